@@ -1,0 +1,161 @@
+"""The arbiter on a UDP socket and an asyncio loop."""
+
+import asyncio
+import errno
+import ipaddress
+import os
+import select
+import signal
+import socket
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from random import Random, SystemRandom
+
+from channel_server import wire
+from channel_server.arbiter import Arbiter
+from channel_server.impairment import Impairment
+from channel_server.rules import derive_seed
+from channel_server.run import Run
+
+RECEIVE_BUFFER = 4 << 20
+DATAGRAM_CHARGE = 2304  # what Linux counts against the receive buffer for a full datagram
+MAX_WINDOW = 192  # all may go to one process, whose default buffer holds 256
+READS_PER_TURN = 256
+# The loop's timers move in milliseconds. The last stretch before a deadline is slept in select(), which is
+# finer, and the very last is spun.
+FINE_NS = 2_000_000
+SPIN_NS = 120_000
+TURN_NS = 20_000_000  # the longest that the loop is kept from its other work
+
+
+class CannotServe(Exception):
+    """The address or the keys do not allow a server."""
+
+
+def bind(listen: str, node_key: str, control_key: str, receive_buffer: int = RECEIVE_BUFFER) -> socket.socket:
+    try:
+        host, port = wire.split_address(listen)
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+    except (ValueError, OSError) as error:
+        raise CannotServe(f"cannot listen on {listen}: {error}") from None
+    family, _, _, _, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+    if not ipaddress.ip_address(address[0]).is_loopback and not (node_key and control_key):
+        raise CannotServe(
+            f"{listen} is not a loopback address, so the server needs keys: set LOWBALL_NODE_KEY and "
+            "LOWBALL_CONTROL_KEY to two different secrets"
+        )
+    if node_key and node_key == control_key:
+        raise CannotServe("LOWBALL_NODE_KEY and LOWBALL_CONTROL_KEY must differ, or a node could run trials")
+    sock = socket.socket(family, socket.SOCK_DGRAM)
+    try:
+        with suppress(OSError):  # Linux caps a large request silently; other systems refuse it
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, receive_buffer // 2)  # Linux doubles it
+        sock.bind(address)
+    except OSError as error:
+        sock.close()
+        advice = "; choose another port, or 0 for a free one" if error.errno == errno.EADDRINUSE else ""
+        raise CannotServe(f"cannot listen on {listen}: {error.strerror}{advice}") from None
+    return sock
+
+
+class _Pump:
+    """Moves datagrams between the socket and the arbiter, and keeps the arbiter's one deadline."""
+
+    def __init__(self, sock: socket.socket, arbiter: Arbiter, stopped: asyncio.Future[None]) -> None:
+        self._sock, self._arbiter, self._stopped = sock, arbiter, stopped
+        self._loop = stopped.get_loop()
+        self._timer: asyncio.Handle | None = None
+        self._timer_ns = wire.NEVER
+        self._run: Run | None = None
+        self._net: tuple[Impairment, Impairment] | None = None  # inbound, outbound
+
+    def turn(self) -> None:
+        try:
+            until = time.monotonic_ns() + TURN_NS
+            while True:
+                deadline = self._exchange()
+                now = time.monotonic_ns()
+                if deadline - now > FINE_NS or now > until:
+                    break
+                if deadline - now > SPIN_NS:
+                    select.select([self._sock], [], [], (deadline - now - SPIN_NS) / 1e9)
+            if deadline < self._timer_ns:
+                if self._timer:
+                    self._timer.cancel()
+                self._timer_ns = deadline
+                self._timer = self._loop.call_later(min((deadline - now - FINE_NS / 2) / 1e9, 60), self._ring)
+        except Exception as error:  # the loop would only log it, and the run would hang
+            if not self._stopped.done():
+                self._stopped.set_exception(error)
+
+    def _ring(self) -> None:
+        self._timer_ns = wire.NEVER
+        self.turn()
+
+    def _exchange(self) -> int:
+        arbiter, net, clock = self._arbiter, self._net, time.monotonic_ns
+        take, read = net[0].put if net else arbiter.receive, self._sock.recvfrom
+        with suppress(BlockingIOError):
+            for _ in range(READS_PER_TURN):
+                datagram, address = read(wire.MAX_DATAGRAM + 1)
+                take(datagram, address, clock())
+        now = clock()
+        if net:
+            for datagram, address in net[0].take(now):
+                arbiter.receive(datagram, address, now)
+        outbox, deadline = arbiter.poll(now)
+        if arbiter.run is not self._run:
+            self._run, self._net = arbiter.run, _impairments(arbiter.run)
+        elif net:
+            for datagram, address in outbox:
+                net[1].put(datagram, address, now)
+            outbox, deadline = net[1].take(now), min(deadline, net[0].deadline, net[1].deadline)
+        for datagram, address in outbox:
+            try:
+                self._sock.sendto(datagram, address)
+            except OSError:
+                continue  # a full buffer or a missing route is a loss like any other
+        return deadline
+
+
+def _impairments(run: Run | None) -> tuple[Impairment, Impairment] | None:
+    if run is None or not (run.rules.loss or run.rules.duplicate or run.rules.delay_ns or run.rules.jitter_ns):
+        return None
+    rng = Random(derive_seed(run.rules.seed, 0, "network"))
+    return Impairment(run.rules, rng), Impairment(run.rules, rng)
+
+
+def keys_from_environment() -> tuple[str, str]:
+    """The node key and the control key."""
+    names = "LOWBALL_NODE_KEY", "LOWBALL_CONTROL_KEY"
+    node_key, control_key = (os.environ.get(name, "") for name in names)
+    for name, key in zip(names, (node_key, control_key), strict=True):
+        if wire.printable(key) != key:
+            raise CannotServe(f"{name} must be printable text of at most {wire.MAX_TEXT} bytes")
+    return node_key, control_key
+
+
+async def serve(sock: socket.socket, node_key: str, control_key: str, log: Callable[[str], None] | None) -> None:
+    """Serve runs, one after another, until SIGINT or SIGTERM. Without a log it is one controller's own."""
+    loop = asyncio.get_running_loop()
+    stopped: asyncio.Future[None] = loop.create_future()
+    for signum in signal.SIGINT, signal.SIGTERM:
+        loop.add_signal_handler(signum, lambda: stopped.done() or stopped.set_result(None))
+    room = sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // DATAGRAM_CHARGE
+    arbiter = Arbiter(
+        node_key=node_key,
+        control_key=control_key,
+        window=max(1, min(room, MAX_WINDOW)),
+        rng=SystemRandom(),
+        first_trial=time.time_ns() // 1000,  # keeps rising across restarts, which nodes outlive
+        private=log is None,
+        log=log or (lambda line: None),
+    )
+    sock.setblocking(False)
+    loop.add_reader(sock.fileno(), _Pump(sock, arbiter, stopped).turn)
+    try:
+        await stopped
+    finally:
+        loop.remove_reader(sock.fileno())
+        sock.close()

@@ -1,0 +1,107 @@
+"""The datagram format, specified in docs/wire.md.
+
+Every datagram is one msgpack array: `[VERSION, kind, session, *fields]`.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import msgpack
+
+VERSION = 1
+MAX_DATAGRAM = 1400  # fits an Ethernet frame, so nothing is fragmented
+MAX_BATCH = 64  # nodes that share one activation, one feedback and one plan
+MAX_SENDS = 120  # in one plan; each takes at most ten bytes
+MAX_COUNT = 100_000  # nodes in one process
+MAX_TEXT = 200  # bytes in a key, a name or a protocol's label
+FOREVER = 2**53  # an age or a slot that no trial reaches
+NEVER = 2**63  # a deadline, in nanoseconds, that no clock reaches
+NOBODY = -1  # the winner, as told to a process that does not hold it
+
+Message = tuple[Any, ...]
+Address = tuple[Any, ...]
+Shapes = Mapping[str, tuple[type, ...]]
+
+
+def _shapes(**fields: tuple[type, ...]) -> Shapes:
+    return {kind: (int, str, int, *types) for kind, types in fields.items()}
+
+
+TO_SERVER = _shapes(
+    join=(str, str, int, str),  # key, name, count, protocol
+    pong=(int,),  # nonce
+    intent=(int, int, int, bool),  # trial, node, age, send
+    plan=(int, int, int, int, tuple, tuple),  # trial, node, first, last, sends, stuck
+    ack=(int,),  # trial
+    leave=(str,),  # why
+    probe=(),
+    hello=(str,),  # control key
+    data=(int, int, bytes),  # sequence number, acknowledgement, payload
+)
+_TO_CLIENT = _shapes(ping=(int,), welcome=(), refuse=(str,))
+TO_NODE = {
+    **_TO_CLIENT,
+    **_shapes(
+        activate=(int, int, int, int, tuple),  # trial, node, through, cost, seeds
+        feedback=(int, int, int, int),  # trial, node, age, through
+        wake=(int, int),  # trial, winner
+        stop=(int,),  # trial
+    ),
+}
+TO_CONTROLLER = {**_TO_CLIENT, "data": TO_SERVER["data"]}
+
+
+class Rejected(Exception):
+    """The peer's fault, not ours: a datagram that must change nothing. Its text is the counted reason."""
+
+
+_pack = msgpack.Packer(buf_size=2048).pack  # holds the GIL throughout, so threads may share it
+_unpack = msgpack.unpackb
+
+
+def encode(*fields: object) -> bytes:
+    """Pack `kind, session, *fields` as one datagram."""
+    datagram: bytes = _pack((VERSION, *fields))
+    return datagram
+
+
+def decode(datagram: bytes, shapes: Shapes) -> Message:
+    """Unpack a datagram whose fields have exactly the types that `shapes` gives for its kind."""
+    if len(datagram) > MAX_DATAGRAM:
+        raise Rejected("oversized")
+    try:
+        message = _unpack(datagram, use_list=False)
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+        raise Rejected("malformed") from None
+    if type(message) is not tuple or len(message) < 2 or type(message[0]) is not int:
+        raise Rejected("malformed")
+    if message[0] != VERSION:
+        raise Rejected("other-version")
+    if type(message[1]) is not str or message[1] not in shapes:
+        raise Rejected("unknown-kind")
+    # Exact types, since isinstance would take True for an integer.
+    if tuple(map(type, message)) != shapes[message[1]]:
+        raise Rejected("wrong-type")
+    return message
+
+
+def printable(text: str, limit: int = MAX_TEXT) -> str:
+    """Cut text to `limit` bytes and disarm it, so that it can cross the wire and be shown on a terminal."""
+    safe = "".join(char if char.isprintable() else " " for char in text[:limit])
+    return safe.encode()[:limit].decode(errors="ignore")
+
+
+def split_address(text: str) -> tuple[str, int]:
+    """Read `HOST:PORT`; an IPv6 host goes in brackets."""
+    host, _, port = text.strip().rpartition(":")
+    bracketed = host.startswith("[") and host.endswith("]")
+    host = host[1:-1] if bracketed else host
+    sound = host and (bracketed or ":" not in host) and host.isprintable() and " " not in host
+    if not (sound and port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535):
+        raise ValueError(f"expected HOST:PORT, such as 127.0.0.1:7447 or [::1]:7447, not {text!r}")
+    return host, int(port)
+
+
+def show_address(address: Address) -> str:
+    host, port = address[:2]
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

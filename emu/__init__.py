@@ -1,0 +1,23 @@
+"""Run a channel-access protocol as real processes: `emu.run(nodes=16, cost=256, protocol=...)`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from emu.errors import BadInput, RunBroke
+from emu.moves import Collision, History, Move
+
+if TYPE_CHECKING:
+    from emu.api import run, run_async
+    from emu.results import Result, Trial
+
+__all__ = ["BadInput", "Collision", "History", "Move", "Result", "RunBroke", "Trial", "run", "run_async"]
+
+# Loaded on first use: a file that holds a protocol beside an adversary imports this on every node.
+_LAZY = {"run": "emu.api", "run_async": "emu.api", "Result": "emu.results", "Trial": "emu.results"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'emu' has no attribute {name!r}")
+        return getattr(import_module(_LAZY[name]), name)

@@ -1,0 +1,57 @@
+"""`emu.run` and `emu.run_async`."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from typing import Literal, TypedDict, Unpack
+
+from emu.job import Job
+from emu.moves import Move
+from emu.results import Result
+from emu.scenario import from_flags, prepare
+from emu.scenario_file import read_scenario
+from nodes.chunk import Chunk
+
+
+class Flags(TypedDict, total=False):
+    """The flags of `lowball run`, with the same defaults. A duration is text, or a number of seconds."""
+
+    nodes: int
+    cost: int
+    protocol: str | Callable[..., Iterator[Chunk]]
+    adversary: str | Callable[..., Iterator[Move]]
+    trials: int
+    seed: int | None
+    slot: str | float
+    lookahead: int | str
+    fast: bool
+    late: Literal["wait", "drop"]
+    timeout: str | float
+    max_slots: int | None
+    nodes_per_process: int
+    net: str | Mapping[str, str | float] | None
+    node_command: str | list[str] | None
+    server: str | None
+    listen: str | None
+    spawn: int | None
+    out: str | os.PathLike[str] | None
+    overwrite: bool
+
+
+def run(scenario: str | os.PathLike[str] | None = None, /, **flags: Unpack[Flags]) -> Result:
+    """Run trials on real processes, and return when they are over and the processes are gone.
+
+    `scenario` is a TOML file that the flags override. A trial without a success, or an unfaithful one, is
+    in the result and raises nothing. `BadInput` and `RunBroke` carry any finished trials as `.result`.
+    """
+    return _job(scenario, flags).run()
+
+
+async def run_async(scenario: str | os.PathLike[str] | None = None, /, **flags: Unpack[Flags]) -> Result:
+    """`run` for a coroutine. Cancelling it ends the processes."""
+    return await _job(scenario, flags).run_async()
+
+
+def _job(scenario: str | os.PathLike[str] | None, flags: Mapping[str, object]) -> Job:
+    seconds = {key: f"{flags[key]}s" for key in ("slot", "timeout") if isinstance(flags.get(key), int | float)}
+    from_file = {} if scenario is None else read_scenario(scenario)
+    return Job(prepare(from_file, from_flags({**flags, **seconds}, prefix="")))

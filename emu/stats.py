@@ -1,0 +1,65 @@
+"""Means with 95% intervals."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist, fmean
+
+_Z = NormalDist().inv_cdf(0.975)
+_T_SMALL = (12.7062, 4.3027, 3.1824, 2.7764)  # Student's t at 0.975, for 1 to 4 degrees of freedom
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`mean` is None with no trial to average; the interval is None with fewer than two."""
+
+    mean: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+def latency_estimate(latencies: Sequence[int]) -> Estimate:
+    """Student's interval."""
+    if len(latencies) < 2:
+        return Estimate(fmean(latencies) if latencies else None)
+    mean, half = _student(latencies)
+    return Estimate(mean, max(mean - half, 1), mean + half)
+
+
+def cost_estimate(collisions: Sequence[int], cost: int) -> Estimate:
+    """Student's interval, widened for rare events.
+
+    With few collisions the sample's spread says little, and with none it says 0 +- 0. So the upper end also
+    allows for one more colliding trial than was seen (the gamma interval of Fay and Feuer), which for no
+    collision in n trials is 3.7 C / n.
+    """
+    trials, total = len(collisions), sum(collisions)
+    if trials < 2:
+        return Estimate(float(total * cost) if collisions else None)
+    mean, half = _student(collisions)
+    low, high = mean - half, mean + half
+    colliding = sum(count > 0 for count in collisions)
+    if colliding <= trials / 2:
+        squares = sum(count * count for count in collisions)
+        unseen = max(*collisions, 1)
+        low = _gamma_quantile(total, squares, -_Z) / trials if total else 0
+        high = max(high, _gamma_quantile(total + unseen, squares + unseen**2, _Z) / trials)
+    return Estimate(mean * cost, max(low, 0) * cost, high * cost)
+
+
+def _student(sample: Sequence[int]) -> tuple[float, float]:
+    mean, freedom = fmean(sample), len(sample) - 1
+    variance = math.fsum((value - mean) ** 2 for value in sample) / freedom
+    if freedom <= len(_T_SMALL):
+        t = _T_SMALL[freedom - 1]
+    else:  # Fisher's expansion
+        z, n = _Z, freedom
+        t = z + (z**3 + z) / (4 * n) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * n**2)
+        t += (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / (384 * n**3)
+    return mean, t * math.sqrt(variance / len(sample))
+
+
+def _gamma_quantile(mean: float, variance: float, z: float) -> float:
+    """Wilson and Hilferty's approximation, which spares a run the import of scipy."""
+    ninth = variance / (9 * mean**2)
+    return mean * max(0, 1 - ninth + z * math.sqrt(ninth)) ** 3

@@ -1,0 +1,45 @@
+"""What `lowball node` becomes once it has checked its flags: a process with nothing but the node in it.
+
+Its settings are in the environment, as for any `--node-command`.
+"""
+
+import os
+import sys
+
+import uvloop
+
+from nodes.client import NoServer, exit_on_signal, serve_nodes
+from nodes.host import Refused
+from nodes.program import Mistake
+from nodes.protocols import load_protocol
+
+
+def main(patience_seconds: float) -> int:
+    exit_on_signal()
+    env = os.environ
+    server, name, key = env["LOWBALL_SERVER"], env["LOWBALL_NAME"], env.get("LOWBALL_NODE_KEY", "")
+
+    def log(line: str) -> None:
+        print(f"{name}: {line}", file=sys.stderr, flush=True)
+
+    status = 2
+    try:
+        protocol = load_protocol(env["LOWBALL_PROTOCOL"])
+        status = 3
+        quiet = bool(env.get("LOWBALL_SPAWNED"))  # the controller tells that story
+        if not quiet:
+            log(f"runs {protocol.label}; gives up after {patience_seconds:g} s without a server at {server}")
+        count = int(env["LOWBALL_COUNT"])
+        uvloop.run(serve_nodes(protocol, server, key, name, count, patience_seconds, None if quiet else log))
+    except (Mistake, NoServer) as error:
+        log(f"error: {error}")
+    except Refused as error:
+        log(f"error: the server refused to let it join: {error}")
+        status = 2
+    except KeyboardInterrupt:
+        status = 0
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main(float(sys.argv[1])))

@@ -1,0 +1,125 @@
+"""A node process on a UDP socket and an asyncio loop."""
+
+import asyncio
+import os
+import signal
+import socket
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from channel_server import wire
+from nodes.host import Host
+from nodes.program import Mistake, Program
+
+# Starts a line of output that belongs in a crash report only: all nodes meet a mistake, and it is shown once.
+LAST_WORDS = "\0"
+
+
+class NoServer(Exception):
+    """Nothing has answered for too long."""
+
+
+class Remote:
+    """A socket that follows the server's name.
+
+    It is not connected: a connected socket drops answers from another address of the server, loses a send
+    to each earlier "port unreachable", and keeps a source address that the host may no longer have. The
+    session number in each datagram tells the server's from anyone else's.
+    """
+
+    def __init__(self, server: str, on_readable: Callable[[], None]) -> None:
+        self.sock: socket.socket | None = None
+        self.address: wire.Address = ()
+        self.problem = ""  # with the last look-up
+        self._host, self._port = wire.split_address(server)
+        self._on_readable = on_readable
+        self._loop = asyncio.get_running_loop()
+
+    async def look_up(self) -> None:
+        try:
+            try:  # a number needs no resolver, and so no thread
+                flags = socket.AI_NUMERICHOST
+                found = socket.getaddrinfo(self._host.encode(), self._port, type=socket.SOCK_DGRAM, flags=flags)
+            except socket.gaierror:
+                lookup = self._loop.getaddrinfo(self._host, self._port, type=socket.SOCK_DGRAM)
+                found = list(await asyncio.wait_for(lookup, 2))
+        except (OSError, UnicodeError):
+            self.problem = f" (the name {self._host} does not resolve)"
+            return
+        family, _, _, _, self.address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        self.problem = ""
+        if self.sock is None or self.sock.family != family:
+            self.close()
+            self.sock = socket.socket(family, socket.SOCK_DGRAM)
+            if self.address[0].startswith("127.") or self.address[0] == "::1":
+                self.sock.bind(("127.0.0.1" if family == socket.AF_INET else "::1", 0))
+            self.sock.setblocking(False)
+            self._loop.add_reader(self.sock.fileno(), self._on_readable)
+
+    def send(self, datagram: bytes) -> None:
+        if self.sock:
+            with suppress(OSError):  # no route, for now, is a loss like any other
+                self.sock.sendto(datagram, self.address)
+
+    def close(self) -> None:
+        if self.sock:
+            self._loop.remove_reader(self.sock.fileno())
+            self.sock.close()
+            self.sock = None
+
+
+def new_session() -> int:
+    return int.from_bytes(os.urandom(8)) % wire.FOREVER
+
+
+async def serve_nodes(
+    protocol: Program,
+    server: str,
+    key: str,
+    name: str,
+    count: int,
+    patience_seconds: float,
+    log: Callable[[str], None] | None = None,
+) -> None:
+    """Run `count` nodes until the task is cancelled. Raises `NoServer`, `Refused` or `Mistake`."""
+    clock = time.monotonic_ns
+    host = Host(protocol, new_session(), key, name, count, clock(), log)
+    failed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+
+    def on_readable() -> None:
+        assert remote.sock
+        try:
+            answer = host.receive(remote.sock.recv(wire.MAX_DATAGRAM + 1), clock())
+            if answer:
+                remote.sock.sendto(answer, remote.address)
+        except OSError:
+            pass  # the server asks again
+        except Exception as error:  # the loop would only log it, and the run would hang
+            if not failed.done():
+                failed.set_exception(error)
+
+    remote = Remote(server, on_readable)
+    why = "was stopped"
+    try:
+        while not failed.done():
+            join = host.poll(clock())
+            if join:
+                if clock() - host.heard_ns > patience_seconds * 1e9:
+                    raise NoServer(f"no server answered at {server} for {patience_seconds:g} s{remote.problem}")
+                await remote.look_up()
+                remote.send(join)
+            await asyncio.wait([failed], timeout=(host.deadline - clock()) / 1e9 + 0.001)
+        await failed
+    except Mistake as mistake:
+        why = f"failed: {mistake}"
+        raise
+    finally:
+        remote.send(host.leave(why))
+        remote.close()
+
+
+def exit_on_signal() -> None:
+    """Make SIGINT and SIGTERM unwind the process, even out of a protocol that never yields."""
+    for signum in signal.SIGINT, signal.SIGTERM:
+        signal.signal(signum, signal.default_int_handler)
