@@ -72,7 +72,9 @@ class Run:
         if not self._ready or self.trial or number < 0 or count < 1:
             raise Rejected("bad-command")
         identifier, tell = next(self._identifiers), self._stream.send
-        self.trial = Trial(identifier, number, self.rules, self.members, self._courier, self._timing, tell, now)
+        self.trial = Trial(
+            identifier, number, self.rules, self.members, self._courier, self._timing, tell, now
+        )
         self._progress_ns = now + PROGRESS_NS
         for peer in self._lost:
             self.trial.lose(peer)

@@ -120,7 +120,9 @@ class _Pump:
 
 
 def _impairments(run: Run | None) -> tuple[Impairment, Impairment] | None:
-    if run is None or not (run.rules.loss or run.rules.duplicate or run.rules.delay_ns or run.rules.jitter_ns):
+    if run is None or not (
+        run.rules.loss or run.rules.duplicate or run.rules.delay_ns or run.rules.jitter_ns
+    ):
         return None
     rng = Random(derive_seed(run.rules.seed, 0, "network"))
     return Impairment(run.rules, rng), Impairment(run.rules, rng)
@@ -136,12 +138,14 @@ def keys_from_environment() -> tuple[str, str]:
     return node_key, control_key
 
 
-async def serve(sock: socket.socket, node_key: str, control_key: str, log: Callable[[str], None] | None) -> None:
+async def serve(
+    sock: socket.socket, node_key: str, control_key: str, log: Callable[[str], None] | None
+) -> None:
     """Serve runs, one after another, until SIGINT or SIGTERM. Without a log it is one controller's own."""
     loop = asyncio.get_running_loop()
     stopped: asyncio.Future[None] = loop.create_future()
     for signum in signal.SIGINT, signal.SIGTERM:
-        loop.add_signal_handler(signum, lambda: stopped.done() or stopped.set_result(None))
+        loop.add_signal_handler(signum, lambda: None if stopped.done() else stopped.set_result(None))
     room = sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // DATAGRAM_CHARGE
     arbiter = Arbiter(
         node_key=node_key,

@@ -69,7 +69,7 @@ class Trial:
             if not (first <= last <= batch.through or last == FOREVER):
                 raise Rejected("out-of-range")
             if sends or stuck:
-                _check_sends(sends, stuck, first, min(last, batch.through), batch.size)
+                check_sends(sends, stuck, first, min(last, batch.through), batch.size)
         elif batch.size == 1:
             last, sends, stuck = first, (first, 0) if message[6] else (), ()
         else:
@@ -161,7 +161,7 @@ class Trial:
             self._courier.ask(request, datagram, now)
 
 
-def _check_sends(sends: Message, stuck: Message, first: int, last: int, size: int) -> None:
+def check_sends(sends: Message, stuck: Message, first: int, last: int, size: int) -> None:
     if any(type(value) is not int for value in (*sends, *stuck)):
         raise Rejected("wrong-type")
     if len(sends) % 2 or len(sends) > 2 * MAX_SENDS or len(stuck) > size:

@@ -39,7 +39,7 @@ def uniform(nodes: int, rng: Random, span: int = 100) -> Moves:
 
 
 def flood(nodes: int, p: float | None = None) -> Moves:
-    """2r packets a slot, r = ceil(3 ln n / p), as in the paper's section 5.2; p defaults to the protocol's first."""
+    """2r packets a slot, r = ceil(3 ln n / p), the paper's section 5.2. Default p: the protocol's first."""
     if p is None or not 0 < p <= 1:
         raise ValueError(f"p must be above 0 and at most 1, not {p}")
     size = _flood_size(nodes, p)
@@ -51,7 +51,8 @@ def flood(nodes: int, p: float | None = None) -> Moves:
         batches = f"{size:,}" if size < 1e15 else "over 1e15"
         raise ValueError(
             f"{nodes} nodes are too few: with p = {p:.3g} each batch needs 2 ceil(3 ln n / p) = {batches} "
-            f"packets. The paper's construction holds C fixed and lets n grow; use {remedy}, or set flood,p=..."
+            f"packets. The paper's construction holds C fixed and lets n grow; "
+            f"use {remedy}, or set flood,p=..."
         )
     for _ in range(nodes // size):
         yield Move(size)

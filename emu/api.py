@@ -52,6 +52,8 @@ async def run_async(scenario: str | os.PathLike[str] | None = None, /, **flags: 
 
 
 def _job(scenario: str | os.PathLike[str] | None, flags: Mapping[str, object]) -> Job:
-    seconds = {key: f"{flags[key]}s" for key in ("slot", "timeout") if isinstance(flags.get(key), int | float)}
+    seconds = {
+        key: f"{flags[key]}s" for key in ("slot", "timeout") if isinstance(flags.get(key), int | float)
+    }
     from_file = {} if scenario is None else read_scenario(scenario)
     return Job(prepare(from_file, from_flags({**flags, **seconds}, prefix="")))

@@ -22,12 +22,15 @@ def descriptor_limit(scenario: Scenario) -> int:
 def check_capacity(scenario: Scenario) -> None:
     memory = _free_memory() - scenario.spawn * NODE_BYTES
     if memory < PROCESS_BYTES:
-        raise BadInput(f"{scenario.spawn:,} nodes do not fit in the free memory, whatever --nodes-per-process is")
+        raise BadInput(
+            f"{scenario.spawn:,} nodes do not fit in the free memory, whatever --nodes-per-process is"
+        )
     rooms = {
         "the limit on node processes": MAX_PROCESSES,
         "the limit on file descriptors (ulimit -Hn)": _hard(resource.RLIMIT_NOFILE) - SPARE_DESCRIPTORS,
         "the limit on processes (ulimit -Hu)": _hard(resource.RLIMIT_NPROC) - SPARE_PROCESSES,
-        "the container's limit on processes": _cgroup_room("pids", "pids.max", "pids.current") - SPARE_PROCESSES,
+        "the container's limit on processes": _cgroup_room("pids", "pids.max", "pids.current")
+        - SPARE_PROCESSES,
         "the free memory": memory // PROCESS_BYTES,
     }
     cause, room = min(rooms.items(), key=lambda item: item[1])

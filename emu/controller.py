@@ -1,6 +1,7 @@
 """The adversary controller: play each trial against the server, and keep what finishes."""
 
 import asyncio
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -20,7 +21,9 @@ from nodes.program import Mistake, split_spec
 from nodes.protocols import PROTOCOLS, load_protocol
 
 T = TypeVar("T")
-FORECAST_AFTER_SECONDS = 2.0  # a user's code is read ahead only once the run is long enough to care
+# A user's code is read ahead in a child process. A paced run waits this long for it, so that a warning of its
+# length comes first; an unpaced run goes on this long before it spares a core.
+FORECAST_SECONDS = 2.0
 
 
 class Controller:
@@ -41,17 +44,20 @@ class Controller:
         reader = None
         try:
             try:
-                await self._start()
+                processes = await self._start()
                 if self._forecast is None:
                     reader = threading.Thread(target=self._read_ahead, daemon=True)
                     reader.start()
+                    if self._setup.scenario.slot_ns:
+                        await _join(reader, FORECAST_SECONDS)
+                self._watcher.ready(self._setup, processes)
                 for number in range(self._setup.first_trial, self._setup.scenario.trials):
                     await self._play(number)
             finally:
                 await self._rig.close()
             self._finished.set()
-            while reader and reader.is_alive():
-                await asyncio.sleep(0.005)
+            if reader:
+                await _join(reader, math.inf)
         except BaseException as error:
             self._abandoned.set()
             self._finished.set()
@@ -71,9 +77,11 @@ class Controller:
         assert self.result
         return self.result
 
-    async def _start(self) -> None:
+    async def _start(self) -> int:
         setup = self._setup
-        if setup.protocol and setup.protocol.built_in and setup.adversary.built_in:
+        if not setup.judged:
+            self._forecast = Forecast(why_not="they were not asked for")
+        elif setup.protocol and setup.protocol.built_in and setup.adversary.built_in:
             self._forecast = forecast(setup)
             self._watcher.forecast(self._forecast)
         started = time.monotonic()
@@ -84,10 +92,10 @@ class Controller:
         if setup.out:
             self._store = Store(setup.out, setup.overwrite, lambda: self._snapshot("running", None))
             self._store.begin()
-        self._watcher.ready(setup, processes)
+        return processes
 
     def _read_ahead(self) -> None:
-        self._finished.wait(FORECAST_AFTER_SECONDS)
+        self._finished.wait(0 if self._setup.scenario.slot_ns else FORECAST_SECONDS)
         if not self._abandoned.is_set():
             self._forecast = forecast(self._setup, self._abandoned)
             if not self._finished.is_set():
@@ -142,15 +150,18 @@ class Controller:
             return
         self.result = self._snapshot(status, error)
         if self._store:
-            self._store.finish(self.result, self._forecast and self._forecast.model(self._trials))
+            self._store.finish(self.result, self._forecast.model(self._trials) if self._forecast else None)
 
-    def _snapshot(self, status: Literal["finished", "running", "interrupted", "broke"], error: str | None) -> Result:
+    def _snapshot(
+        self, status: Literal["finished", "running", "interrupted", "broke"], error: str | None
+    ) -> Result:
         scenario = self._setup.scenario
         known = None if status == "running" else self._forecast
         return Result(
             format=FORMAT,
             status=status,
             error=error,
+            warning=known.why_not if known and known.unrepeatable else None,
             scenario=scenario,
             trials=self._trials,
             summary=summarize(self._trials, scenario.cost),
@@ -160,6 +171,12 @@ class Controller:
             lost=self._rig.lost,
             startup_seconds=self._startup_seconds or 0.0,
         )
+
+
+async def _join(thread: threading.Thread, seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while thread.is_alive() and time.monotonic() < deadline:
+        await asyncio.sleep(0.005)
 
 
 def _adopt(setup: Setup, declared: str) -> Setup:

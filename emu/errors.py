@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 class Status(IntEnum):
     OK = 0
-    NO_SUCCESS = 1
+    NO_SUCCESS = CHECK_FAILED = 1
     BAD_INPUT = 2
     BROKE = 3
     UNFAITHFUL = 4

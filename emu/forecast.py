@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from emu.isolated import isolated
+from emu.moves import Schedule
 from emu.player import unroll
 from emu.programs import Parcel, find_adversary, pack
 from emu.results import Exact, Trial, averaged
@@ -27,6 +28,7 @@ class Forecast:
     why_not: str | None = None  # if set, any expectation is only a guide: one schedule among those possible
     profile: Profile | None = None
     unrepeatable: bool = False
+    packets: int = 0  # that its schedule activates
 
     def judge(self, trials: Sequence[Trial]) -> Exact:
         """The exact values, and whether the trials agree with them."""
@@ -59,28 +61,46 @@ class Forecast:
 def forecast(setup: Setup, cancelled: threading.Event | None = None, budget: Budget = QUICK) -> Forecast:
     protocol, adversary, scenario = setup.protocol, setup.adversary, setup.scenario
     if protocol is None:
-        return Forecast(why_not="name the nodes' protocol with --protocol to compare them with its exact values")
+        return Forecast(
+            why_not="name the nodes' protocol with --protocol to compare them with its exact values"
+        )
     try:
         if protocol.built_in and adversary.built_in:
             return _forecast(protocol, adversary, scenario.nodes, scenario.cost, budget)
         parcels = pack(protocol), pack(adversary)
-        return isolated(_unpack_and_forecast, *parcels, scenario.nodes, scenario.cost, budget, cancelled=cancelled)
+        return isolated(
+            _unpack_and_forecast, *parcels, scenario.nodes, scenario.cost, budget, cancelled=cancelled
+        )
     except (Mistake, ValueError) as error:
         return Forecast(why_not=f"the protocol and the adversary could not be read to the end: {error}")
 
 
-def _unpack_and_forecast(protocol: Parcel, adversary: Parcel, nodes: int, cost: int, budget: Budget) -> Forecast:
-    return _forecast(load_protocol(protocol.unpack()), find_adversary(adversary.unpack()), nodes, cost, budget)
+def _unpack_and_forecast(
+    protocol: Parcel, adversary: Parcel, nodes: int, cost: int, budget: Budget
+) -> Forecast:
+    return _forecast(
+        load_protocol(protocol.unpack()), find_adversary(adversary.unpack()), nodes, cost, budget
+    )
 
 
 def _forecast(protocol: Program, adversary: Program, nodes: int, cost: int, budget: Budget) -> Forecast:
-    schedule, why_not = unroll(adversary, nodes, cost)
-    if not adversary.built_in and unroll(adversary, nodes, cost)[0] != schedule:
-        return Forecast(why_not=_hidden_randomness(adversary), unrepeatable=True)
+    schedule, why_not = fixed_schedule(adversary, nodes, cost)
+    if why_not == _hidden_randomness(adversary):
+        return Forecast(why_not=why_not, unrepeatable=True)
     if problem := not_age_based(protocol, cost):
         return Forecast(why_not=problem, unrepeatable=problem == _hidden_randomness(protocol))
     table = AgeTable(protocol, cost)
-    return Forecast(expect(table, schedule, budget), why_not, table.profile())
+    return Forecast(
+        expect(table, schedule, budget), why_not, table.profile(), packets=sum(n for _, n in schedule)
+    )
+
+
+def fixed_schedule(adversary: Program, nodes: int, cost: int) -> tuple[Schedule, str | None]:
+    """Return a schedule of its, and why exact values do not apply to it, if they do not."""
+    schedule, why_not = unroll(adversary, nodes, cost)
+    if not adversary.built_in and unroll(adversary, nodes, cost)[0] != schedule:
+        return schedule, _hidden_randomness(adversary)
+    return schedule, why_not
 
 
 def not_age_based(protocol: Program, cost: int) -> str | None:

@@ -26,7 +26,9 @@ def python_command(module: str, *arguments: str) -> list[str]:
 def isolated(function: Callable[..., T], *arguments: object, cancelled: threading.Event | None = None) -> T:
     """Return `function(*arguments)`, or raise `Mistake`. Its output is discarded."""
     pipe, command = subprocess.PIPE, python_command(__name__)
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True) as child:
+    with subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True
+    ) as child:
         assert child.stdin and child.stdout
         try:
             child.stdin.write(pickle.dumps(sys.path) + pickle.dumps((function, arguments)))

@@ -28,7 +28,9 @@ class NoMoveWithinTheTimeout(Exception):
 
 
 class Job:
-    def __init__(self, setup: Setup, watcher: Watcher | None = None, new_loop: LoopFactory | None = None) -> None:
+    def __init__(
+        self, setup: Setup, watcher: Watcher | None = None, new_loop: LoopFactory | None = None
+    ) -> None:
         """The default loop is the standard one: uvloop keeps two descriptors for the life of its process."""
         check_capacity(setup.scenario)
         if setup.out:

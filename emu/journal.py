@@ -95,7 +95,9 @@ def read_journal(path: Path, first_event: str, newest_format: int) -> Iterator[d
                 except (ValueError, KeyError, TypeError, RecursionError):
                     if not line.endswith(b"\n") and number > 1:
                         return
-                    raise BadInput(f"{path}, line {number}: this is not a record that lowball wrote") from None
+                    raise BadInput(
+                        f"{path}, line {number}: this is not a record that lowball wrote"
+                    ) from None
                 if number == 1 and event != first_event:
                     raise BadInput(f"{path}, line 1: expected the record that opens a {first_event}")
                 if number == 1 and record.get("format") not in range(1, newest_format + 1):

@@ -18,7 +18,9 @@ START_SECONDS = 10.0  # the least that our own processes get to start, however s
 class Link:
     """Posts the server's events in order, or `("broken", why)`, or `("refused", why)`."""
 
-    def __init__(self, server: str, key: str, timeout_ns: int, ours: bool, post: Callable[[Message], None]) -> None:
+    def __init__(
+        self, server: str, key: str, timeout_ns: int, ours: bool, post: Callable[[Message], None]
+    ) -> None:
         self._server, self._timeout, self._post = server, timeout_ns / 1e9, post
         self._start_timeout = max(self._timeout, START_SECONDS if ours else 0)
         self._session = new_session()
@@ -61,7 +63,11 @@ class Link:
             looking = min(time.monotonic() - started, 2)
             await asyncio.sleep(pause)
             unanswered = 0 if self._heard else unanswered + looking + pause
-        who = f"the server at {self._server} did not answer" if self._welcomed else f"no server answered at {self._server}"
+        who = (
+            f"the server at {self._server} did not answer"
+            if self._welcomed
+            else f"no server answered at {self._server}"
+        )
         self._post(("broken", f"{who} for {limit:g} s{self._remote.problem}"))
 
     def _read(self) -> None:

@@ -86,7 +86,9 @@ class Player:
 
 
 def _whole(value: Any) -> bool:
-    return isinstance(value, int) or (isinstance(value, Real) and math.isfinite(value) and value == value // 1)
+    return isinstance(value, int) or (
+        isinstance(value, Real) and math.isfinite(value) and value == value // 1
+    )
 
 
 class _Blindfolded(Player):

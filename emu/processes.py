@@ -67,9 +67,13 @@ class Processes:
 
     def obituary(self, name: str, why: str) -> str:
         """Its name, how it ended, and its last lines. `why` is the server's view, for want of our own."""
+        stuck = "; it has not exited, so it is stopped or stuck" if name in self._started else ""
+        return self.account(name, why + stuck)
+
+    def account(self, name: str, if_running: str = "is still running") -> str:
         status = self._statuses.get(name)
         if status is None:
-            fate = why + ("; it has not exited, so it is stopped or stuck" if name in self._started else "")
+            fate = if_running
         elif status < 0:
             killer = next((known.name for known in signal.Signals if known == -status), "a signal")
             fate = f"was killed by {killer} (exit status {status})"

@@ -33,7 +33,9 @@ def load_adversary(
     if adversary.name == "script":
         path = os.path.abspath(os.path.join(base, os.path.expanduser(adversary.parameters["file"])))
         schedule = read_script(path, nodes)  # once, so that an edit cannot change a run that is under way
-        adversary = replace(adversary, function=lambda nodes, file: follow(schedule), parameters={"file": path})
+        adversary = replace(
+            adversary, function=lambda nodes, file: follow(schedule), parameters={"file": path}
+        )
     if adversary.built_in:
         Player(adversary, nodes, cost, 0, 0).open()
     return adversary, fitted
@@ -41,7 +43,9 @@ def load_adversary(
 
 def _first_probability_of(protocol: Program, cost: int) -> float:
     parcel = pack(protocol)
-    return _first_probability(parcel, cost) if protocol.built_in else isolated(_first_probability, parcel, cost)
+    return (
+        _first_probability(parcel, cost) if protocol.built_in else isolated(_first_probability, parcel, cost)
+    )
 
 
 def _first_probability(protocol: "Parcel", cost: int) -> float:
@@ -79,7 +83,9 @@ def pack(program: Program) -> Parcel:
     try:
         return Parcel(program.spec, cloudpickle.dumps(program.function))
     except Exception as error:
-        raise BadInput(f"{program.name} uses something that cannot be sent to another process: {error}") from None
+        raise BadInput(
+            f"{program.name} uses something that cannot be sent to another process: {error}"
+        ) from None
     finally:
         if register:
             cloudpickle.unregister_pickle_by_value(module)

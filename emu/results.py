@@ -13,6 +13,7 @@ from nodes.lowball import constants
 from nodes.program import Program
 
 FORMAT = 1
+_MEASURES = "latency", "collision_cost"
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ class Result:
     format: int
     status: Literal["finished", "running", "interrupted", "broke"]
     error: str | None
+    warning: str | None  # why the seed would not repeat it
     scenario: Scenario
     trials: list[Trial]
     summary: Summary
@@ -98,7 +100,9 @@ class Result:
 
 def averaged(trials: Sequence[Trial]) -> tuple[list[int], list[int]]:
     """The latencies and the collision counts of the trials that may be averaged."""
-    kept = [(trial.latency, trial.collisions) for trial in trials if trial.latency is not None and trial.faithful]
+    kept = [
+        (trial.latency, trial.collisions) for trial in trials if trial.latency is not None and trial.faithful
+    ]
     return [latency for latency, _ in kept], [collisions for _, collisions in kept]
 
 
@@ -121,5 +125,17 @@ def large_cost_regime(protocol: Program | None, nodes: int, cost: int) -> bool |
 
 
 def exact_from(document: dict[str, Any]) -> Exact:
-    latency, cost = (document[key] and Expected(**document[key]) for key in ("latency", "collision_cost"))
-    return Exact(**document | {"latency": latency, "collision_cost": cost})
+    parts: dict[str, Any] = {key: document[key] and Expected(**document[key]) for key in _MEASURES}
+    return Exact(**document | parts)
+
+
+def result_from(document: dict[str, Any]) -> Result:
+    summary = document["summary"]
+    parts: dict[str, Any] = {
+        "scenario": Scenario(**document["scenario"]),
+        "trials": [Trial(**trial) for trial in document["trials"]],
+        "summary": Summary(**summary | {key: Estimate(**summary[key]) for key in _MEASURES}),
+        "exact": exact_from(document["exact"]),
+        "network": Network(**document["network"]),
+    }
+    return Result(**document | parts)

@@ -52,7 +52,8 @@ class Rig:
                     kind, *fields = await self.event()
             except TimeoutError:
                 raise RunBroke(
-                    f"only {joined} of the {scenario.nodes} nodes joined, and no more came for {patience:g} s{other}"
+                    f"only {joined} of the {scenario.nodes} nodes joined, "
+                    f"and no more came for {patience:g} s{other}"
                 ) from None
             if kind == "ready":
                 self._ready = True
@@ -162,12 +163,16 @@ class Rig:
             name, count = f"node-{index}", min(scenario.nodes_per_process, scenario.spawn - first)
             if scenario.node_command:
                 env = node_environment(self._address, self._guest_key, name, count, scenario.protocol)
-                self._processes.execute(name, shlex.split(scenario.node_command), env | {"LOWBALL_SPAWNED": "1"})
+                self._processes.execute(
+                    name, shlex.split(scenario.node_command), env | {"LOWBALL_SPAWNED": "1"}
+                )
             else:
                 self._processes.fork_node(name, self._address, self._guest_key, count)
         if scenario.spawn < scenario.nodes:
             outside = scenario.nodes - scenario.spawn
-            self._watcher.notice(f"Waiting for {outside} nodes to join: lowball node --server {self._address}")
+            self._watcher.notice(
+                f"Waiting for {outside} nodes to join: lowball node --server {self._address}"
+            )
 
     async def _lose(self, name: str, why: str, fatal: bool, network: dict[str, Any]) -> None:
         self.network = Network(**network)
@@ -180,7 +185,9 @@ class Rig:
         if fatal:
             raise RunBroke(f"{obituary}\nNo node is left." if self.lost else obituary)
         if not self.lost:
-            self._watcher.notice(f"{obituary}\nThe run goes on without it, and its trials are marked unfaithful.")
+            self._watcher.notice(
+                f"{obituary}\nThe run goes on without it, and its trials are marked unfaithful."
+            )
         self.lost.append(obituary)
 
     def _obituary(self, name: str, why: str) -> str:

@@ -65,6 +65,7 @@ class Setup:
     overwrite: bool = False
     json: bool = False
     first_trial: int = 0  # where a sweep resumes
+    judged: bool = True  # whether exact values are wanted
 
 
 class Given(NamedTuple):
@@ -127,7 +128,9 @@ READERS: Mapping[str, Callable[[Any], Any]] = {
     "max_slots": lambda value: values.whole(value, 1, rules.MAX_SLOTS),
     "nodes_per_process": lambda value: values.whole(value, 1, wire.MAX_COUNT),
     "net": lambda value: values.show_net(values.net(value)),
-    "node_command": lambda value: shlex.join(map(str, value)) if isinstance(value, list) else values.text(value),
+    "node_command": lambda value: (
+        shlex.join(map(str, value)) if isinstance(value, list) else values.text(value)
+    ),
     "server": lambda value: _address(value, 1),
     "listen": lambda value: _address(value, 0),
     "spawn": lambda value: values.whole(value, 0, rules.MAX_NODES),
@@ -171,7 +174,9 @@ def prepare(*layers: Settings) -> Setup:
         raise BadInput(f"{given.where}: {error}") from None
 
     found |= {"protocol": protocol.spec, "adversary": adversary.spec}
-    scenario = Scenario(**{field.name: found[field.name] for field in fields(Scenario) if field.name in found})
+    scenario = Scenario(
+        **{field.name: found[field.name] for field in fields(Scenario) if field.name in found}
+    )
     _check_together(scenario, settings)
     ours = scenario.spawn > 0 and not scenario.node_command
     out = settings.get("out")
@@ -188,7 +193,9 @@ def prepare(*layers: Settings) -> Setup:
 def _merge(layers: Iterable[Settings]) -> Settings:
     merged: Settings = {}
     for layer in layers:
-        checked = {key: given._replace(value=read(key, given.value, given.where)) for key, given in layer.items()}
+        checked = {
+            key: given._replace(value=read(key, given.value, given.where)) for key, given in layer.items()
+        }
         fast = checked.pop("fast", None)
         if fast and fast.value:
             merged |= {"slot": fast._replace(value="0"), "lookahead": fast._replace(value="auto")}
@@ -206,11 +213,15 @@ def _check_together(scenario: Scenario, settings: Settings) -> None:
             "drop closes slots on time, so it needs a slot time above 0 (and not --fast)",
         ),
         ("listen", scenario.listen and scenario.server, "it is for a run's own server, so not with --server"),
-        ("node_command", scenario.node_command and not scenario.spawn, "with --spawn 0 it would never be started"),
+        (
+            "node_command",
+            scenario.node_command and not scenario.spawn,
+            "with --spawn 0 it would never be started",
+        ),
         (
             "net",
             4 * (net.delay + net.jitter) > scenario.timeout_ns,
-            f"with that delay, nodes could not join within the timeout of {scenario.timeout}; raise --timeout",
+            f"with that delay, nodes could not join within {scenario.timeout}; raise --timeout",
         ),
     )
     for key, conflict, problem in conflicts:

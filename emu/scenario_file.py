@@ -30,7 +30,9 @@ def read_scenario(path: str | os.PathLike[str]) -> Settings:
         if key in settings:
             raise BadInput(f"{where}: it is set twice")
         if isinstance(value, dict) and key != "net":
-            raise BadInput(f"{where}: settings stand at the top of the file, as in nodes = 16; only net is a table")
+            raise BadInput(
+                f"{where}: settings stand at the top of the file, as in nodes = 16; only net is a table"
+            )
         if isinstance(value, float) and re.search(r"=\s*[1-9]\d{0,2}\.000\b", line):
             value = f"{value:.3f}"  # as it was written: it may mean thousands
         settings[key] = Given(value, where, os.path.dirname(os.path.abspath(path)))
@@ -52,5 +54,6 @@ def _explain(path: str, lines: list[str], error: str) -> str:
     elif "overwrite a value" in error:
         hint = "it is set twice"
     else:
-        hint = 'text and durations go in quotes, as in slot = "2ms"; numbers take no separators; true is lower case'
+        hint = 'text and durations go in quotes, as in slot = "2ms"; '
+        hint += "numbers take no separators; true is lower case"
     return f"{path}, line {number}: not valid TOML ({error[: place.start()]}): {hint}"

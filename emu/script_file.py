@@ -31,7 +31,9 @@ def read_script(path: str, nodes: int) -> Schedule:
         if _columns(cells) == columns:
             continue  # the header again, where two files were joined
         if len(cells) <= max(columns):
-            raise BadInput(f"{where}: expected a slot and a count, but found {lines[number - 1].strip()[:60]!r}")
+            raise BadInput(
+                f"{where}: expected a slot and a count, but found {lines[number - 1].strip()[:60]!r}"
+            )
         if delimiter in ", " and any(map(_NUMBER.fullmatch, cells[width:])):
             raise BadInput(
                 f"{where}: it has more numbers than the file has columns; write numbers without separators"
@@ -49,7 +51,7 @@ def read_script(path: str, nodes: int) -> Schedule:
 
 
 def _layout(path: str, lines: list[str]) -> tuple[str, tuple[int, int], int, int]:
-    """Return the delimiter, the slot and count columns, how many columns there are, and the first data line."""
+    """Return the delimiter, the slot and count columns, the number of columns, and the first data line."""
     for index, line in enumerate(lines[:1000]):
         for delimiter in ",;\t| ":
             cells = _split(line, delimiter)
@@ -105,7 +107,10 @@ def _rows(path: str, lines: list[str], delimiter: str, start: int) -> Iterator[_
 
 def _split(line: str, delimiter: str) -> list[str]:
     line = " ".join(line.split()) if delimiter == " " else line
-    return [_trim(cell) for cell in next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), [])]
+    return [
+        _trim(cell)
+        for cell in next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), [])
+    ]
 
 
 def _trim(cell: str) -> str:
@@ -124,7 +129,9 @@ def _columns(cells: list[str]) -> tuple[int, int] | None:
 def _whole(where: str, column: str, cell: str) -> int:
     if _GROUPED.fullmatch(cell):
         digits = re.sub("[.,]", "", cell)
-        raise BadInput(f"{where}: the {column} {cell} may be {digits} or a decimal; write it without a separator")
+        raise BadInput(
+            f"{where}: the {column} {cell} may be {digits} or a decimal; write it without a separator"
+        )
     plain = cell.replace(",", ".")
     value = Decimal(plain) if _NUMBER.fullmatch(plain) else None
     if value is None or not 0 <= value <= MAX_SLOTS or value != int(value):

@@ -20,7 +20,9 @@ def check_folder(folder: str, overwrite: bool) -> None:
     """Before a run starts. Nothing in the folder is touched until its nodes have joined."""
     make_folder(Path(folder))
     if not overwrite and any(os.path.lexists(Path(folder, name)) for name in (RESULT, TRACE)):
-        raise BadInput(f"{folder} already holds a result; choose another folder, or replace it with --overwrite")
+        raise BadInput(
+            f"{folder} already holds a result; choose another folder, or replace it with --overwrite"
+        )
 
 
 class Store:

@@ -20,7 +20,7 @@ class Watcher:
         """Something that a person who waits should know."""
 
     def forecast(self, forecast: "Forecast") -> None:
-        """Before the run for built-in programs; for the user's own, once it has gone on for a while."""
+        """Before the first trial if that is possible, and then perhaps on another thread."""
 
     def ready(self, setup: Setup, processes: int) -> None:
         """All nodes have joined."""

@@ -40,7 +40,9 @@ class Remote:
         try:
             try:  # a number needs no resolver, and so no thread
                 flags = socket.AI_NUMERICHOST
-                found = socket.getaddrinfo(self._host.encode(), self._port, type=socket.SOCK_DGRAM, flags=flags)
+                found = socket.getaddrinfo(
+                    self._host.encode(), self._port, type=socket.SOCK_DGRAM, flags=flags
+                )
             except socket.gaierror:
                 lookup = self._loop.getaddrinfo(self._host, self._port, type=socket.SOCK_DGRAM)
                 found = list(await asyncio.wait_for(lookup, 2))
@@ -52,7 +54,7 @@ class Remote:
         if self.sock is None or self.sock.family != family:
             self.close()
             self.sock = socket.socket(family, socket.SOCK_DGRAM)
-            if self.address[0].startswith("127.") or self.address[0] == "::1":
+            if str(self.address[0]).startswith("127.") or self.address[0] == "::1":
                 self.sock.bind(("127.0.0.1" if family == socket.AF_INET else "::1", 0))
             self.sock.setblocking(False)
             self._loop.add_reader(self.sock.fileno(), self._on_readable)
@@ -106,7 +108,9 @@ async def serve_nodes(
             join = host.poll(clock())
             if join:
                 if clock() - host.heard_ns > patience_seconds * 1e9:
-                    raise NoServer(f"no server answered at {server} for {patience_seconds:g} s{remote.problem}")
+                    raise NoServer(
+                        f"no server answered at {server} for {patience_seconds:g} s{remote.problem}"
+                    )
                 await remote.look_up()
                 remote.send(join)
             await asyncio.wait([failed], timeout=(host.deadline - clock()) / 1e9 + 0.001)

@@ -4,8 +4,8 @@ The controller writes orders to its standard input and reads reports from its st
 End of input, which even a controller's SIGKILL causes, is the order to end everything. Python nodes are
 forked from here, which is far cheaper than a new interpreter each; so this process has no loop or thread.
 
-Orders: `["exec", name, argv, env, fd]`, `["load", spec, pickled, path]`, `["node", name, server, key, count]`.
-Reports: `["line", name, text]`, `["exit", name, status]`, `["error", text]`.
+Orders: exec(name, argv, env, fd), load(spec, pickled, path), node(name, server, key, count).
+Reports: line(name, text), exit(name, status), error(text).
 """
 
 import gc

@@ -103,7 +103,9 @@ def number(text: str) -> int | float:
         return float(above) / float(below) if slash else float(text)
 
 
-def load(what: str | Function, built_in: Mapping[str, Function], offered: Collection[str], base: str) -> Program:
+def load(
+    what: str | Function, built_in: Mapping[str, Function], offered: Collection[str], base: str
+) -> Program:
     """Find `NAME[,key=value...]`, with files relative to `base`, or take a function as it is."""
     texts: dict[str, str] = {}
     if isinstance(what, str):
@@ -218,7 +220,9 @@ def _locate(error: BaseException) -> str:
         return f"{error.filename}, line {error.lineno}: {type(error).__name__}: {error.msg}"
     root = os.path.dirname(os.path.dirname(__file__))
     others = [os.path.join(root, package, "") for package in ("nodes", "emu")]
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(tuple(others))]
+    frames = [
+        f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(tuple(others))
+    ]
     libraries = "<frozen", sysconfig.get_path("stdlib"), sysconfig.get_path("purelib")
     frames = [frame for frame in frames if not frame.filename.startswith(libraries)] or [
         frame for frame in frames if "importlib" not in frame.filename

@@ -57,7 +57,9 @@ class AgeTable:
     def read(self, count: int) -> None:
         """Have `count` chunks in the table, if there are as many."""
         age, ends, probabilities = float(self.ends[-1]), [], []
-        for slots, probability in islice(self._chunks, 0 if age >= OLDEST else max(0, count + 1 - len(self.ends))):
+        for slots, probability in islice(
+            self._chunks, 0 if age >= OLDEST else max(0, count + 1 - len(self.ends))
+        ):
             age += slots if slots < OLDEST or slots == math.inf else OLDEST
             ends.append(age)
             probabilities.append(probability)

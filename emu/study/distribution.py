@@ -26,7 +26,8 @@ class Distribution:
         """ln P(latency > slot)."""
         index, into = self._locate(slots)
         with np.errstate(invalid="ignore"):  # 0 x -inf, at the start of a certain success
-            return self.log_survivals[index] + np.where(into > 0, into * self.log_failures[index], 0)
+            within = np.where(into > 0, into * self.log_failures[index], 0)
+        return np.asarray(self.log_survivals[index] + within)
 
     def collisions_before(self, latencies: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance of the number of collisions in a trial with each latency."""

@@ -26,7 +26,9 @@ INFINITE, UNSETTLED = Expected("infinite", None), Expected("not-converged", None
 class Budget(NamedTuple):
     chunks: int
     cells: int  # batches x stretches
-    lookout: int  # chunks that are examined even if the sums settle sooner, in case the protocol then gives up
+    lookout: (
+        int  # chunks that are examined even if the sums settle sooner, in case the protocol then gives up
+    )
 
 
 THOROUGH = Budget(2_500_000, 300_000_000, 20_000)
@@ -40,6 +42,7 @@ class Expectation:
     collision_cost: Expected
     note: str | None  # why one of them is not finite
     distribution: Distribution
+    cells: int  # the work that it took
 
     @property
     def means(self) -> tuple[float, float]:
@@ -55,7 +58,7 @@ def expect(table: AgeTable, schedule: Schedule, budget: Budget = THOROUGH) -> Ex
     if collisions.mean is not None:
         cost = collisions.mean * table.cost
         collisions = Expected("finite", cost) if math.isfinite(cost) else UNSETTLED
-    return Expectation(latency, collisions, note, walk.distribution())
+    return Expectation(latency, collisions, note, walk.distribution(), walk.cells)
 
 
 def slot_odds(totals: Floats) -> tuple[Floats, Floats, Floats]:
@@ -71,7 +74,9 @@ def slot_odds(totals: Floats) -> tuple[Floats, Floats, Floats]:
     if certain.any():
         success = np.where(certain == 0, success, np.where(certain == 1, quiet, 0))
         collision = np.where(certain == 0, collision, np.where(certain == 1, -np.expm1(-hazard), 1))
-        log_failure = np.where(certain == 0, log_failure, np.where(success < 0.5, np.log1p(-success), np.log(collision)))
+        log_failure = np.where(
+            certain == 0, log_failure, np.where(success < 0.5, np.log1p(-success), np.log(collision))
+        )
     return success, collision, log_failure
 
 
@@ -81,7 +86,7 @@ class _Walk:
         self._born = np.array([slot - 1 for slot, _ in schedule], dtype=float)
         self._counts = np.array([count for _, count in schedule], dtype=float)
         self._slot = self._log_survival = self._latency = self._collisions = 0.0
-        self._cells = 0
+        self.cells = 0
         self._kept: list[tuple[Floats, ...]] = []
         self._kept_end = 0.0
         self._marks = [(0.0, 0.0, 0.0)] * 3  # after each window: ln(S(t) t), and both sums
@@ -102,13 +107,17 @@ class _Walk:
                 return self._finish_in_closed_form()
             self._marks.append((self._log_survival + math.log(until), self._latency, self._collisions))
             settled = None if self._gives_up() else self._negligible_tail() or self._power_law_tail()
-            if settled and (until >= lookout_age or self._cells > BLOCK_CELLS * 5):
+            if settled and (until >= lookout_age or self.cells > BLOCK_CELLS * 5):
                 break
             until *= 2
         if settled:
             return _finite(settled[0]), _finite(settled[1]), None
-        cause = "the schedule has too many batches" if self._cells > budget.cells else "it is infinite, or settles too slowly"
-        note = f"the latency's sum has not converged: it is {self._latency:.6g} after {self._slot:.3g} slots; {cause}"
+        cause = (
+            "the schedule has too many batches"
+            if self.cells > budget.cells
+            else "it is infinite, or settles too slowly"
+        )
+        note = f"the latency's sum has not converged after {self._slot:.3g} slots; {cause}"
         return UNSETTLED, _finite(0.0) if self._counts.sum() == 1 else UNSETTLED, note
 
     def distribution(self) -> Distribution:
@@ -121,19 +130,22 @@ class _Walk:
         """Add the slots through `until`, unless the budget runs out."""
         if until <= self._slot or self._log_survival == -math.inf:
             return True
-        if self._cells > self._budget.cells:
+        if self.cells > self._budget.cells:
             return False
         ends = self._table.ends
         born = self._born[: np.searchsorted(self._born, until)]
         first, past = np.searchsorted(ends, self._slot - born, "right"), np.searchsorted(ends, until - born)
         changes = np.maximum(past - first, 0)
         middle = (self._slot + until) // 2
-        if min(changes.sum() + 1, until - self._slot) * len(born) > BLOCK_CELLS and self._slot < middle < until:
+        if (
+            min(changes.sum() + 1, until - self._slot) * len(born) > BLOCK_CELLS
+            and self._slot < middle < until
+        ):
             return self._advance(middle) and self._advance(until)
         index = np.arange(changes.sum()) + np.repeat(first - (np.cumsum(changes) - changes), changes)
         edges = np.unique(np.concatenate([[self._slot, until], ends[index] + np.repeat(born, changes)]))
         chunk = np.searchsorted(ends, edges[1:, None] - born)
-        self._cells += chunk.size
+        self.cells += chunk.size
         self._add(edges, self._counts[: len(born)] @ self._table.terms[chunk])
         return True
 
@@ -161,7 +173,11 @@ class _Walk:
         self._add(np.array([self._slot, math.inf]), self._counts.sum() * self._table.terms[-1:])
         if self._gives_up():
             jammed = self._table.probabilities[-1] == 1
-            chance = f"{math.exp(log_survival):.3g}" if log_survival > -700 else f"10^{log_survival / math.log(10):.0f}"
+            chance = (
+                f"{math.exp(log_survival):.3g}"
+                if log_survival > -700
+                else f"10^{log_survival / math.log(10):.0f}"
+            )
             fate = "every slot collides" if jammed else "no packet sends"
             note = f"with probability {chance} there is never a success: in the end {fate}"
             return INFINITE, INFINITE if jammed else _finite(collisions), note
@@ -177,7 +193,7 @@ class _Walk:
         return (self._latency, self._collisions) if tiny and bound < earlier - 0.3 else None
 
     def _power_law_tail(self) -> tuple[float, float] | None:
-        """If S(t) falls as a power of t, the windows' sums shrink geometrically, and their limit can be found."""
+        """If S(t) falls as a power of t, the windows' sums shrink geometrically to a limit that we can find."""
         read = np.searchsorted(self._table.ends, self._slot)
         if len(self._marks) < 10 or read < POWER_LAW_CHUNKS or self._born[-1] * 1000 > self._slot:
             return None

@@ -1,0 +1,81 @@
+"""`lowball audit` and `lowball conform`. Each exits with 1 if it finds a fault."""
+
+from pathlib import Path
+from typing import Annotated
+
+from emu.cli import options
+from emu.cli.options import Text, flag, switch
+from emu.cli.output import say
+from emu.errors import BadInput, Status
+
+SHOWN_FAULTS = 20
+
+
+def audit(
+    folder: options.Folder,
+    replay: Annotated[
+        bool, switch("--replay", "Also run it again. This runs the code that the stored scenario names.")
+    ] = False,
+    protocol: Annotated[Text, flag("NAME[,k=v]", "For --replay, if the stored protocol has moved.")] = None,
+    adversary: Annotated[Text, flag("NAME[,k=v]", "For --replay, if the stored adversary has moved.")] = None,
+) -> int:
+    """Check a stored run against the rules of the channel.
+
+    \b
+    Example:
+      lowball run --out runs/first
+      lowball audit runs/first --replay
+    """
+    from emu.audit import audit as check
+    from emu.replay import first_difference
+    from emu.words import counted
+
+    if (protocol or adversary) and not replay:
+        raise BadInput("--protocol and --adversary are for --replay")
+    findings = check(Path(folder))
+    for fault in findings.faults[:SHOWN_FAULTS]:
+        say(fault)
+    for note in findings.notes:
+        say(note)
+    checked = f"{counted(findings.trials, 'trial')} and {counted(findings.events, 'event')}"
+    if findings.faults:
+        say(f"The audit FAILS: {counted(len(findings.faults), 'fault')} in {checked}.")
+    else:
+        say(f"The audit passes: outcomes, totals and holds are consistent in {checked}.")
+    difference = None
+    if replay:
+        compared, difference = first_difference(Path(folder), protocol, adversary)
+        same = f"The replay gives the same events in {counted(compared, 'faithful trial')}."
+        say(f"The replay DIFFERS: {difference}." if difference else same)
+    return Status.CHECK_FAILED if findings.faults or difference else Status.OK
+
+
+def conform(
+    node_command: Annotated[str, flag("CMD", "The program to check.")],
+    protocol: Annotated[str, flag("NAME[,k=v]", "Its LOWBALL_PROTOCOL. Default: lowball.")] = "lowball",
+    cost: Annotated[
+        str, flag("C", "The cost that it is told. Default: 4, at which Lowball sends often.")
+    ] = "4",
+    timeout: Annotated[str, flag("TIME", "How long it may take to answer. Default: 5s.")] = "5s",
+) -> int:
+    """Check that a node program speaks the wire, step by step.
+
+    \b
+    Example:
+      lowball conform --node-command examples/c/lowball-node
+    """
+    import asyncio
+
+    from emu.conform import examine
+    from emu.scenario import read, resolve_command
+    from emu.values import duration_ns
+
+    settings = (
+        resolve_command(read("node_command", node_command), "."),
+        read("protocol", protocol),
+        read("cost", cost),
+        duration_ns(read("timeout", timeout)) / 1e9,
+    )
+    failure = asyncio.run(examine(*settings, passed=lambda step: say(f"ok      {step}")))
+    say(f"FAILED  {failure}" if failure else "The node conforms.")
+    return Status.CHECK_FAILED if failure else Status.OK
