@@ -4,6 +4,7 @@ import asyncio
 import os
 import signal
 import socket
+import struct
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,6 +15,11 @@ from nodes.program import Mistake, Program
 
 # Starts a line of output that belongs in a crash report only: all nodes meet a mistake, and it is shown once.
 LAST_WORDS = "\0"
+# While questions keep coming, a node waits for the next one in recv() itself. With many processes on few cores
+# each wakes to a cold cache, and a trip through the loop then costs as much as all the rest of an answer.
+LINGER_US = 30_000
+READS_PER_TURN = 256
+_READ_BYTES = wire.MAX_DATAGRAM + 1
 
 
 class NoServer(Exception):
@@ -28,12 +34,12 @@ class Remote:
     session number in each datagram tells the server's from anyone else's.
     """
 
-    def __init__(self, server: str, on_readable: Callable[[], None]) -> None:
+    def __init__(self, server: str, on_readable: Callable[[], None], linger_us: int = 0) -> None:
         self.sock: socket.socket | None = None
         self.address: wire.Address = ()
         self.problem = ""  # with the last look-up
         self._host, self._port = wire.split_address(server)
-        self._on_readable = on_readable
+        self._on_readable, self._linger_us = on_readable, linger_us
         self._loop = asyncio.get_running_loop()
 
     async def look_up(self) -> None:
@@ -56,8 +62,10 @@ class Remote:
             self.sock = socket.socket(family, socket.SOCK_DGRAM)
             if str(self.address[0]).startswith("127.") or self.address[0] == "::1":
                 self.sock.bind(("127.0.0.1" if family == socket.AF_INET else "::1", 0))
-            self.sock.setblocking(False)
             self._loop.add_reader(self.sock.fileno(), self._on_readable)
+            self.sock.setblocking(self._linger_us > 0)  # after the loop has it, which makes it non-blocking
+            for option in socket.SO_RCVTIMEO, socket.SO_SNDTIMEO:
+                self.sock.setsockopt(socket.SOL_SOCKET, option, struct.pack("ll", 0, self._linger_us))
 
     def send(self, datagram: bytes) -> None:
         if self.sock:
@@ -91,17 +99,18 @@ async def serve_nodes(
 
     def on_readable() -> None:
         assert remote.sock
+        receive, read, send, address = host.receive, remote.sock.recv, remote.sock.sendto, remote.address
         try:
-            answer = host.receive(remote.sock.recv(wire.MAX_DATAGRAM + 1), clock())
-            if answer:
-                remote.sock.sendto(answer, remote.address)
+            for _ in range(READS_PER_TURN):
+                if answer := receive(read(_READ_BYTES), clock()):
+                    send(answer, address)
         except OSError:
-            pass  # the server asks again
+            pass  # it has gone quiet; or an answer is lost, and the server will ask again
         except Exception as error:  # the loop would only log it, and the run would hang
             if not failed.done():
                 failed.set_exception(error)
 
-    remote = Remote(server, on_readable)
+    remote = Remote(server, on_readable, LINGER_US)
     why = "was stopped"
     try:
         while not failed.done():

@@ -6,7 +6,9 @@ make it. The draws depend on the seed alone, never on how far ahead anyone asks.
 recipe, which docs/wire.md spells out: it must not change.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from itertools import chain, islice
 from heapq import heappop, heapreplace
 from math import inf, log, log1p
 
@@ -17,11 +19,14 @@ from nodes.protocols import chunks
 # What a packet does at an age. At one age they sort in this order, so a fault is met before any send.
 UNDECIDED, FAULT, SEND = range(3)
 Step = tuple[int, int, object]  # age, what, detail: the Mistake of a FAULT; whether a SEND repeats for good
+# A chunk as its last age, its hazard per slot, and its whole hazard. One with no rate is a pause for breath.
+Stretch = tuple[int, float | None, float]
 
 CHUNKS_PER_STEP = 128
 STEPS_PER_PLAN = 64  # with CHUNKS_PER_STEP it bounds the work of one answer
 FIRST_QUOTA = 2  # sends in an unlimited plan; it doubles, as most trials end within a packet's first sends
 _MASK = 2**64 - 1
+_OLDEST = FOREVER - 1
 
 
 def hazards(seed: int) -> Iterator[float]:
@@ -35,38 +40,49 @@ def hazards(seed: int) -> Iterator[float]:
 
 def steps(protocol: Program, cost: int, seed: int) -> Iterator[Step]:
     """One packet. It listens at every age before that of its next step, and for good when they end."""
+    stretches: Iterable[Stretch] = _stretches(protocol, cost, seed)
+    if protocol.built_in and "rng" not in protocol.wants:
+        # Only of our own code do we know that it yields the same every time.
+        stretches = chain(_opening(protocol, cost), islice(stretches, CHUNKS_PER_STEP, None))
     draws = hazards(seed)
-    hazard = next(draws)
-    age = work = 0
+    hazard, age = next(draws), 0
     try:
-        for slots, probability in chunks(protocol, cost, seed):
-            end = age + slots
-            if end > FOREVER - 1:
-                end = FOREVER - 1
-            if probability == 1:
-                stuck = slots == inf
-                while age < end:
-                    age += 1
-                    yield age, SEND, stuck
-                    stuck = False
-            elif probability:
-                rate = -log1p(-probability)
-                while (gap := hazard / rate) < end - age:
-                    age += int(gap) + 1
+        for end, rate, whole in stretches:
+            if hazard >= whole:
+                hazard -= whole
+            elif rate is None:
+                yield age + 1, UNDECIDED, None
+            elif rate == inf:
+                yield age + 1, SEND, end == _OLDEST
+                yield from ((later, SEND, False) for later in range(age + 2, end + 1))
+            else:
+                while hazard < (end - age) * rate:
+                    age = min(age + int(hazard / rate) + 1, end)
                     yield age, SEND, False
                     hazard = next(draws)
                 hazard -= (end - age) * rate
-                if hazard < 0:
-                    hazard = 0.0
-            age = int(end)
-            if age == FOREVER - 1:
-                return
-            work += 1
-            if not work % CHUNKS_PER_STEP:
-                yield age + 1, UNDECIDED, None
+            age = end
     except Mistake as mistake:
         # Held back until that age is due, so that looking ahead fails no trial that ends sooner.
         yield age + 1, FAULT, mistake
+
+
+def _stretches(protocol: Program, cost: int, seed: int) -> Iterator[Stretch]:
+    age = 0
+    for number, (slots, probability) in enumerate(chunks(protocol, cost, seed), 1):
+        end = int(min(age + slots, _OLDEST))
+        rate = -log1p(-probability) if probability < 1 else inf
+        yield end, rate, (end - age) * rate
+        if end == _OLDEST:
+            return
+        if not number % CHUNKS_PER_STEP:
+            yield end, None, inf
+        age = end
+
+
+@lru_cache(maxsize=1)
+def _opening(protocol: Program, cost: int) -> list[Stretch]:
+    return list(islice(_stretches(protocol, cost, 0), CHUNKS_PER_STEP))
 
 
 class Planner:

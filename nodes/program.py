@@ -23,7 +23,7 @@ class Mistake(Exception):
     """Something is wrong with a protocol, an adversary or how it was named. The text says what and where."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Program:
     name: str  # built in, `/path/file.py:function`, `module:function` or `<python>:function`
     function: Function

@@ -193,7 +193,7 @@ class _Walk:
         return (self._latency, self._collisions) if tiny and bound < earlier - 0.3 else None
 
     def _power_law_tail(self) -> tuple[float, float] | None:
-        """If S(t) falls as a power of t, the windows' sums shrink geometrically to a limit that we can find."""
+        """If S(t) falls as a power of t, the windows' sums shrink geometrically, to a known limit."""
         read = np.searchsorted(self._table.ends, self._slot)
         if len(self._marks) < 10 or read < POWER_LAW_CHUNKS or self._born[-1] * 1000 > self._slot:
             return None
