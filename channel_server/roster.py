@@ -12,14 +12,16 @@ from channel_server.wire import FOREVER, NEVER, Address, Rejected, encode
 
 MAX_PEERS = 50_000
 MAX_CHALLENGES = 8192
-IDLE_PING_NS = 2_000_000_000
+# Between keep-alives. Waking a sleeping process is dear, so the more there are, the longer each is left.
+IDLE_PING_NS = 2_500_000_000
+PING_NS_PER_PEER = 40_000_000
 
 
 class Roster:
     def __init__(self, courier: Courier, rng: Random) -> None:
         self.peers: dict[int, Peer] = {}
         self.deadline = NEVER
-        self._interval_ns = IDLE_PING_NS
+        self._timeout_ns = NEVER
         self._courier = courier
         self._rng = rng
         self._challenges: OrderedDict[int, tuple[Peer, int]] = OrderedDict()
@@ -50,7 +52,7 @@ class Roster:
                 peer.heard_ns = now
                 peer.trip.measured(now - sent_ns)
             peer.address = address
-            self.deadline = min(self.deadline, now + self._interval_ns)
+            self.deadline = min(self.deadline, now + self._interval_ns())
             self._welcome(peer)
             return peer
         peer = self.speaker(session, address)
@@ -81,16 +83,20 @@ class Roster:
 
     def watch(self, timeout_ns: int | None, now: int) -> None:
         """Ping often enough to notice a silent peer soon after `timeout_ns`, or seldom if there is no run."""
-        self._interval_ns = IDLE_PING_NS if timeout_ns is None else min(timeout_ns // 10, IDLE_PING_NS)
-        self.deadline = min(self.deadline, now + self._interval_ns)
+        self._timeout_ns = timeout_ns or NEVER
+        self.deadline = min(self.deadline, now + self._interval_ns())
 
     def poll(self, now: int) -> None:
-        # A millisecond a peer keeps a large run from spending itself on keep-alives.
-        interval = max(self._interval_ns, len(self.peers) * 1_000_000)
+        interval = self._interval_ns()
         for peer in self.peers.values():
             if not peer.owes and now - peer.heard_ns >= interval // 4:
                 self.ping(peer, now)
         self.deadline = now + interval if self.peers else NEVER
+
+    def _interval_ns(self) -> int:
+        peers, timeout = len(self.peers), self._timeout_ns
+        wanted = min(max(timeout // 10, peers * PING_NS_PER_PEER), timeout // 4, IDLE_PING_NS)
+        return max(wanted, peers * 1_000_000)  # or a large run would spend itself on keep-alives
 
     def _welcome(self, peer: Peer) -> None:
         self._courier.outbox.append((encode("welcome", peer.session), peer.address))

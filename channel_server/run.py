@@ -10,7 +10,7 @@ from channel_server.trial import Trial
 from channel_server.wire import FOREVER, NEVER, Rejected
 
 MAX_BACKLOG_BYTES = 1 << 20  # of history that the controller has not taken; beyond it the channel waits
-PROGRESS_NS = 100_000_000
+PROGRESS_NS = 200_000_000
 
 
 class Run:
@@ -27,6 +27,7 @@ class Run:
         self.members: dict[Peer, int] = {}  # each process, with how many of its nodes take part
         self.trial: Trial | None = None
         self.failed = False
+        self.due_ns = NEVER  # of the next slot or the end of a hold: the one deadline that must be exact
         self._stream, self._courier, self._identifiers, self._traffic = stream, courier, identifiers, traffic
         self._protocol = rules.protocol
         self._missing = {True: rules.nodes - rules.outside, False: rules.outside}  # by `Peer.guest`
@@ -93,7 +94,7 @@ class Run:
         trial = self.trial
         if trial is None or self._stream.backlog > MAX_BACKLOG_BYTES:
             return NEVER
-        deadline = trial.poll(now)
+        self.due_ns = trial.poll(now)
         if trial.over:
             self._stream.send("result", trial.result(), self._network())
             self.trial = None
@@ -101,7 +102,7 @@ class Run:
         if now >= self._progress_ns:
             self._stream.send("progress", trial.channel.slot_at(now))
             self._progress_ns = now + PROGRESS_NS
-        return min(deadline, self._progress_ns)
+        return min(self.due_ns, self._progress_ns)
 
     def close(self) -> None:
         if self.trial:

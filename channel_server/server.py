@@ -76,7 +76,10 @@ class _Pump:
             while True:
                 deadline = self._exchange()
                 now = time.monotonic_ns()
-                if deadline - now > FINE_NS or now > until:
+                exact = self._net is not None or (
+                    self._run is not None and self._run.due_ns - deadline <= FINE_NS
+                )
+                if deadline - now > FINE_NS or now > until or not exact:
                     break
                 if deadline - now > SPIN_NS:
                     select.select([self._sock], [], [], (deadline - now - SPIN_NS) / 1e9)
@@ -84,7 +87,8 @@ class _Pump:
                 if self._timer:
                     self._timer.cancel()
                 self._timer_ns = deadline
-                self._timer = self._loop.call_later(min((deadline - now - FINE_NS / 2) / 1e9, 60), self._ring)
+                delay = deadline - now + (-FINE_NS if exact else FINE_NS) / 2
+                self._timer = self._loop.call_later(min(delay / 1e9, 60), self._ring)
         except Exception as error:  # the loop would only log it, and the run would hang
             if not self._stopped.done():
                 self._stopped.set_exception(error)

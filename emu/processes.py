@@ -58,9 +58,9 @@ class Processes:
     def load(self, protocol: Parcel) -> None:
         self._order("load", *protocol, [os.path.abspath(folder) for folder in sys.path])
 
-    def fork_node(self, name: str, server: str, key: str, count: int) -> None:
+    def fork_node(self, name: str, server: str, key: str, count: int, unpaced: bool) -> None:
         self._started.add(name)
-        self._order("node", name, server, key, count)
+        self._order("node", name, server, key, count, unpaced)
 
     def running(self, name: str) -> bool:
         return name in self._started and name not in self._statuses

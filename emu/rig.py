@@ -167,7 +167,7 @@ class Rig:
                     name, shlex.split(scenario.node_command), env | {"LOWBALL_SPAWNED": "1"}
                 )
             else:
-                self._processes.fork_node(name, self._address, self._guest_key, count)
+                self._processes.fork_node(name, self._address, self._guest_key, count, not scenario.slot_ns)
         if scenario.spawn < scenario.nodes:
             outside = scenario.nodes - scenario.spawn
             self._watcher.notice(

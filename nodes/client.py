@@ -15,8 +15,8 @@ from nodes.program import Mistake, Program
 
 # Starts a line of output that belongs in a crash report only: all nodes meet a mistake, and it is shown once.
 LAST_WORDS = "\0"
-# While questions keep coming, a node waits for the next one in recv() itself. With many processes on few cores
-# each wakes to a cold cache, and a trip through the loop then costs as much as all the rest of an answer.
+# While questions keep coming, a node waits for the next one in recv() itself. With many processes on few
+# cores each wakes to a cold cache, on which a trip through the loop is a large part of an answer's cost.
 LINGER_US = 30_000
 READS_PER_TURN = 256
 _READ_BYTES = wire.MAX_DATAGRAM + 1
@@ -93,37 +93,47 @@ async def serve_nodes(
     log: Callable[[str], None] | None = None,
 ) -> None:
     """Run `count` nodes until the task is cancelled. Raises `NoServer`, `Refused` or `Mistake`."""
-    clock = time.monotonic_ns
+    clock, loop = time.monotonic_ns, asyncio.get_running_loop()
     host = Host(protocol, new_session(), key, name, count, clock(), log)
-    failed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+    news: asyncio.Queue[bytes | Exception] = asyncio.Queue()  # a join to send, or the end
 
     def on_readable() -> None:
         assert remote.sock
         receive, read, send, address = host.receive, remote.sock.recv, remote.sock.sendto, remote.address
+        busy = clock() - host.heard_ns < LINGER_US * 1000
         try:
-            for _ in range(READS_PER_TURN):
+            for _ in range(READS_PER_TURN if busy else 1):
                 if answer := receive(read(_READ_BYTES), clock()):
                     send(answer, address)
         except OSError:
             pass  # it has gone quiet; or an answer is lost, and the server will ask again
         except Exception as error:  # the loop would only log it, and the run would hang
-            if not failed.done():
-                failed.set_exception(error)
+            news.put_nowait(error)
+
+    def on_deadline() -> None:
+        if join := host.poll(clock()):
+            news.put_nowait(join)
+        else:
+            wait()
+
+    def wait() -> None:
+        loop.call_later((host.deadline - clock()) / 1e9 + 0.001, on_deadline)
 
     remote = Remote(server, on_readable, LINGER_US)
     why = "was stopped"
     try:
-        while not failed.done():
-            join = host.poll(clock())
-            if join:
-                if clock() - host.heard_ns > patience_seconds * 1e9:
-                    raise NoServer(
-                        f"no server answered at {server} for {patience_seconds:g} s{remote.problem}"
-                    )
-                await remote.look_up()
-                remote.send(join)
-            await asyncio.wait([failed], timeout=(host.deadline - clock()) / 1e9 + 0.001)
-        await failed
+        on_deadline()
+        unanswered_since = clock()
+        while isinstance(item := await news.get(), bytes):
+            # Counted from the first knock that had no answer, so that being paused is not held against it.
+            if host.heard_ns > unanswered_since:
+                unanswered_since = clock()
+            if clock() - unanswered_since > patience_seconds * 1e9:
+                raise NoServer(f"no server answered at {server} for {patience_seconds:g} s{remote.problem}")
+            await remote.look_up()
+            remote.send(item)
+            wait()
+        raise item
     except Mistake as mistake:
         why = f"failed: {mistake}"
         raise

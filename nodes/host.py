@@ -4,7 +4,7 @@ It only ever answers, and answers a repeated question with the same bytes. Its o
 while the server is silent.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from channel_server import wire
@@ -12,9 +12,10 @@ from channel_server.wire import Message, encode
 from nodes.packet import Planner
 from nodes.program import Program
 
-SILENCE_NS = 3_000_000_000  # longer than the gap between keep-alives
+SILENCE_NS = 4_000_000_000  # longer than the gap between keep-alives
 FIRST_KNOCK_NS = 50_000_000
 LAST_KNOCK_NS = 500_000_000
+FORESEEN_SLOTS = 32
 LOGGED_TRIALS = 20  # in a burst; a fast run has thousands a minute
 BURST_GAP_NS = 1_000_000_000
 
@@ -50,6 +51,7 @@ class Host:
         self._knock_ns = FIRST_KNOCK_NS
         self._trial, self._over = -1, True
         self._batches: dict[int, _Batch] = {}
+        self._foreseen: dict[bytes, bytes] = {}  # the coming questions, with their answers
         self._burst = self._trial_ns = 0
 
     def poll(self, now: int) -> bytes | None:
@@ -64,6 +66,9 @@ class Host:
 
     def receive(self, datagram: bytes, now: int) -> bytes | None:
         """Raises `Refused`, or the protocol's `Mistake`."""
+        if answer := self._foreseen.get(datagram):
+            self.heard_ns = now
+            return answer
         try:
             message = wire.decode(datagram, wire.TO_NODE)
         except wire.Rejected:
@@ -87,6 +92,7 @@ class Host:
         if self._enter(message[3], now):
             self._over = True
             self._batches.clear()
+            self._foreseen.clear()
             if kind == "stop":
                 self._say("the trial ends without a success")
             else:
@@ -101,6 +107,7 @@ class Host:
         if trial > self._trial:
             self._trial, self._over = trial, False
             self._batches.clear()
+            self._foreseen.clear()
             self._burst = self._burst + 1 if now - self._trial_ns < BURST_GAP_NS else 1
             self._trial_ns = now
         return trial == self._trial and not self._over
@@ -120,14 +127,41 @@ class Host:
         batch = self._batches.get(node)
         if batch is None:
             return None
-        if age == batch.planner.covered and age < through <= wire.FOREVER:
-            last, sends, stuck = batch.planner.plan(through)
+        planner = batch.planner
+        if planner.covered <= age <= planner.quiet_through and age < through <= wire.FOREVER:
             batch.answered_age = age
-            if last == age + 1 and batch.size == 1 and not stuck:
-                batch.answer = encode("intent", self._session, self._trial, node, last, bool(sends))
-            else:
-                batch.answer = encode("plan", self._session, self._trial, node, age + 1, last, sends, stuck)
+            batch.answer = self._encode(node, batch.size, age + 1, *planner.plan(age, through))
+            if through == age + 1 and len(self._batches) == 1:
+                self._foresee(node, batch.size, through, planner.quiet_through)
         return batch.answer if age == batch.answered_age else None
+
+    def _foresee(self, node: int, size: int, age: int, quiet_through: int) -> None:
+        """Have the answers ready for the next few slots, if they are all "listen".
+
+        With many processes on few cores each wakes to a cold cache, on which a look-up is several times
+        cheaper than decoding and encoding. The session staggers this work among the processes.
+        """
+        session, trial = self._session, self._trial
+        ages = range(age, min(quiet_through, age + FORESEEN_SLOTS - (age + session) % FORESEEN_SLOTS - 1))
+        self._foreseen = {
+            encode("feedback", session, trial, node, each, each + 1): self._encode(
+                node, size, each + 1, each + 1
+            )
+            for each in ages
+        }
+
+    def _encode(
+        self,
+        node: int,
+        size: int,
+        first: int,
+        last: int,
+        sends: Sequence[int] = (),
+        stuck: Sequence[int] = (),
+    ) -> bytes:
+        if first == last and size == 1 and not stuck:
+            return encode("intent", self._session, self._trial, node, first, bool(sends))
+        return encode("plan", self._session, self._trial, node, first, last, sends, stuck)
 
     def _say(self, line: str) -> None:
         if self._log and self._burst <= LOGGED_TRIALS:

@@ -4,7 +4,7 @@ The controller writes orders to its standard input and reads reports from its st
 End of input, which even a controller's SIGKILL causes, is the order to end everything. Python nodes are
 forked from here, which is far cheaper than a new interpreter each; so this process has no loop or thread.
 
-Orders: exec(name, argv, env, fd), load(spec, pickled, path), node(name, server, key, count).
+Orders: exec(name, argv, env, fd), load(spec, pickled, path), node(name, server, key, count, unpaced).
 Reports: line(name, text), exit(name, status), error(text).
 """
 
@@ -119,7 +119,7 @@ class Launcher:
         self._commands.append(command)
         return command.pid
 
-    def _fork(self, sink: int, name: str, server: str, key: str, count: int) -> int:
+    def _fork(self, sink: int, name: str, server: str, key: str, count: int, unpaced: bool) -> int:
         parent = os.getpid()
         pid = os.fork()
         if pid:
@@ -135,6 +135,10 @@ class Launcher:
             kept = [2, *sorted(self._protocol_files), resource.getrlimit(resource.RLIMIT_NOFILE)[0]]
             for below, above in pairwise(kept):
                 os.closerange(below + 1, above)
+            if unpaced and sys.platform == "linux":
+                # Woken nodes then wait their turn instead of pushing the server aside in mid-round.
+                with suppress(OSError):
+                    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
             protocol = self._protocol or _load(*self._load_order)
             uvloop.run(serve_nodes(protocol, server, key, name, count, math.inf))
         except BaseException as error:

@@ -8,8 +8,8 @@ recipe, which docs/wire.md spells out: it must not change.
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import chain, islice
 from heapq import heappop, heapreplace
+from itertools import chain, islice
 from math import inf, log, log1p
 
 from channel_server.wire import FOREVER, MAX_SENDS
@@ -24,7 +24,7 @@ Stretch = tuple[int, float | None, float]
 
 CHUNKS_PER_STEP = 128
 STEPS_PER_PLAN = 64  # with CHUNKS_PER_STEP it bounds the work of one answer
-FIRST_QUOTA = 2  # sends in an unlimited plan; it doubles, as most trials end within a packet's first sends
+FIRST_QUOTA = 1  # sends in an unlimited plan; it doubles, as most trials end within a packet's first sends
 _MASK = 2**64 - 1
 _OLDEST = FOREVER - 1
 
@@ -94,9 +94,17 @@ class Planner:
         self._heap: list[tuple[int, int, int, object]] = [(1, UNDECIDED, i, None) for i in range(len(seeds))]
         self._quota = FIRST_QUOTA
 
-    def plan(self, through: int) -> tuple[int, list[int], list[int]]:
-        """Decide the ages after `covered`, at most to `through`. Return the last, the sends and the stuck."""
-        heap = self._heap
+    @property
+    def quiet_through(self) -> int:
+        """The last age after `covered` through which all are known to listen."""
+        return self._heap[0][0] - 1 if self._heap else 0
+
+    def plan(self, age: int, through: int) -> tuple[int, list[int], list[int]]:
+        """Decide the ages after `age`, at most to `through`. Return the last, the sends and the stuck.
+
+        `age` may be any from `covered` to `quiet_through`.
+        """
+        heap, self.covered = self._heap, age
         sends: list[int] = []
         stuck: list[int] = []
         last = self._gather(through, sends, stuck) if heap[0][0] <= through else through

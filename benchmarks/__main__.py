@@ -1,0 +1,27 @@
+"""`python -m benchmarks [CASE...]` prints the table of docs/performance.md."""
+
+import os
+import platform
+import sys
+
+from benchmarks.cases import CASES
+
+
+def main(names: list[str]) -> None:
+    if unknown := [name for name in names if name not in CASES]:
+        sys.exit(f"there is no case {unknown[0]}; choose from: {', '.join(CASES)}")
+    if sys.platform != "linux":
+        sys.exit("the benchmarks read /proc, so they need Linux")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| Case | Measured | Target | Met | Detail |\n|---|---|---|---|---|")
+    for name in names or CASES:
+        for figure in CASES[name]():
+            met = {True: "yes", False: "**no**", None: ""}[figure.met]
+            print(
+                f"| {figure.case} | {figure.measured} | {figure.target} | {met} | {figure.detail} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

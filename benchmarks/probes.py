@@ -1,0 +1,70 @@
+"""Run the emulator with a stopwatch, and read what its processes use (Linux only)."""
+
+import os
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import uvloop
+
+from emu.job import Job
+from emu.results import Result, Trial
+from emu.scenario import Setup, from_flags, prepare
+from emu.watcher import Watcher
+
+
+@dataclass(frozen=True)
+class Timed:
+    result: Result
+    seconds: float  # from when all nodes had joined to the end of the last trial
+
+
+class _Stopwatch(Watcher):
+    def __init__(self, after_trial: Callable[[Trial], None]) -> None:
+        self.started = self.stopped = 0.0
+        self._after_trial = after_trial
+
+    def ready(self, setup: Setup, processes: int) -> None:
+        self.started = time.perf_counter()
+
+    def trial(self, trial: Trial) -> None:
+        self.stopped = time.perf_counter()
+        self._after_trial(trial)
+
+
+def timed(after_trial: Callable[[Trial], None] = lambda trial: None, **flags: object) -> Timed:
+    """As `lowball run` does it, less the exact values."""
+    watch = _Stopwatch(after_trial)
+    setup = replace(prepare(from_flags({"seed": 1, **flags})), judged=False)
+    result = Job(setup, watch, uvloop.new_event_loop).run()
+    return Timed(result, watch.stopped - watch.started)
+
+
+def server_and_nodes() -> tuple[int, list[int]]:
+    """The processes of the run that this process is in the middle of."""
+    (launcher,) = _children(os.getpid())
+    children = _children(launcher)
+    (server,) = (pid for pid in children if b"channel_server" in Path(f"/proc/{pid}/cmdline").read_bytes())
+    return server, [pid for pid in children if pid != server]
+
+
+def memory_mb(pid: int, kind: str) -> float:
+    """`kind` is Pss or Rss."""
+    return (
+        int(Path(f"/proc/{pid}/smaps_rollup").read_text().partition(f"\n{kind}:")[2].split()[0]) * 1024 / 1e6
+    )
+
+
+def cpu_seconds(pids: list[int]) -> float:
+    return sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in pids) / 1e9
+
+
+def _children(parent: int) -> list[int]:
+    found = []
+    for stat in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            if int(stat.read_bytes().rpartition(b")")[2].split()[1]) == parent:
+                found.append(int(stat.parent.name))
+    return found
