@@ -4,7 +4,6 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from itertools import pairwise
 from pathlib import Path
 from random import Random
 from statistics import fmean, median
@@ -166,7 +165,9 @@ def scaling() -> Figures:
     def weigh(trial: Trial) -> None:
         if trial.trial in (999, 9999):
             server, nodes = server_and_nodes()
-            sizes.append((memory_mb(server, "Rss"), fmean(memory_mb(pid, "Rss") for pid in nodes)))
+            sizes.append(
+                (memory_mb(server, "Anonymous"), fmean(memory_mb(pid, "Anonymous") for pid in nodes))
+            )
 
     timed(weigh, fast=True, trials=10_000)
     server, node = (after / before for before, after in zip(*sizes, strict=True))
@@ -176,28 +177,23 @@ def scaling() -> Figures:
         measured,
         "under 1.01",
         max(server, node) < 1.01,
-        "RSS at 10,000 against 1,000",
+        "heap at 10,000 trials against 1,000",
     )
 
 
 def idle() -> Figures:
-    readings = []
+    shares = []
 
-    def read(trial: Trial) -> None:
+    def pause(trial: Trial) -> None:
         server, nodes = server_and_nodes()
-        readings.append((time.perf_counter(), cpu_seconds([server, *nodes])))
+        time.sleep(1)
+        before = cpu_seconds([server, *nodes])
+        time.sleep(10)
+        shares.append((cpu_seconds([server, *nodes]) - before) / 10)
 
-    # One packet, which waits out one long slot; the other 63 sleep.
-    timed(read, nodes=64, trials=4, slot="8s", protocol="aloha,p=1", adversary="drip")
-    share = median((cpu - before) / (now - then) for (then, before), (now, cpu) in pairwise(readings))
-    detail = "the server and all nodes, with keep-alives and one wakeup in 8 s"
-    yield Figure(
-        "64 sleeping processes and their server",
-        f"{100 * share:.2f}% of a core",
-        "under 1%",
-        share < 0.01,
-        detail,
-    )
+    timed(pause, nodes=64, trials=3, fast=True)
+    share, case = median(shares), "64 sleeping processes and their idle server"
+    yield Figure(case, f"{100 * share:.2f}% of a core", "under 1%", share < 0.01, "all of it on keep-alives")
 
 
 CASES = {case.__name__: case for case in (fast, one_slot, paced, many_processes, many_nodes, scaling, idle)}

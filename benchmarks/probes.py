@@ -51,7 +51,7 @@ def server_and_nodes() -> tuple[int, list[int]]:
 
 
 def memory_mb(pid: int, kind: str) -> float:
-    """`kind` is Pss or Rss."""
+    """`kind` is Pss, or Anonymous for the heap without the libraries' code."""
     return (
         int(Path(f"/proc/{pid}/smaps_rollup").read_text().partition(f"\n{kind}:")[2].split()[0]) * 1024 / 1e6
     )

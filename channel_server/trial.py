@@ -162,7 +162,7 @@ class Trial:
 
 
 def check_sends(sends: Message, stuck: Message, first: int, last: int, size: int) -> None:
-    if any(type(value) is not int for value in (*sends, *stuck)):
+    if not {*map(type, sends + stuck)} <= {int}:
         raise Rejected("wrong-type")
     if len(sends) % 2 or len(sends) > 2 * MAX_SENDS or len(stuck) > size:
         raise Rejected("out-of-range")

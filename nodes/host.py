@@ -79,7 +79,7 @@ class Host:
         kind = message[1]
         if kind == "feedback":
             _, _, _, trial, node, age, through = message
-            return self._answer(node, age, through) if trial == self._trial else None
+            return self._answer(node, age, through) if trial == self._trial and not self._over else None
         if kind == "activate":
             return self._activate(message, now)
         if kind == "ping":
@@ -91,7 +91,6 @@ class Host:
             return None
         if self._enter(message[3], now):
             self._over = True
-            self._batches.clear()
             self._foreseen.clear()
             if kind == "stop":
                 self._say("the trial ends without a success")
@@ -121,6 +120,9 @@ class Host:
             self._batches[node] = _Batch(Planner(self._protocol, cost, seeds), len(seeds))
             if not node:
                 self._say("activated")
+            if through == wire.FOREVER and not self._log:  # the likeliest next question, foreseen
+                wake = encode("wake", self._session, trial, wire.NOBODY)
+                self._foreseen = {wake: encode("ack", self._session, trial)}
         return self._answer(node, 0, through)
 
     def _answer(self, node: int, age: int, through: int) -> bytes | None:

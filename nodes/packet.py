@@ -1,15 +1,17 @@
 """From chunks to sends: one packet's decisions, and the plans of packets that share an age.
 
-A packet draws once per send, not once per slot: it draws an exponential amount of hazard, and each slot of
-probability p uses up -ln(1 - p) of it. Within a chunk the gap is then geometric, as independent tries would
+A packet draws once per send, not once per slot: each slot of probability p adds -ln(1 - p) to its total
+hazard, and it sends when that has grown by an exponential draw. Within a chunk the gap is then geometric, as independent tries would
 make it. The draws depend on the seed alone, never on how far ahead anyone asks. Stored seeds depend on this
 recipe, which docs/wire.md spells out: it must not change.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from array import array
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from heapq import heappop, heapreplace
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from math import inf, log, log1p
 
 from channel_server.wire import FOREVER, MAX_SENDS
@@ -19,8 +21,9 @@ from nodes.protocols import chunks
 # What a packet does at an age. At one age they sort in this order, so a fault is met before any send.
 UNDECIDED, FAULT, SEND = range(3)
 Step = tuple[int, int, object]  # age, what, detail: the Mistake of a FAULT; whether a SEND repeats for good
-# A chunk as its last age, its hazard per slot, and its whole hazard. One with no rate is a pause for breath.
-Stretch = tuple[int, float | None, float]
+# A chunk: the ages after `start` through `end`, the hazard per slot, and the packet's total before and after.
+# One with no rate is only a pause for breath.
+Stretch = tuple[int, int, float | None, float, float]
 
 CHUNKS_PER_STEP = 128
 STEPS_PER_PLAN = 64  # with CHUNKS_PER_STEP it bounds the work of one answer
@@ -29,60 +32,64 @@ _MASK = 2**64 - 1
 _OLDEST = FOREVER - 1
 
 
-def hazards(seed: int) -> Iterator[float]:
-    """Exponential draws from SplitMix64 (Steele, Lea and Flood), which any language can match."""
-    while True:
-        seed = (seed + 0x9E3779B97F4A7C15) & _MASK
-        bits = ((seed ^ (seed >> 30)) * 0xBF58476D1CE4E5B9) & _MASK
-        bits = ((bits ^ (bits >> 27)) * 0x94D049BB133111EB) & _MASK
-        yield -log((((bits ^ (bits >> 31)) >> 12) + 0.5) / 2**52)
+def draw(seed: int, number: int) -> float:
+    """An exponential draw from SplitMix64 (Steele, Lea and Flood), which any language can match."""
+    bits = (seed + number * 0x9E3779B97F4A7C15) & _MASK
+    bits = ((bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9) & _MASK
+    bits = ((bits ^ (bits >> 27)) * 0x94D049BB133111EB) & _MASK
+    return -log((((bits ^ (bits >> 31)) >> 12) + 0.5) / 2**52)
 
 
 def steps(protocol: Program, cost: int, seed: int) -> Iterator[Step]:
     """One packet. It listens at every age before that of its next step, and for good when they end."""
-    stretches: Iterable[Stretch] = _stretches(protocol, cost, seed)
+    draws, target = 1, draw(seed, 1)
+    stretches = _stretches(protocol, cost, seed)
     if protocol.built_in and "rng" not in protocol.wants:
         # Only of our own code do we know that it yields the same every time.
-        stretches = chain(_opening(protocol, cost), islice(stretches, CHUNKS_PER_STEP, None))
-    draws = hazards(seed)
-    hazard, age = next(draws), 0
+        opening, totals = _opening(protocol, cost)
+        stretches = chain(
+            map(opening.__getitem__, range(bisect_right(totals, target), len(opening))),
+            islice(stretches, len(opening), None),
+        )
+    end = 0
     try:
-        for end, rate, whole in stretches:
-            if hazard >= whole:
-                hazard -= whole
-            elif rate is None:
-                yield age + 1, UNDECIDED, None
+        for start, end, rate, before, after in stretches:
+            if rate is None:
+                yield start + 1, UNDECIDED, None
             elif rate == inf:
-                yield age + 1, SEND, end == _OLDEST
-                yield from ((later, SEND, False) for later in range(age + 2, end + 1))
+                yield start + 1, SEND, end == _OLDEST
+                yield from ((later, SEND, False) for later in range(start + 2, end + 1))
             else:
-                while hazard < (end - age) * rate:
-                    age = min(age + int(hazard / rate) + 1, end)
+                age = start
+                while target < after:
+                    age = min(max(start + int((target - before) / rate), age) + 1, end)
                     yield age, SEND, False
-                    hazard = next(draws)
-                hazard -= (end - age) * rate
-            age = end
+                    draws += 1
+                    target = before + (age - start) * rate + draw(seed, draws)
     except Mistake as mistake:
         # Held back until that age is due, so that looking ahead fails no trial that ends sooner.
-        yield age + 1, FAULT, mistake
+        yield end + 1, FAULT, mistake
 
 
 def _stretches(protocol: Program, cost: int, seed: int) -> Iterator[Stretch]:
-    age = 0
+    start, before = 0, 0.0
     for number, (slots, probability) in enumerate(chunks(protocol, cost, seed), 1):
-        end = int(min(age + slots, _OLDEST))
+        end = int(min(start + slots, _OLDEST))
         rate = -log1p(-probability) if probability < 1 else inf
-        yield end, rate, (end - age) * rate
+        after = before + (end - start) * rate if probability < 1 else before
+        yield start, end, rate, before, after
         if end == _OLDEST:
             return
         if not number % CHUNKS_PER_STEP:
-            yield end, None, inf
-        age = end
+            yield end, end, None, after, after
+        start, before = end, after
 
 
 @lru_cache(maxsize=1)
-def _opening(protocol: Program, cost: int) -> list[Stretch]:
-    return list(islice(_stretches(protocol, cost, 0), CHUNKS_PER_STEP))
+def _opening(protocol: Program, cost: int) -> tuple[list[Stretch], Sequence[float]]:
+    """Its first chunks, and the hazard at the end of each that a packet may pass over."""
+    opening = list(islice(_stretches(protocol, cost, 0), CHUNKS_PER_STEP))
+    return opening, array("d", (each[4] for each in takewhile(lambda each: each[2] != inf, opening)))
 
 
 class Planner:
