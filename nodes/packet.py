@@ -1,9 +1,9 @@
 """From chunks to sends: one packet's decisions, and the plans of packets that share an age.
 
 A packet draws once per send, not once per slot: each slot of probability p adds -ln(1 - p) to its total
-hazard, and it sends when that has grown by an exponential draw. Within a chunk the gap is then geometric, as independent tries would
-make it. The draws depend on the seed alone, never on how far ahead anyone asks. Stored seeds depend on this
-recipe, which docs/wire.md spells out: it must not change.
+hazard, and it sends when that has grown by an exponential draw. Within a chunk the gap is then geometric, as
+independent tries would make it. The draws depend on the seed alone, never on how far ahead anyone asks.
+Stored seeds depend on this recipe, which docs/wire.md spells out: it must not change.
 """
 
 from array import array

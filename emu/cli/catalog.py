@@ -12,7 +12,7 @@ from nodes.program import Function
 
 
 def catalog(json: options.Json = None) -> int:
-    """Show the built-in protocols and adversaries, with their parameters."""
+    """Show the built-in protocols and adversaries."""
     from emu.adversaries import ADVERSARIES
     from nodes.protocols import PROTOCOLS
 

@@ -99,7 +99,7 @@ def ping(
     server: Server = DEFAULT_ADDRESS,
     timeout: Annotated[str, flag("TIME", "How long to wait for an answer. Default: 2s.")] = "2s",
 ) -> int:
-    """Ask a server whether it is up. It needs no key.
+    """Ask a server whether it is up; this needs no key.
 
     \b
     Example:

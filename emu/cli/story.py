@@ -63,8 +63,8 @@ class Story(Watcher):
 
     def event(self, record: dict[str, Any]) -> None:
         kind, scenario = record["event"], self._setup.scenario
-        if kind == "progress":
-            self.progress(f"trial {record['trial']} is at slot {record['slot']:,}")
+        if kind == "progress" and (self._detailed or time.monotonic() > self._progress_at + PROGRESS_SECONDS):
+            self.progress(f"  trial {record['trial']:,} is at slot {record['slot']:,}")
         if not self._detailed or kind in ("progress", "release"):
             return
         self._told += 1

@@ -24,7 +24,7 @@ def expect(
     adversary: options.Adversary = None,
     json: options.Json = None,
 ) -> int:
-    """Compute the expected latency and collision cost, without sampling.
+    """Compute exact expectations, without sampling.
 
     It applies to an age-based protocol (one that takes no rng) and a fixed schedule of activations.
 
@@ -50,7 +50,7 @@ def expect(
         document["latency"] |= {"quantiles": quantiles, "distribution": found.distribution.points()}
         say_json(document)
         return Status.OK
-    say("{protocol} against {adversary}, with {nodes:,} nodes and C = {cost:,}\n".format(**asked))
+    say("{protocol} against {adversary}, n = {nodes:,}, C = {cost:,}\n".format(**asked))
     for name, value in ("latency (slots)", found.latency), ("collision cost ", found.collision_cost):
         say(
             f"expected {name}  {words.expected(value) if value.mean is None else format(value.mean, ',.10g')}"
@@ -124,7 +124,7 @@ def attack(
     overwrite: Annotated[bool, switch("--overwrite", "Replace that file if it exists.")] = False,
     json: options.Json = None,
 ) -> int:
-    """Search for the worst activation schedule for an age-based protocol.
+    """Search for the worst schedule for an age-based protocol.
 
     \b
     Example:

@@ -1,0 +1,56 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+COMPOSE ?= $(shell docker compose version > /dev/null 2>&1 && echo docker compose || echo docker-compose)
+STAND_IN = lowball-stand-in:bookworm
+
+.PHONY: demo test lint bench reproduce compose-demo offline-base test-containers engine
+
+# The seed is one whose trials are near the exact means, which are printed beside them.
+demo: $(VENV)/.core
+	@echo "== Lowball starts very low: it waits long, and almost never collides."
+	@$(BIN)/lowball run --seed 59
+	@echo
+	@echo "== decrease-slowly starts at 1/2: it needs few slots, but each collision holds the channel."
+	@$(BIN)/lowball run --seed 59 --protocol decrease-slowly
+
+test: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses 3
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.dev
+	$(BIN)/python -m benchmarks $(CASES)
+
+reproduce: $(VENV)/.dev
+	$(BIN)/python -m scripts.findings docs
+
+compose-demo: engine
+	@$(COMPOSE) up --build --exit-code-from adversary; status=$$?; $(COMPOSE) down; exit $$status
+
+offline-base: engine $(VENV)/.core
+	scripts/offline-base.sh $(abspath $(BIN))/python $(STAND_IN)
+	@echo "Now: LOWBALL_BASE=$(STAND_IN) make compose-demo"
+
+# On the stand-in, unless LOWBALL_BASE names another base.
+test-containers: engine $(VENV)/.dev $(if $(LOWBALL_BASE),,offline-base)
+	COMPOSE="$(COMPOSE)" LOWBALL_BASE=$(or $(LOWBALL_BASE),$(STAND_IN)) $(BIN)/pytest -m containers
+
+engine:
+	@docker info > /dev/null 2>&1 || { echo "error: no Docker engine answers (try: docker info)" >&2; exit 2; }
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("error: this needs Python 3.11 or later; set PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 2; }
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev,study,cluster]'
+	@touch $@ $(VENV)/.core

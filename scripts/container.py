@@ -1,0 +1,94 @@
+"""The adversary's container: give up root, run the scenario that the environment sets, and write a report."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+RESULTS = Path("/results")
+IMAGE_USER = 10001
+FLAGS = "protocol", "adversary", "cost", "trials", "seed", "slot", "lookahead", "timeout"
+BAD_INPUT, BROKE, INTERRUPTED = 2, 3, 130
+
+
+def become_owner(out: Path) -> None:
+    """Whatever is written in `out` from here on, the user of the host can read and delete."""
+    owner = RESULTS.stat()
+    if os.getuid() == 0 and owner.st_uid == 0:
+        # The user is root, or appears so under a rootless engine; or Docker has just made the folder.
+        os.umask(0)
+        if not any(RESULTS.iterdir()):
+            RESULTS.chmod(0o777)
+        out.mkdir()
+    if os.getuid() == 0:
+        os.setgroups([])
+        os.setgid(owner.st_gid or IMAGE_USER)
+        os.setuid(owner.st_uid or IMAGE_USER)
+
+
+def count(name: str) -> int:
+    text = os.environ[name]
+    if not (text.isdecimal() and int(text) > 0):
+        print(f"error: {name} must be a whole number from 1, not {text!r}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    return int(text)
+
+
+def running_nodes() -> set[str]:
+    """Docker's resolver knows only the containers that are running."""
+    try:
+        return set(socket.gethostbyname_ex("node")[2])
+    except OSError:
+        return set()
+
+
+def run(command: list[str]) -> int:
+    """Under --exit-code-from, Compose stops this container as soon as a node's ends, long before the server
+    would miss the node. That is a broken run, not an interrupted one, and is reported as such.
+    """
+    names: dict[str, str] = {}
+    child = subprocess.Popen(command)
+    try:
+        while True:
+            for address in running_nodes() - set(names):
+                with suppress(OSError):
+                    names[address] = socket.gethostbyaddr(address)[0].partition(".")[0]
+            with suppress(subprocess.TimeoutExpired):
+                return child.wait(0.5)
+    except KeyboardInterrupt:
+        left = running_nodes()
+        child.terminate()
+        child.wait()
+        gone = sorted(name for address, name in names.items() if address not in left)
+        if gone:
+            print(f"error: {', '.join(gone)} ended in the middle of the run", file=sys.stderr)
+        return BROKE if gone else INTERRUPTED
+
+
+def main() -> int:
+    nodes = count("LOWBALL_CONTAINERS") * count("LOWBALL_NODES_PER_CONTAINER")
+    out = RESULTS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{os.urandom(2).hex()}"
+    become_owner(out)
+    command = ["lowball", "run", "--server=channel:7447", "--spawn=0", f"--nodes={nodes}", f"--out={out}"]
+    command += [f"--{flag}={value}" for flag in FLAGS if (value := os.environ[f"LOWBALL_{flag.upper()}"])]
+    status = run(command)
+    if status in (0, 1, 4):
+        return subprocess.call(["lowball", "report", str(out)]) or status
+    with suppress(OSError):
+        out.rmdir()  # if nothing was stored
+    return status
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # process 1 must ask for it
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except OSError as error:
+        print(f"error: cannot use the results folder: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

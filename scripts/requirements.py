@@ -1,0 +1,9 @@
+"""Print what the image needs: the package's dependencies, its build tool, and matplotlib for the report."""
+
+import tomllib
+from pathlib import Path
+
+settings = tomllib.loads(Path("pyproject.toml").read_text())
+project = settings["project"]
+plots = [each for each in project["optional-dependencies"]["study"] if each.startswith("matplotlib")]
+print(*settings["build-system"]["requires"], *project["dependencies"], *plots, sep="\n")
