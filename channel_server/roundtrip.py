@@ -38,5 +38,5 @@ class RoundTrip:
         return max(self.timer_ns, min(backed_off, timeout_ns // 20, 1_000_000_000))
 
     def too_early(self, timeout_ns: int) -> None:
-        """Note that both copies were answered. Neither gives a sample, so a grown delay shows only here."""
+        """Note a repeat that may have been needless. It gives no sample, so a grown delay shows only here."""
         self.timer_ns = max(self.timer_ns, min(self.timer_ns * 3 // 2, timeout_ns // 4))

@@ -57,6 +57,8 @@ class Stream:
         done = [self._flying.pop(sent) for sent in list(self._flying) if sent < ack]
         if done and all(segment.tries == 1 for segment in done):
             self._trip.measured(now - done[-1].sent_ns)
+        elif done:
+            self._trip.too_early(self.timeout_ns)
         if number == BARE_ACK:
             return []
         self._owes_ack = True

@@ -47,7 +47,7 @@ class _Examiner:
             "feedback": self._feedback,
             "lost feedback": self._lost_feedback,
             "repeated feedback": self._repeated_feedback,
-            "lookahead": self._lookahead,
+            "an offer of lookahead": self._lookahead,
             "the wakeup": self._wakeup,
             "a second trial": self._second_trial,
             "a trial slept through": self._slept_through,
@@ -182,7 +182,9 @@ class _Examiner:
                 while True:
                     kind, *fields = await self.inbox.get()
                     if kind in ("exit", "broken"):
-                        raise _Failed(wanted, "the end of its process" if kind == "exit" else fields[0])
+                        raise _Failed(
+                            wanted, "nothing, as its process ended" if kind == "exit" else fields[0]
+                        )
                     if kind == "datagram":
                         message, self._address = _decode(fields[0], wanted), fields[1]
                         if joins or message[1] != "join":

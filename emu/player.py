@@ -57,8 +57,12 @@ class Player:
         return History(slot, self._collisions.copy())
 
     def _ask(self, history: History | None) -> Order:
+        delegate: Any = self._moves
+        while getattr(delegate, "gi_yieldfrom", None):
+            delegate = delegate.gi_yieldfrom
         try:
-            move = self._moves.send(history)
+            # In `yield from [...]` a list is asked, which cannot take the history.
+            move = self._moves.send(history if hasattr(delegate, "send") else None)
         except StopIteration:
             move = Move(0, math.inf)
         except (Exception, SystemExit) as error:

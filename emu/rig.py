@@ -157,12 +157,13 @@ class Rig:
             self._processes.execute(SERVER, command, keys, sock.fileno())
 
     def _spawn(self) -> None:
-        scenario = self._scenario
+        scenario, protocol = self._scenario, self._setup.protocol
+        spec = protocol.portable if protocol else scenario.protocol
         for index, first in enumerate(range(0, scenario.spawn, scenario.nodes_per_process)):
             assert self._processes
             name, count = f"node-{index}", min(scenario.nodes_per_process, scenario.spawn - first)
             if scenario.node_command:
-                env = node_environment(self._address, self._guest_key, name, count, scenario.protocol)
+                env = node_environment(self._address, self._guest_key, name, count, spec)
                 self._processes.execute(
                     name, shlex.split(scenario.node_command), env | {"LOWBALL_SPAWNED": "1"}
                 )

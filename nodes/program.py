@@ -47,6 +47,11 @@ class Program:
         )
         return ",".join([os.path.basename(self.name), *changed])
 
+    @property
+    def portable(self) -> str:
+        """For a node program: text that loads it again, and for a built-in one has a single spelling."""
+        return self.label if self.built_in else self.spec
+
     def start(self, **offered: object) -> Generator[Any, Any, Any]:
         given = {name: offered[name] for name in self.wants}
         generator: Generator[Any, Any, Any] = self.function(**given, **self.parameters)

@@ -76,7 +76,7 @@ def main() -> int:
     command = ["lowball", "run", "--server=channel:7447", "--spawn=0", f"--nodes={nodes}", f"--out={out}"]
     command += [f"--{flag}={value}" for flag in FLAGS if (value := os.environ[f"LOWBALL_{flag.upper()}"])]
     status = run(command)
-    if status in (0, 1, 4):
+    if status in (0, 1, 4) and (out / "trace.jsonl").exists():
         return subprocess.call(["lowball", "report", str(out)]) or status
     with suppress(OSError):
         out.rmdir()  # if nothing was stored

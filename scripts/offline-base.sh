@@ -9,7 +9,7 @@ if ! docker image inspect "$image" > /dev/null 2>&1; then
     command -v mmdebstrap > /dev/null || { echo "error: this needs mmdebstrap: apt-get install mmdebstrap" >&2; exit 2; }
     work=$(mktemp -d)
     trap 'rm -rf "$work"' EXIT
-    mmdebstrap --quiet --variant=essential --include=python3,python3-venv \
+    mmdebstrap --quiet --variant=essential --include=python3,python3-venv,libstdc++6 \
         --dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-exclude=/usr/share/man/*' \
         --dpkgopt='path-exclude=/usr/share/locale/*' --dpkgopt='path-exclude=/usr/share/info/*' \
         bookworm "$work/base.tar" ${DEBIAN_MIRROR:+"$DEBIAN_MIRROR"}

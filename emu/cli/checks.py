@@ -69,10 +69,11 @@ def conform(
     from emu.conform import examine
     from emu.scenario import read, resolve_command
     from emu.values import duration_ns
+    from nodes.protocols import load_protocol
 
     settings = (
         resolve_command(read("node_command", node_command), "."),
-        read("protocol", protocol),
+        load_protocol(read("protocol", protocol)).portable,
         read("cost", cost),
         duration_ns(read("timeout", timeout)) / 1e9,
     )

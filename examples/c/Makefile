@@ -1,4 +1,4 @@
-# Needs a C11 compiler, glibc and msgpack-c (libmsgpack-dev on Debian).
+# Needs a C11 compiler and msgpack-c (libmsgpack-dev on Debian).
 CFLAGS ?= -O2
 
 lowball-node: lowball-node.c

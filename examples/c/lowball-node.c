@@ -1,7 +1,6 @@
 /* One Lowball node with the default parameters, in the one-slot form of docs/wire.md. */
 #define _GNU_SOURCE
 #include <err.h>
-#include <fnmatch.h>
 #include <math.h>
 #include <msgpack.h>
 #include <netdb.h>
@@ -172,7 +171,7 @@ static double now(void) {
 int main(void) {
     const char *count = env("LOWBALL_COUNT", "1"), *protocol = env("LOWBALL_PROTOCOL", "lowball");
     if (strcmp(count, "1")) errx(2, "holds one node only, but LOWBALL_COUNT is %s", count);
-    if (fnmatch("lowball*(,epsilon=0.5|,epsilon=1/2|,d=1|,d=1.0)", protocol, FNM_EXTMATCH))
+    if (strcmp(protocol, "lowball"))
         errx(2, "runs lowball with its default parameters only, but LOWBALL_PROTOCOL is %s", protocol);
     const char *address = env("LOWBALL_SERVER", "");
     char host[256], port[6];

@@ -1,5 +1,8 @@
 """Log axes with plain numbers on them, as mathematical text is switched off."""
 
+import math
+
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
@@ -7,6 +10,12 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 def plain_labels(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: _label(value)))
     axis.set_minor_formatter(NullFormatter())
+
+
+def whole_decades(axes: Axes) -> None:
+    """Widen the vertical range to powers of ten, so that even a narrow one has two labels."""
+    low, high = (min(max(math.log10(limit), -300), 300) for limit in axes.get_ylim())
+    axes.set_ylim(10.0 ** math.floor(low), 10.0 ** math.ceil(high))
 
 
 def _label(value: float) -> str:

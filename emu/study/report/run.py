@@ -16,7 +16,7 @@ from emu.errors import BadInput
 from emu.journal import reading
 from emu.results import Result, Trial, averaged, result_from, summarize
 from emu.study.ages import Floats, Profile
-from emu.study.report.axes import plain_labels
+from emu.study.report.axes import plain_labels, whole_decades
 from emu.study.report.page import BLUE, GREEN, ORANGE, RED, Section
 from emu.summary import figures, remarks
 from emu.words import counted, span
@@ -101,6 +101,7 @@ def _timeline(
         top.axhspan(1 / root, 8 / root, color=GREEN, alpha=0.18, linewidth=0, label="the paper's good region")
         top.set(yscale="log", ylabel="contention")
         plain_labels(top.yaxis)
+        whole_decades(top)
         figure.legend(loc="outside upper right", ncols=2)
         text.append(
             "Contention is the sum of the sending probabilities. The good region is from 1/√C to 8/√C."
@@ -133,9 +134,8 @@ def _wall_time(result: Result, trial: Trial, events: list[Record]) -> Section:
     holds = [
         (event["at_ns"], event["hold_ns"], event["slot"]) for event in events if event["event"] == "collision"
     ]
-    corners = [(event["at_ns"], event["slot"]) for event in events] + [
-        (at + held, slot) for at, held, slot in holds
-    ]
+    corners = [(event["at_ns"], event["slot"] - (event["event"] == "activate")) for event in events]
+    corners += [(at + held, slot) for at, held, slot in holds]
     path = np.array(sorted([(0, 0), *corners]), dtype=float)
     path = path[np.unique(np.linspace(0, len(path) - 1, 2 * COLUMNS).round().astype(int))]
     figure = Figure(figsize=(9.5, 3), layout="constrained")

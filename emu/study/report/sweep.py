@@ -18,7 +18,7 @@ from emu.forecast import forecast
 from emu.scenario import from_flags, prepare
 from emu.study.attack import spread
 from emu.study.exact import SEARCH
-from emu.study.report.axes import plain_labels
+from emu.study.report.axes import plain_labels, whole_decades
 from emu.study.report.page import COLOURS, Section
 from emu.study.sweep_store import cell_rows, read_sweep
 from emu.words import counted, figure
@@ -83,15 +83,16 @@ def plot(rows: Sequence[Row], axis: str) -> Figure:
             axes.tick_params(axis="x", which="minor", bottom=False)
             plain_labels(axes.xaxis)
             plain_labels(axes.yaxis)
-        low, high = line[0].get_ylim()
-        line[0].set(
-            ylabel=label,
-            ylim=(10 ** math.floor(math.log10(low)), 10 ** min(300, math.ceil(math.log10(high)))),
-        )
+        line[0].set_ylabel(label)
+        whole_decades(line[0])
     for top, bottom, value in zip(*panels, values, strict=True):
         top.set_title(f"{NAMES[other]} = {value:,}", fontsize=10)
         bottom.set_xlabel(NAMES[axis])
-    handles = [Line2D([], [], **_look(index)) for index in range(len(protocols))]
+    exact = {row["protocol"] for row in rows if row["latency_exact"]}
+    handles = [
+        Line2D([], [], linestyle="-" if name in exact else "", **_look(index))
+        for index, name in enumerate(protocols)
+    ]
     labels = [printable(name if len(name) <= 40 else f"…{name[-39:]}") for name in protocols]
     bound = Line2D([], [], linestyle="--", color="grey")
     result.legend(
