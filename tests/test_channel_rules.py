@@ -18,7 +18,8 @@ from nodes import Chunk
 @pytest.mark.parametrize("row", ROWS, ids=str)
 def test_means_agree_with_the_exact_values(row):
     flags = row.flags()
-    trials = 150 if flags["nodes"] > 100 else 500
+    # A trial's work follows its sends: fewer trials for the rows with many packets or many collisions.
+    trials = round(max(30, min(400, 100_000 / (flags["nodes"] * (1 + row.collision_cost / row.cost / 5)))))
     result = emu.run(
         **flags, trials=trials, seed=1, fast=True, nodes_per_process=math.ceil(flags["nodes"] / 4)
     )

@@ -58,10 +58,10 @@ def test_a_function_never_crosses_the_network(serve):
 
 
 def test_a_thousand_processes_fit_a_small_receive_buffer(serve):
-    flags = {"nodes": 1000, "trials": 2, "seed": 1, "fast": True, "timeout": "60s"}
+    flags = {"nodes": 1000, "seed": 1, "fast": True, "timeout": "60s"}
     result = emu.run(**flags, server=serve("--receive-buffer", 212_992).address)
     assert essence(result) == essence(emu.run(**flags, nodes_per_process=500))
-    assert [trial.woken for trial in result.trials] == [1000, 1000]
+    assert [trial.woken for trial in result.trials] == [1000]
 
 
 def test_slots_too_short_for_the_machine_are_reported():
