@@ -81,7 +81,7 @@ def test_only_the_replay_sees_a_consistent_forgery(run):
     ]
     assert not audit(run).faults
     assert (
-        f"DIFFERS: trial 0, slot {slot}: the trace has" in lowball("audit", run, "--replay", status=1).stdout
+        f"DIFFERS: trial 3, slot {slot}: the trace has" in lowball("audit", run, "--replay", status=1).stdout
     )
 
 

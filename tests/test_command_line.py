@@ -21,8 +21,8 @@ def test_the_document_has_the_promised_keys_and_is_what_out_stores():
     result = document("run", "--nodes", 3, "--cost", 16, "--out", "run")
     assert result == json.loads(Path("run/result.json").read_text())
     assert result["format"] == 1 and result["scenario"]["slot"] == "2ms"
-    promised = "trial outcome latency collisions collision_cost activated woken winner faithful wall_seconds stall_seconds"
-    assert set(promised.split()) <= set(result["trials"][0])
+    promised = "trial outcome latency collisions collision_cost activated woken winner faithful"
+    assert {*promised.split(), "wall_seconds", "stall_seconds"} <= set(result["trials"][0])
     assert {"datagrams", "retransmits", "late", "rejected"} <= set(result["network"])
     [trial] = result["trials"]
     assert result["summary"]["latency"]["mean"] == trial["latency"]

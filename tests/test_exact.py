@@ -16,7 +16,7 @@ from emu.script_file import read_script
 from emu.stats import cost_estimate, latency_estimate
 from emu.study.ages import AgeTable
 from emu.study.attack import attack
-from emu.study.exact import expect
+from emu.study.exact import QUICK, expect
 from emu.study.verdict import judge
 from nodes import Chunk
 from nodes.protocols import chunks, load_protocol
@@ -71,7 +71,7 @@ def test_a_heavy_tail_is_summed_to_its_end():
     [("aloha,p=0", 1, "infinite"), ("aloha,p=1", 2, "infinite"), ("decrease-slowly,q=1", 1, "not-converged")],
 )
 def test_an_infinite_expectation_is_never_a_number(protocol, packets, status):
-    found = exact(protocol, 2, [(1, packets)])
+    found = expect(AgeTable(load_protocol(protocol), 2), [(1, packets)], QUICK)
     assert (found.latency.status, found.latency.mean) == (status, None) and found.note
 
 
@@ -104,7 +104,8 @@ def sample(protocol, cost, packets, trials, rng):
         collisions += running & (senders > 1)
         running &= senders != 1
         if not running.any():
-            return latencies.tolist(), collisions.tolist()
+            break
+    return latencies.tolist(), collisions.tolist()
 
 
 @pytest.mark.parametrize(
@@ -150,7 +151,7 @@ def test_with_no_collision_seen_the_interval_is_not_empty():
 
 @pytest.mark.parametrize("rate", [0.002, 0.02, 0.3, 5])
 def test_the_collision_interval_covers_the_truth(rate):
-    runs = np.random.default_rng(1).geometric(1 / (1 + rate), (600, 100)) - 1
+    runs = np.random.default_rng(1).geometric(1 / (1 + rate), (3000, 100)) - 1
     assert (
         np.mean([e.low <= 2 * rate <= e.high for e in (cost_estimate(run, 2) for run in runs.tolist())])
         > 0.92

@@ -152,7 +152,8 @@ def test_an_ambiguous_activation_file_is_refused(content, words):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_scenario_as_people_save_it(encoding):
-    text = '# é\r\n\r\n Nodes = 3.0\r\nslot = "9 µs"\r\nmax-slots = 1e3\r\nLATE = "Drop"\r\n[net]\r\nloss = 0.1\r\n'
+    text = '# é\r\n\r\n Nodes = 3.0\r\nslot = "9 µs"\r\nmax-slots = 1e3\r\nLATE = "Drop"\r\n'
+    text += "[net]\r\nloss = 0.1\r\n"
     Path("s.toml").write_bytes(text.encode(encoding))
     found = prepare(read_scenario("s.toml")).scenario
     assert (found.nodes, found.slot, found.max_slots, found.late, found.net) == (
@@ -168,7 +169,7 @@ def test_a_scenario_as_people_save_it(encoding):
     ("text", "words"),
     [
         ("cost = 4\nnodse = 3", "line 2: nodse: unknown setting; did you mean nodes"),
-        ("\ncost = nan", "line 2: cost: expected a whole number"),
+        ("# C\ncost = nan", "line 2: cost: expected a whole number"),
         ("slot = 2ms", "line 1: not valid TOML.*in quotes"),
         ("nodes = 1\nNODES = 2", "line 2: NODES: it is set twice"),
         ("[run]\nnodes = 2", "line 1: run: settings stand at the top"),

@@ -18,7 +18,7 @@ from emu.study.report import write_report
 from nodes import Chunk
 
 GRID = "--cost", "9,16", "--nodes", "2,3", "--seed", 4, "--nodes-per-process", 3
-ALOHA = "from nodes import Chunk\ndef f(note=''):\n    yield Chunk(10**6, {})\n"
+ALOHA = "from nodes import Chunk\ndef f(note=''):\n    yield Chunk(1e999, {})\n"
 
 
 def table(path):

@@ -53,7 +53,6 @@ def run(
 
     import uvloop
 
-    from emu.cli.live import LiveView
     from emu.cli.story import Story
     from emu.job import Job
     from emu.scenario import from_flags, prepare
@@ -61,8 +60,11 @@ def run(
     from emu.summary import summary, warnings
 
     setup = prepare(read_scenario(scenario) if scenario else {}, from_flags(flags))
-    console = terminal(setup.json)
-    story = LiveView(setup, console) if console else Story(setup)
+    story = Story(setup)
+    if console := terminal(setup.json):
+        from emu.cli.live import LiveView
+
+        story = LiveView(setup, console)
     job = Job(setup, story, uvloop.new_event_loop)
 
     def conclude() -> None:

@@ -214,7 +214,7 @@ def _on_cluster(client: Any, work: _Work, keep: _Keep) -> Iterator[tuple[Cell, _
     from distributed import as_completed
 
     futures = {client.submit(_on_worker, task, pure=False): (cell, task) for cell, task in work}
-    for future in as_completed(list(futures)):  # type: ignore[no-untyped-call]
+    for future in as_completed(list(futures), loop=client.loop):  # type: ignore[no-untyped-call]
         cell, task = futures.pop(future)
         try:
             trials, error = future.result()
