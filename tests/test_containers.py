@@ -73,6 +73,17 @@ class Project:
         assert essence(json.loads(path.read_text())) == essence(emu.run(nodes=nodes, fast=True, **flags))
 
 
+@pytest.fixture(scope="module", autouse=True)
+def build_cache():
+    """One image that outlasts the projects, so that removing theirs does not remove its layers."""
+    name, base = f"lowballtest{secrets.token_hex(4)}", os.environ.get("LOWBALL_BASE", "python:3.11-slim")
+    subprocess.run(
+        ["docker", "build", "--quiet", "--build-arg", f"BASE={base}", "--tag", name, ROOT], check=True
+    )
+    yield
+    docker("rmi", name)
+
+
 @pytest.fixture
 def project(start):
     projects = []

@@ -28,6 +28,7 @@ EFFORT = 40_000_000  # in cells of the exact computation
 CELLS_PER_TRY = 8000  # what one try costs however small it is
 MOST_BATCHES = 256  # in a schedule that the search makes up
 CLIMBS = 3
+FINAL = THOROUGH._replace(cells=60_000_000)  # for the values that are reported
 
 
 @dataclass(frozen=True)
@@ -55,14 +56,16 @@ def attack(table: AgeTable, nodes: int, objective: Objective = "larger", effort:
         )
 
     schedules = dict(_built_in(table, nodes))
-    built_in = {name: expect(table, schedule, THOROUGH) for name, schedule in schedules.items()}
+    built_in = {name: expect(table, schedule, FINAL) for name, schedule in schedules.items()}
+    # One with too many batches to compute is no evidence of harm; it is still shown, as not converged.
+    schedules = {name: each for name, each in schedules.items() if built_in[name].cells <= FINAL.cells}
     finalists = [(built_in[name], schedule) for name, schedule in schedules.items()]
-    finalists.append((expect(table, [(1, 1)], THOROUGH), [(1, 1)]))
+    finalists.append((expect(table, [(1, 1)], FINAL), [(1, 1)]))
     tried = len(finalists)
     if not any(harm(expectation)[0] for expectation, _ in finalists):
         search = _Search(table, nodes, objective)
         schedule = search.run(list(schedules.values()), effort)
-        finalists.append((expect(table, schedule, THOROUGH), schedule))
+        finalists.append((expect(table, schedule, FINAL), schedule))
         tried += len(search.scores)
     expectation, schedule = max(finalists, key=lambda finalist: harm(finalist[0]))
     return Attack(schedule, expectation, built_in, tried)
