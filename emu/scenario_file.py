@@ -47,6 +47,8 @@ def _explain(path: str, lines: list[str], error: str) -> str:
     line = lines[number - 1]
     if re.search("[“”‘’]", line):
         hint = 'use straight quotes (")'
+    elif "\xa0" in line:
+        hint = "it holds a non-breaking space; type a plain one"
     elif "\\" in line:
         hint = "write a path with / or in single quotes"
     elif "=" not in line:

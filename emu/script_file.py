@@ -15,6 +15,8 @@ from emu.text_file import read_text
 MAX_BYTES = 32 << 20
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.ASCII | re.IGNORECASE)
 _NUMBER_FIRST = re.compile(r"""[\s"',;|]*[+-]?\.?\d""")
+# But not a row that starts with a spreadsheet's error, such as #N/A or #DIV/0!, in any language.
+_COMMENT = re.compile(r"""[ \t"]*(//|#(?![¡¿]?[A-Z#][^\s,;|a-z]*"?\s*[,;|\t].*\d))""")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 _Row = tuple[int, list[str]]
 
@@ -22,7 +24,7 @@ _Row = tuple[int, list[str]]
 def read_script(path: str, nodes: int) -> Schedule:
     """Return the activations, merged and sorted, with the first moved to slot 1."""
     text = read_text(path, MAX_BYTES, numbers_only=True)
-    lines = ["" if line.lstrip(' \t"').startswith(("#", "//")) else line for line in text.split("\n")]
+    lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
     delimiter, columns, width, start = _layout(path, lines)
     counts: Counter[int] = Counter()
     total = 0

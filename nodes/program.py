@@ -189,8 +189,10 @@ def _find(name: str, built_in: Mapping[str, Function], base: str) -> tuple[str, 
         raise Mistake(f"unknown name {name!r}; {did_you_mean(name, built_in)} (your own: file.py:function)")
     if source.endswith(".py"):
         source = os.path.abspath(os.path.join(base, os.path.expanduser(source)))
-        if not os.path.isfile(source):
-            raise Mistake(f"there is no file {source}")
+        try:
+            open(source, "rb").close()
+        except OSError as error:
+            raise Mistake(f"cannot read {source}: {error.strerror}") from None
     if source in _loading:
         raise Mistake(f'{source} starts a run as it is loaded: put that under `if __name__ == "__main__":`')
     folder = os.path.dirname(source) or os.path.abspath(base)

@@ -120,8 +120,8 @@ def test_the_demo(project):
 
 
 def test_two_projects_side_by_side_one_with_the_users_protocol(project):
-    write("mine.py", "from nodes import Chunk\ndef mine(p):\n    yield Chunk(10**9, p)\n")
-    own = {"folder": Path.cwd(), "protocol": "mine.py:mine,p=0.3", "adversary": "reactive"}
+    write("own/mine.py", "from nodes import Chunk\ndef mine(p):\n    yield Chunk(10**9, p)\n")
+    own = {"folder": Path("own").resolve(), "protocol": "mine.py:mine,p=0.3", "adversary": "reactive"}
     both = project(**LONG), project(containers=2, nodes_per_container=3, cost=5, trials=9, seed=1, **own)
     for each in both:
         each.do("up", "--build", "--detach")
