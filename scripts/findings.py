@@ -110,7 +110,7 @@ def regime(
     for index, (axes, shape) in enumerate(zip(result.subplots(1, 2), shapes, strict=True)):
         for protocol, line, d in ("lowball", "-", 1), (PROOF, ":", 9):
             values = [worst(protocol, *case)[index] for case in cases]
-            axes.plot(xs, values, line, color=RED, label=f"worst found, d = {d}")
+            axes.plot(xs, values, line, color=RED, linewidth=3, label=f"worst found, d = {d}")
         axes.plot(
             xs, [exact("lowball", *case)[index] for case in cases], color=BLUE, label="one batch, d = 1"
         )
@@ -151,7 +151,8 @@ def large_cost() -> Page:
     yield claim(
         latency < 1 and all(ratios[-1][i] <= ratios[0][i] for i in (1, 3)),
         f"Both bounds hold with small constants: at d = 1, L is at most {latency:.2f} C ln C and K at most "
-        f"{cost:.2f} √C. K / √C falls as C grows. Each point is 1,000 trials.",
+        f"{cost:.2f} √C. K / √C falls as C grows. Each point is 1,000 trials; "
+        "a triangle is the top of the interval where no collision was seen.",
     )
 
 
@@ -184,9 +185,10 @@ def small_cost() -> Page:
         ),
     )
     yield claim(
-        all(ratios[-1][i] <= max(ratio[i] for ratio in ratios[:-1]) for i in range(4)),
-        "No schedule found makes either grow faster than n. But nearly every slot collides, so the collision "
-        f"cost is close to C times the latency: {figure(worst('lowball', *cases[-1])[1])} at n = 1,024.",
+        all(ratios[-1][i] < ratios[-2][i] < ratios[-3][i] for i in range(4)),
+        "Both jump once the first chunk no longer succeeds. From n = 256 on, the worst found grows more "
+        "slowly than n, within the bound. But nearly every slot collides, so the collision cost is close to "
+        f"C times the latency: {figure(worst('lowball', *cases[-1])[1])} at n = 1,024.",
     )
 
 
@@ -244,9 +246,10 @@ def flood() -> Page:
         ),
     )
     yield claim(
-        all(ours > theirs for ours, theirs in zip(latencies, bound, strict=True)),
-        "The latency stays above the bound. It rises in steps, since the packets must reach a shrinking "
-        "phase that outlasts the flood, and those phases double in length.",
+        all(ours > theirs for ours, theirs in zip(latencies, bound, strict=True))
+        and math.isclose(latencies[-1] / shape[-1], latencies[-2] / shape[-2], rel_tol=0.15),
+        "The latency stays above the bound. For small n it is mostly the wait for a long enough shrinking "
+        f"phase; for large n it settles near {latencies[-1] / shape[-1]:.2f} n / ln n.",
     )
 
 
