@@ -151,15 +151,19 @@ def many_nodes() -> Figures:
 
 
 def scaling() -> Figures:
-    few, many, longer = _medians(
+    few, many, short, long = _medians(
         5,
         lambda: timed(fast=True, trials=300).seconds,
         lambda: timed(fast=True, trials=3000).seconds,
-        lambda: timed(fast=True, trials=300, protocol="lowball,d=10").seconds,
+        lambda: timed(fast=True, trials=300, protocol="aloha,p=1e-5").seconds,
+        lambda: timed(fast=True, trials=300, protocol="aloha,p=1e-6").seconds,
     )
-    for case, seconds in ("Ten times the trials", many), ("Ten times the slots in a chunk", longer):
-        detail = f"{seconds:.2f} s against {few:.2f} s for 300 trials of 16 nodes"
-        yield Figure(case, f"{seconds / few:.1f} x the time", "at most 11", seconds / few <= 11, detail)
+    for case, less, more, what in (
+        ("Ten times the trials", few, many, "300 trials of 16 nodes"),
+        ("Ten times the empty slots", short, long, "`aloha` at p = 1e-5, not 1e-6"),
+    ):
+        detail = f"{more:.2f} s, against {less:.2f} s for {what}"
+        yield Figure(case, f"{more / less:.1f} x the time", "at most 11", more / less <= 11, detail)
     sizes = []
 
     def weigh(trial: Trial) -> None:

@@ -21,11 +21,11 @@ from channel_server.wire import NEVER, Address, Message, Rejected, encode, print
 MAX_CONTROLLERS = 64
 MAX_COMMAND_BYTES = 1 << 16
 COMMANDS: wire.Shapes = {
-    "open": tuple(Rules.__annotations__.values()),
-    "trial": (int, int, int, bool),  # number, then the first move
-    "move": (int, int, bool),  # activate, wait, until_collision
-    "exited": (str,),  # the name of a process that the controller started
-    "close": (),
+    "open": list(Rules.__annotations__.values()),
+    "trial": [int, int, int, bool],  # number, then the first move
+    "move": [int, int, bool],  # activate, wait, until_collision
+    "exited": [str],  # the name of a process that the controller started
+    "close": [],
 }
 
 
@@ -58,7 +58,7 @@ class Arbiter:
         try:
             message = wire.decode(datagram, wire.TO_SERVER)
             kind = message[1]
-            if kind in ("join", "hello", "probe", "pong"):
+            if kind in {"join", "hello", "probe", "pong"}:
                 self._from_anyone(message, address, now)
             else:
                 peer = self._roster.speaker(message[2], address)
@@ -153,7 +153,7 @@ class Arbiter:
         if type(command) is not tuple or not command or type(command[0]) is not str:
             raise Rejected("bad-command")
         kind, *fields = command
-        if tuple(map(type, fields)) != COMMANDS.get(kind):
+        if [*map(type, fields)] != COMMANDS.get(kind):
             raise Rejected("bad-command")
         run = self.run if self.run and self.run.controller is controller else None
         if kind == "close":

@@ -20,11 +20,11 @@ NOBODY = -1  # the winner, as told to a process that does not hold it
 
 Message = tuple[Any, ...]
 Address = tuple[Any, ...]
-Shapes = Mapping[str, tuple[type, ...]]
+Shapes = Mapping[str, list[type]]
 
 
 def _shapes(**fields: tuple[type, ...]) -> Shapes:
-    return {kind: (int, str, int, *types) for kind, types in fields.items()}
+    return {kind: [int, str, int, *types] for kind, types in fields.items()}
 
 
 TO_SERVER = _shapes(
@@ -70,19 +70,24 @@ def decode(datagram: bytes, shapes: Shapes) -> Message:
     if len(datagram) > MAX_DATAGRAM:
         raise Rejected("oversized")
     try:
-        message = _unpack(datagram, use_list=False)
+        message: Message = _unpack(datagram, use_list=False)
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
         raise Rejected("malformed") from None
+    try:
+        # Exact types, since isinstance would take True for an integer.
+        if [*map(type, message)] == shapes[message[1]] and message[0] == VERSION:
+            return message
+    except (TypeError, LookupError):
+        pass
+    raise Rejected(_fault(message, shapes))
+
+
+def _fault(message: object, shapes: Shapes) -> str:
     if type(message) is not tuple or len(message) < 2 or type(message[0]) is not int:
-        raise Rejected("malformed")
+        return "malformed"
     if message[0] != VERSION:
-        raise Rejected("other-version")
-    if type(message[1]) is not str or message[1] not in shapes:
-        raise Rejected("unknown-kind")
-    # Exact types, since isinstance would take True for an integer.
-    if tuple(map(type, message)) != shapes[message[1]]:
-        raise Rejected("wrong-type")
-    return message
+        return "other-version"
+    return "wrong-type" if type(message[1]) is str and message[1] in shapes else "unknown-kind"
 
 
 def printable(text: str, limit: int = MAX_TEXT) -> str:

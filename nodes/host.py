@@ -15,7 +15,7 @@ from nodes.program import Program
 SILENCE_NS = 4_000_000_000  # longer than the gap between keep-alives
 FIRST_KNOCK_NS = 50_000_000
 LAST_KNOCK_NS = 500_000_000
-FORESEEN_SLOTS = 32
+FORESEEN_SLOTS = 64
 LOGGED_TRIALS = 20  # in a burst; a fast run has thousands a minute
 BURST_GAP_NS = 1_000_000_000
 

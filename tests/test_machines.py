@@ -127,7 +127,7 @@ def test_the_decoder_rejects_or_returns_exact_types(datagram):
     except wire.Rejected as rejection:
         assert str(rejection) in ("oversized", "malformed", "other-version", "unknown-kind", "wrong-type")
     else:
-        assert tuple(map(type, message)) == wire.TO_SERVER[message[1]]
+        assert [*map(type, message)] == wire.TO_SERVER[message[1]]
 
 
 def mid_trial(**scenario):
