@@ -102,8 +102,11 @@ async def serve_nodes(
         receive, read, send, address = host.receive, remote.sock.recv, remote.sock.sendto, remote.address
         busy = clock() - host.heard_ns < LINGER_US * 1000
         try:
-            for _ in range(READS_PER_TURN if busy else 1):
-                if answer := receive(read(_READ_BYTES), clock()):
+            if answer := receive(read(_READ_BYTES), clock()):
+                send(answer, address)
+            for _ in range(READS_PER_TURN if busy else 0):
+                datagram = read(_READ_BYTES)
+                if answer := host.foreseen.get(datagram) or receive(datagram, clock()):
                     send(answer, address)
         except OSError:
             pass  # it has gone quiet; or an answer is lost, and the server will ask again

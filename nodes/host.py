@@ -45,13 +45,14 @@ class Host:
     ) -> None:
         self.heard_ns = now
         self.deadline = now  # of the next `poll`
+        # The coming questions, with their answers. In a burst the caller may look here before `receive`.
+        self.foreseen: dict[bytes, bytes] = {}
         self._protocol, self._session, self._count, self._log = protocol, session, count, log
         self._join = encode("join", session, key, wire.printable(name), count, wire.printable(protocol.label))
         self._welcomed = False
         self._knock_ns = FIRST_KNOCK_NS
         self._trial, self._over = -1, True
         self._batches: dict[int, _Batch] = {}
-        self._foreseen: dict[bytes, bytes] = {}  # the coming questions, with their answers
         self._burst = self._trial_ns = 0
 
     def poll(self, now: int) -> bytes | None:
@@ -66,7 +67,7 @@ class Host:
 
     def receive(self, datagram: bytes, now: int) -> bytes | None:
         """Raises `Refused`, or the protocol's `Mistake`."""
-        if answer := self._foreseen.get(datagram):
+        if answer := self.foreseen.get(datagram):
             self.heard_ns = now
             return answer
         try:
@@ -91,7 +92,7 @@ class Host:
             return None
         if self._enter(message[3], now):
             self._over = True
-            self._foreseen.clear()
+            self.foreseen.clear()
             if kind == "stop":
                 self._say("the trial ends without a success")
             else:
@@ -106,7 +107,7 @@ class Host:
         if trial > self._trial:
             self._trial, self._over = trial, False
             self._batches.clear()
-            self._foreseen.clear()
+            self.foreseen.clear()
             self._burst = self._burst + 1 if now - self._trial_ns < BURST_GAP_NS else 1
             self._trial_ns = now
         return trial == self._trial and not self._over
@@ -122,7 +123,7 @@ class Host:
                 self._say("activated")
             if through == wire.FOREVER and not self._log:  # the likeliest next question, foreseen
                 wake = encode("wake", self._session, trial, wire.NOBODY)
-                self._foreseen = {wake: encode("ack", self._session, trial)}
+                self.foreseen = {wake: encode("ack", self._session, trial)}
         return self._answer(node, 0, through)
 
     def _answer(self, node: int, age: int, through: int) -> bytes | None:
@@ -145,7 +146,7 @@ class Host:
         """
         session, trial = self._session, self._trial
         ages = range(age, min(quiet_through, age + FORESEEN_SLOTS - (age + session) % FORESEEN_SLOTS - 1))
-        self._foreseen = {
+        self.foreseen = {
             encode("feedback", session, trial, node, each, each + 1): self._encode(
                 node, size, each + 1, each + 1
             )
