@@ -76,7 +76,7 @@ class Player:
 
     def _problem(self, move: object) -> str | None:
         if not isinstance(move, Move):
-            return f"an adversary yields Move(activate, wait), not a {type(move).__name__}"
+            return f"an adversary yields Move(activate, wait), not a value of type {type(move).__name__}"
         if not (_whole(move.activate) and move.activate >= 0):
             return f"a move activates a whole number of packets from 0, not {move.activate!r}"
         if not (move.wait == math.inf or (_whole(move.wait) and move.wait >= 1)):

@@ -20,6 +20,7 @@ from emu.programs import pack
 from emu.results import Network
 from emu.scenario import Setup
 from emu.watcher import Watcher
+from emu.words import counted
 
 EXIT_SECONDS = 1.0  # from a node's goodbye to its exit status
 
@@ -171,9 +172,9 @@ class Rig:
                 self._processes.fork_node(name, self._address, self._guest_key, count, not scenario.slot_ns)
         if scenario.spawn < scenario.nodes:
             outside = scenario.nodes - scenario.spawn
-            self._watcher.notice(
-                f"Waiting for {outside} nodes to join: lowball node --server {self._address}"
-            )
+            command = ["lowball", "node", "--server", self._address]
+            command += [] if spec in (None, "", "lowball") else ["--protocol", spec]
+            self._watcher.notice(f"Waiting for {counted(outside, 'node')} to join: {shlex.join(command)}")
 
     async def _lose(self, name: str, why: str, fatal: bool, network: dict[str, Any]) -> None:
         self.network = Network(**network)

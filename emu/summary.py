@@ -36,19 +36,19 @@ def remarks(result: Result) -> list[str]:
     collisions = counted(sum(trial.collisions for trial in result.trials), "collision")
     lines = [f"{share} with seed {scenario.seed}; {collisions}."]
     if exact.agrees:
-        lines.append(f"The trials agree with the exact distribution (p = {exact.p_value:.2g}).")
+        lines.append("The trials agree with the exact distribution.")
     elif exact.agrees is None and exact.note and exact.note != result.warning:
         lines.append(_sentence(exact.note if exact.latency else f"no exact values: {exact.note}"))
     if result.large_cost_regime is not None:
         holds, regime = ("holds", "large") if result.large_cost_regime else ("does not hold", "small")
-        lines.append(f"n/w0 <= 1/sqrt(C) {holds}: this is the paper's {regime}-C regime.")
+        lines.append(f"n/w0 <= 1/sqrt(C) {holds}, where w0 = 2^(C^epsilon): the paper's {regime}-C regime.")
     return lines + warnings(result)
 
 
 def warnings(result: Result) -> list[str]:
     """What even a reader of the JSON should be told."""
     measured, network, exact = result.summary, result.network, result.exact
-    lines = [_sentence(result.warning)] if result.warning else []
+    lines = [f"Warning: {result.warning}."] if result.warning else []
     if exact.agrees is False:
         lines.append(
             f"The trials DISAGREE with the exact distribution (p = {exact.p_value:.2g}): {exact.note}."

@@ -153,7 +153,7 @@ def _parameters(
         values[key] = _value(f"{name}: {key}", text, own.get(key), strict)
     for key, parameter in own.items():
         if parameter.default is parameter.empty and key not in values:
-            raise Mistake(f"{name} needs a value for {key}, as in {os.path.basename(name)},{key}=...")
+            raise Mistake(f"{name} needs a value for {key}: add ,{key}=... to its name")
     return values
 
 
@@ -186,6 +186,8 @@ def _find(name: str, built_in: Mapping[str, Function], base: str) -> tuple[str, 
     if not source:
         if name.endswith(".py"):
             raise Mistake(f"name the function too, as in {name}:my_function")
+        if name.lower().endswith(".csv") and "script" in built_in:
+            raise Mistake(f"an activation file is named like this: script,file={name}")
         raise Mistake(f"unknown name {name!r}; {did_you_mean(name, built_in)} (your own: file.py:function)")
     if source.endswith(".py"):
         source = os.path.abspath(os.path.join(base, os.path.expanduser(source)))

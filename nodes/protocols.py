@@ -60,7 +60,7 @@ def chunks(protocol: Program, cost: int, seed: int) -> Iterator[tuple[float, flo
 
 def _problem(chunk: object) -> str | None:
     if not isinstance(chunk, Chunk):
-        return f"a protocol yields Chunk(slots, probability), not a {type(chunk).__name__}"
+        return f"a protocol yields Chunk(slots, probability), not a value of type {type(chunk).__name__}"
     slots, probability = chunk
     if not (_is_real(slots) and slots >= 0 and (slots == math.inf or slots == int(slots))):
         return f"a chunk's slots must be a whole number from 0, or math.inf, not {slots!r}"

@@ -47,6 +47,7 @@ from emu.values import duration_ns
         ({"adversary": "drip,every=1.5"}, "whole number"),
         ({"adversary": "pair", "nodes": 1}, "--nodes 2"),
         ({"adversary": "script"}, "needs a value for file"),
+        ({"adversary": "my/slots.csv"}, "script,file=my/slots.csv"),
         ({"adversary": "flood"}, r"16 nodes are too few: with p = 1.53e-05 each batch needs"),
         ({"adversary": "flood", "cost": 4}, r"use --nodes 1\d\d or more"),
         ({"net": "loss=1"}, "probability from 0 to 0.9"),

@@ -27,7 +27,7 @@ HEAD = "import math, random\nfrom emu import Move\nfrom nodes import Chunk\n"
         ("protocol", "return [Chunk(1, 1)]", 4, "not a generator"),
         ("protocol", "yield Chunk(1, 1.5)", 5, "from 0 to 1, not 1.5"),
         ("protocol", "yield Chunk(-1, 1)", 5, "whole number from 0"),
-        ("protocol", "yield 1, 0.5", 5, "not a tuple"),
+        ("protocol", "yield 1, 0.5", 5, "not a value of type tuple"),
         ("protocol", "while True: yield Chunk(0, 1)", 5, "empty chunks in a row"),
         ("protocol", "yield Chunk(1, 1 / 0)", 5, "ZeroDivisionError"),
         ("protocol", "yield Chunk(1, 1", 5, "SyntaxError"),

@@ -15,7 +15,7 @@ def switch(name: str, help: str) -> Any:
 
 Text = str | None
 ScenarioFile = Annotated[
-    Text, typer.Argument(metavar="[SCENARIO.toml]", help="Settings by the flags' names; flags override them.")
+    Text, typer.Argument(metavar="SCENARIO.toml", help="Settings by the flags' names; flags override them.")
 ]
 Folder = Annotated[str, typer.Argument(metavar="DIR", help="A folder that --out made.")]
 Nodes = Annotated[Text, flag("N", "How many nodes. Default: 16.")]

@@ -52,9 +52,8 @@ def expect(
         return Status.OK
     say("{protocol} against {adversary}, n = {nodes:,}, C = {cost:,}\n".format(**asked))
     for name, value in ("latency (slots)", found.latency), ("collision cost ", found.collision_cost):
-        say(
-            f"expected {name}  {words.expected(value) if value.mean is None else format(value.mean, ',.10g')}"
-        )
+        shown = words.expected(value) if value.mean is None or value.mean >= 1e9 else f"{value.mean:,.10g}"
+        say(f"expected {name}  {shown}")
     if found.note:
         say(f"({found.note})")
     rows = [[f"{100 * float(share):g}%", words.figure(slot)] for share, slot in quantiles.items()]
@@ -161,6 +160,8 @@ def attack(
         [name, words.expected(each.latency), words.expected(each.collision_cost)]
         for name, each in {"worst found": found.expectation, **found.built_in}.items()
     ]
+    aim = "the larger of the two" if objective == "larger" else f"the {objective.replace('-', ' ')}"
+    say(f"Expected values; the search maximises {aim}.\n")
     say("\n".join(words.table([["", "latency", "collision cost"], *rows])))
     say(f"\nThe worst found, which need not be the worst possible, is {_describe(found)}")
     if found.expectation.note:
