@@ -68,6 +68,8 @@ class Project:
         flags = {
             key: value for key, value in self.settings.items() if key not in ("folder", "slot", "timeout")
         }
+        if "folder" in self.settings:
+            flags["protocol"] = f"{self.settings['folder']}/{flags['protocol']}"
         nodes = flags.pop("containers") * flags.pop("nodes_per_container", 1)
         [path] = self.results.glob("*/result.json")
         assert essence(json.loads(path.read_text())) == essence(emu.run(nodes=nodes, fast=True, **flags))
