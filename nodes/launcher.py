@@ -33,6 +33,7 @@ from nodes.program import Mistake, Program
 from nodes.protocols import load_protocol
 
 MAX_LINE_BYTES = 2000
+_HANDLED = signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP
 
 
 @dataclass
@@ -121,13 +122,19 @@ class Launcher:
 
     def _fork(self, sink: int, name: str, server: str, key: str, count: int, unpaced: bool) -> int:
         parent = os.getpid()
-        pid = os.fork()
-        if pid:
-            return pid
+        # Held back across the fork, or one could reach the child while it still has this process's handlers.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, _HANDLED)
+        try:
+            if pid := os.fork():
+                return pid
+        finally:
+            if os.getpid() == parent:
+                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         try:
             signal.set_wakeup_fd(-1)
-            for signum in signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
+            for signum in _HANDLED:
                 signal.signal(signum, signal.SIG_DFL)
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             reaping.die_with(parent, "lowball-node")
             os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
             os.dup2(sink, 1)

@@ -109,6 +109,15 @@ def test_the_death_of_the_server_or_the_launcher_ends_the_run(start, victim):
     assert_trials_survive("broke")
 
 
+def test_a_signal_in_the_instant_after_the_fork_just_ends_the_node(start):
+    write(
+        "early.py",
+        "import os, signal\nfrom nodes.baselines import aloha\n"
+        "os.register_at_fork(after_in_child=lambda: signal.raise_signal(signal.SIGTERM))\n",
+    )
+    assert "killed by SIGTERM" in start("run", "--nodes", 1, "--protocol", "early.py:aloha").finish(3)
+
+
 @pytest.mark.parametrize("processes", [2, 3, 20])
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
 def test_a_blow_during_start_up_leaves_no_process(start, blow, processes):
