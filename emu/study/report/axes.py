@@ -4,12 +4,12 @@ import math
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, NullLocator
 
 
 def plain_labels(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: _label(value)))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())  # minor ticks would take half the time of drawing
 
 
 def whole_decades(axes: Axes) -> None:

@@ -57,6 +57,7 @@ def render(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
     figure.savefig(buffer, format=kind, dpi=130, metadata=metadata, facecolor="white")
+    figure.set_layout_engine("none")  # it is laid out now, and a second format need not do that again
     return buffer.getvalue()
 
 
