@@ -15,7 +15,7 @@ demo: $(VENV)/.core
 	@$(BIN)/lowball run --seed 59 --protocol decrease-slowly
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 3
+	$(BIN)/pytest --numprocesses 4 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
