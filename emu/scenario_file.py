@@ -21,6 +21,8 @@ def read_scenario(path: str | os.PathLike[str]) -> Settings:
         raise BadInput(_explain(path, lines, str(error))) from None
     except (RecursionError, ValueError):
         raise BadInput(f"{path}: a value is nested too deeply, or has too many digits") from None
+    if not table:
+        raise BadInput(f"{path} holds no setting; it needs lines such as nodes = 16")
     settings: Settings = {}
     for written, value in table.items():
         pattern = re.compile(rf"""\s*\[*\s*["']?{re.escape(written)}["']?\s*[=.\]]""")

@@ -187,6 +187,12 @@ def test_an_error_in_a_scenario_names_its_line(text, words):
         emu.run(write("s.toml", text))
 
 
+@pytest.mark.parametrize("text", ["", "\n# nodes = 4\n"])
+def test_an_empty_scenario_does_not_run_the_defaults(text):
+    with pytest.raises(emu.BadInput, match=r"s\.toml holds no setting"):
+        emu.run(write("s.toml", text))
+
+
 def test_paths_are_relative_to_the_scenario_and_flags_override_it():
     write("deep/p.py", "from nodes import Chunk\ndef p():\n    yield Chunk(2, 0)\n    yield Chunk(1, 1)\n")
     write("deep/a.csv", "7,1\n8,1\n")
