@@ -20,6 +20,7 @@ NOBODY = -1  # the winner, as told to a process that does not hold it
 
 Message = tuple[Any, ...]
 Address = tuple[Any, ...]
+# Lists, as a tuple of types built for each datagram fills the interpreter's free lists, and memory creeps up.
 Shapes = Mapping[str, list[type]]
 
 

@@ -104,6 +104,8 @@ async def serve_nodes(
         try:
             if answer := receive(read(_READ_BYTES), clock()):
                 send(answer, address)
+            # A foreseen answer skips the call and the clock. `heard_ns` then lags by up to FORESEEN_SLOTS
+            # lingers, which must stay under the host's SILENCE_NS.
             for _ in range(READS_PER_TURN if busy else 0):
                 datagram = read(_READ_BYTES)
                 if answer := host.foreseen.get(datagram) or receive(datagram, clock()):
