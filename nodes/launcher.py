@@ -19,6 +19,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
@@ -120,16 +121,28 @@ class Launcher:
         self._commands.append(command)
         return command.pid
 
-    def _fork(self, sink: int, name: str, server: str, key: str, count: int, unpaced: bool) -> int:
+    def _fork(self, sink: int, *order: Any) -> int:
         parent = os.getpid()
         # Held back across the fork, or one could reach the child while it still has this process's handlers.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, _HANDLED)
         try:
             if pid := os.fork():
                 return pid
+            self._become_node(parent, mask, sink, *order)
         finally:
-            if os.getpid() == parent:
-                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+    def _become_node(
+        self,
+        parent: int,
+        mask: Iterable[int],
+        sink: int,
+        name: str,
+        server: str,
+        key: str,
+        count: int,
+        unpaced: bool,
+    ) -> NoReturn:
         try:
             signal.set_wakeup_fd(-1)
             for signum in _HANDLED:
