@@ -16,6 +16,8 @@ from channel_server.stream import Stream
 from channel_server.wire import FOREVER, encode
 from emu import Move
 from nodes import Chunk
+from nodes.client import LINGER_US
+from nodes.host import FORESEEN_SLOTS, SILENCE_NS
 
 worlds = st.fixed_dictionaries(
     {
@@ -271,3 +273,8 @@ def test_the_stream_delivers_everything_once_and_in_order(messages, seed):
         if ends[0].delivered:
             break
     assert got == [(message,) for message in messages]
+
+
+def test_a_burst_of_foreseen_answers_is_too_short_to_pass_for_silence():
+    # The read loop gives these answers without telling the host that it has heard the server.
+    assert FORESEEN_SLOTS * LINGER_US * 1000 < SILENCE_NS
