@@ -1,0 +1,79 @@
+"""What the first release gave, stored and offered. The values here came from it, and are never regenerated."""
+
+import csv
+import hashlib
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, lowball, records
+
+import emu
+
+HERE = Path(__file__).parent
+STORED = ROOT / "tests/stored/format-1"
+
+
+@pytest.fixture(autouse=True)
+def users_files(own_folder):
+    shutil.copytree(HERE / "own", ".", dirs_exist_ok=True)
+
+
+def table(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def within(old, new):
+    """Whether each of the old rows has the same values in the new ones, which may have more keys."""
+    return [{key: row[key] for key in pinned} for pinned, row in zip(old, new, strict=True)] == old
+
+
+@pytest.mark.parametrize("pin", records(HERE / "trials.jsonl"), ids=lambda pin: str(pin["flags"]["seed"]))
+def test_a_released_seed_gives_the_same_trials(pin):
+    together = -(-pin["flags"]["nodes"] // 4)
+    result = emu.run(**pin["flags"], fast=True, nodes_per_process=together, out="run")
+    assert within(pin["trials"], json.loads(result.to_json())["trials"])
+    events = [
+        [each["trial"], each["event"], each["slot"], each.get("senders", each.get("count"))]
+        for each in records("run/trace.jsonl")
+        if "slot" in each
+    ]
+    assert hashlib.sha256(json.dumps(events).encode()).hexdigest() == pin["events"]
+
+
+def test_a_script_that_uses_the_whole_python_surface():
+    printed = subprocess.check_output([sys.executable, "surface.py"], text=True)
+    assert printed == (HERE / "surface.txt").read_text()
+
+
+def test_the_stored_run_passes_the_audit_replays_and_is_drawn():
+    shutil.copytree(STORED / "run", "run")
+    assert "same events in 4 faithful trials" in lowball("audit", "run", "--replay").stdout
+    lowball("report", "run")
+    assert "reactive,size=4" in Path("run/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "grid"),
+    [
+        ("sweep", "--cost 4,9 --nodes 2"),
+        (
+            "own-sweep",
+            "--cost 16 --nodes 12 --nodes-per-process 12 --protocol mine.py:ramp --protocol aloha,p=0.2 "
+            "--adversary script,file=waves.csv --adversary mine.py:ambush",
+        ),
+    ],
+    ids=["built-in", "own"],
+)
+def test_a_stored_sweep_resumes_as_the_same_cells(name, grid):
+    shutil.copytree(STORED / name, "sweep")
+    before, cells = table("sweep/trials.csv"), len(table("sweep/cells.csv"))
+    assert (
+        f" {cells} trials to run" in lowball("sweep", *grid.split(), "--trials", 4, "--out", "sweep").stdout
+    )
+    assert within(before, [row for row in table("sweep/trials.csv") if row["trial"] != "3"])
+    assert [row["trials"] for row in table("sweep/cells.csv")] == ["4"] * cells
