@@ -9,10 +9,10 @@ from pathlib import Path
 
 import uvloop
 
-from emu.job import Job
-from emu.results import Result, Trial
-from emu.scenario import Setup, from_flags, prepare
-from emu.watcher import Watcher
+from emu.emulation.background import Job
+from emu.results.result import Result, Trial
+from emu.runner.watcher import Watcher
+from emu.scenario.settings import Setup, from_flags, prepare
 
 
 @dataclass(frozen=True)

@@ -3,17 +3,22 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from emu.adversary.moves import Collision, History, Move
 from emu.errors import BadInput, RunBroke
-from emu.moves import Collision, History, Move
 
 if TYPE_CHECKING:
     from emu.api import run, run_async
-    from emu.results import Result, Trial
+    from emu.results.result import Result, Trial
 
 __all__ = ["BadInput", "Collision", "History", "Move", "Result", "RunBroke", "Trial", "run", "run_async"]
 
 # Loaded on first use: a file that holds a protocol beside an adversary imports this on every node.
-_LAZY = {"run": "emu.api", "run_async": "emu.api", "Result": "emu.results", "Trial": "emu.results"}
+_LAZY = {
+    "run": "emu.api",
+    "run_async": "emu.api",
+    "Result": "emu.results.result",
+    "Trial": "emu.results.result",
+}
 
 if not TYPE_CHECKING:
 

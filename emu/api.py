@@ -4,11 +4,11 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from typing import Literal, TypedDict, Unpack
 
-from emu.job import Job
-from emu.moves import Move
-from emu.results import Result
-from emu.scenario import from_flags, prepare
-from emu.scenario_file import read_scenario
+from emu.adversary.moves import Move
+from emu.emulation.background import Job
+from emu.results.result import Result
+from emu.scenario.settings import from_flags, prepare
+from emu.scenario.toml_file import read_scenario
 from nodes.chunk import Chunk
 
 

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from emu.results import Result
+    from emu.results.result import Result
 
 
 class Status(IntEnum):

@@ -14,19 +14,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import emu
-from emu.player import unroll
-from emu.programs import load_adversary
-from emu.results import Summary
-from emu.stats import Estimate
-from emu.study.ages import AgeTable
+from emu.adversary.player import unroll
+from emu.exact.ages import AgeTable
+from emu.exact.expectation import expect
+from emu.report.axes import plain_labels, whole_decades
+from emu.report.page import BLUE, RED, render, style
+from emu.report.sweep import plot
+from emu.results.formatting import figure
+from emu.results.intervals import Estimate
+from emu.results.result import Summary
+from emu.scenario.loading import load_adversary
 from emu.study.attack import EFFORT, attack
-from emu.study.exact import expect
-from emu.study.report.axes import plain_labels, whole_decades
-from emu.study.report.page import BLUE, RED, render, style
-from emu.study.report.sweep import plot
 from emu.study.sweep import Grid, SweepWatcher, run_sweep
-from emu.study.sweep_store import cell_rows
-from emu.words import figure
+from emu.study.sweep_folder import cell_rows
 from nodes.protocols import load_protocol
 
 SEED = 1

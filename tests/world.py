@@ -9,8 +9,8 @@ from channel_server import wire
 from channel_server.arbiter import Arbiter
 from channel_server.rules import Rules, derive_seed
 from channel_server.stream import Stream
-from emu.player import Player
-from emu.programs import find_adversary
+from emu.adversary.player import Player
+from emu.scenario.loading import find_adversary
 from nodes.host import Host
 from nodes.packet import draw
 from nodes.protocols import chunks, load_protocol

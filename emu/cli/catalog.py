@@ -13,7 +13,7 @@ from nodes.program import Function
 
 def catalog(json: options.Json = None) -> int:
     """Show the built-in protocols and adversaries."""
-    from emu.adversaries import ADVERSARIES
+    from emu.adversary.built_in import ADVERSARIES
     from nodes.protocols import PROTOCOLS
 
     listing = {"protocols": _entries(PROTOCOLS), "adversaries": _entries(ADVERSARIES)}

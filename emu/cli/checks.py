@@ -26,9 +26,9 @@ def audit(
       lowball run --out runs/first
       lowball audit runs/first --replay
     """
-    from emu.audit import audit as check
-    from emu.replay import first_difference
-    from emu.words import counted
+    from emu.checks.audit import audit as check
+    from emu.checks.replay import first_difference
+    from emu.results.formatting import counted
 
     if (protocol or adversary) and not replay:
         raise BadInput("--protocol and --adversary are for --replay")
@@ -66,9 +66,9 @@ def conform(
     """
     import asyncio
 
-    from emu.conform import examine
-    from emu.scenario import read, resolve_command
-    from emu.values import duration_ns
+    from emu.checks.conform import examine
+    from emu.scenario.parsing import duration_ns
+    from emu.scenario.settings import read, resolve_command
     from nodes.protocols import load_protocol
 
     settings = (

@@ -11,13 +11,13 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from emu.adversary.moves import Schedule
 from emu.cli.story import Story
-from emu.forecast import Forecast
-from emu.moves import Schedule
-from emu.results import Trial
-from emu.scenario import Setup
-from emu.study.ages import Profile
-from emu.words import figure
+from emu.exact.ages import Profile
+from emu.exact.forecast import Forecast
+from emu.results.formatting import figure
+from emu.results.result import Trial
+from emu.scenario.settings import Setup
 from nodes.lowball import phase
 
 MAX_SUMMED_BATCHES = 2000  # beyond it, drawing would take time from the run

@@ -54,10 +54,10 @@ def run(
     import uvloop
 
     from emu.cli.story import Story
-    from emu.job import Job
-    from emu.scenario import from_flags, prepare
-    from emu.scenario_file import read_scenario
-    from emu.summary import summary, warnings
+    from emu.emulation.background import Job
+    from emu.results.summary import summary, warnings
+    from emu.scenario.settings import from_flags, prepare
+    from emu.scenario.toml_file import read_scenario
 
     setup = prepare(read_scenario(scenario) if scenario else {}, from_flags(flags))
     story = Story(setup)

@@ -35,7 +35,7 @@ def server(
 
     from channel_server import server as udp
     from channel_server.wire import show_address
-    from emu.values import whole
+    from emu.scenario.parsing import whole
 
     try:
         size = udp.RECEIVE_BUFFER if receive_buffer is None else whole(receive_buffer, 16_384, 2**30)
@@ -73,10 +73,10 @@ def node(
     """
     from channel_server.server import CannotServe, keys_from_environment
     from channel_server.wire import printable
-    from emu.isolated import python_command
-    from emu.processes import node_environment
-    from emu.scenario import read
-    from emu.values import duration_ns
+    from emu.emulation.processes import node_environment
+    from emu.scenario.child_process import python_command
+    from emu.scenario.parsing import duration_ns
+    from emu.scenario.settings import read
 
     try:
         key = keys_from_environment()[0]
@@ -107,9 +107,9 @@ def ping(
     """
     import asyncio
 
-    from emu.link import answers
-    from emu.scenario import read
-    from emu.values import duration_ns
+    from emu.emulation.server_link import answers
+    from emu.scenario.parsing import duration_ns
+    from emu.scenario.settings import read
 
     if not asyncio.run(answers(read("server", server), duration_ns(read("timeout", timeout)))):
         raise RunBroke(f"no server answered at {server} for {timeout}")

@@ -4,11 +4,11 @@ import time
 from typing import Any
 
 from emu.cli.output import complain, say
-from emu.forecast import Forecast
-from emu.results import Trial
-from emu.scenario import Scenario, Setup
-from emu.watcher import Watcher
-from emu.words import counted, span
+from emu.exact.forecast import Forecast
+from emu.results.formatting import counted, span
+from emu.results.result import Trial
+from emu.runner.watcher import Watcher
+from emu.scenario.settings import Scenario, Setup
 
 TOLD_TRIALS = 3  # a run of more is told as progress
 TOLD_EVENTS = 40  # in one trial

@@ -10,8 +10,8 @@ from emu.cli.output import say, say_json
 from emu.errors import BadInput, Status, need_extra
 
 if TYPE_CHECKING:
+    from emu.exact.expectation import Expectation
     from emu.study.attack import Attack
-    from emu.study.exact import Expectation
 
 QUANTILES = 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999
 
@@ -35,14 +35,14 @@ def expect(
     """
     flags = {name: value for name, value in locals().items() if name != "scenario"}
 
-    from emu import words
-    from emu.scenario import from_flags, prepare
-    from emu.scenario_file import read_scenario
-    from emu.study import exact
-    from emu.study.question import schedule_of, table_of
+    from emu.exact import expectation
+    from emu.exact.applicability import schedule_of, table_of
+    from emu.results import formatting
+    from emu.scenario.settings import from_flags, prepare
+    from emu.scenario.toml_file import read_scenario
 
     setup = prepare(read_scenario(scenario) if scenario else {}, from_flags(flags))
-    found = exact.expect(table_of(setup), schedule_of(setup))
+    found = expectation.expect(table_of(setup), schedule_of(setup))
     quantiles = {str(share): found.distribution.quantile(share) for share in QUANTILES}
     asked = {key: getattr(setup.scenario, key) for key in ("nodes", "cost", "protocol", "adversary")}
     if setup.json:
@@ -52,12 +52,14 @@ def expect(
         return Status.OK
     say("{protocol} against {adversary}, n = {nodes:,}, C = {cost:,}\n".format(**asked))
     for name, value in ("latency (slots)", found.latency), ("collision cost ", found.collision_cost):
-        shown = words.expected(value) if value.mean is None or value.mean >= 1e9 else f"{value.mean:,.10g}"
+        shown = (
+            formatting.expected(value) if value.mean is None or value.mean >= 1e9 else f"{value.mean:,.10g}"
+        )
         say(f"expected {name}  {shown}")
     if found.note:
         say(f"({found.note})")
-    rows = [[f"{100 * float(share):g}%", words.figure(slot)] for share, slot in quantiles.items()]
-    say("\n" + "\n".join(words.table([["share of trials", "done by slot"], *rows])))
+    rows = [[f"{100 * float(share):g}%", formatting.figure(slot)] for share, slot in quantiles.items()]
+    say("\n" + "\n".join(formatting.table([["share of trials", "done by slot"], *rows])))
     return Status.OK
 
 
@@ -74,11 +76,11 @@ def tune(
     Example:
       lowball tune --cost 4096 --nodes 64
     """
-    from emu.scenario import from_flags, prepare
+    from emu.exact.applicability import table_of
+    from emu.results.formatting import figure, table
+    from emu.scenario.settings import from_flags, prepare
     from emu.study.attack import EFFORT
     from emu.study.attack import attack as search
-    from emu.study.question import table_of
-    from emu.words import figure, table
 
     flags = from_flags({"cost": cost, "nodes": nodes})
     asked = prepare(flags).scenario
@@ -132,16 +134,17 @@ def attack(
     """
     from typing import cast, get_args
 
-    from emu import values, words
-    from emu.journal import make_folder, replace_file
-    from emu.scenario import from_flags, prepare, read
+    from emu.exact.applicability import table_of
+    from emu.files.journal import make_folder, replace_file
+    from emu.results import formatting
+    from emu.scenario import parsing
+    from emu.scenario.settings import from_flags, prepare, read
     from emu.study.attack import Objective
     from emu.study.attack import attack as search
-    from emu.study.question import table_of
 
     setup = prepare(from_flags({"nodes": nodes, "cost": cost, "protocol": protocol}))
     try:
-        objective = cast(Objective, values.choice(maximize, get_args(Objective)))
+        objective = cast(Objective, parsing.choice(maximize, get_args(Objective)))
     except ValueError as error:
         raise BadInput(f"--maximize: {error}") from None
     table, path = table_of(setup), Path(read("out", out))
@@ -157,12 +160,12 @@ def attack(
         say_json({"format": 1, "file": str(path), **_attack(found), "built_in": built_in})
         return Status.OK
     rows = [
-        [name, words.expected(each.latency), words.expected(each.collision_cost)]
+        [name, formatting.expected(each.latency), formatting.expected(each.collision_cost)]
         for name, each in {"worst found": found.expectation, **found.built_in}.items()
     ]
     aim = "the larger of the two" if objective == "larger" else f"the {objective.replace('-', ' ')}"
     say(f"Expected values; the search maximises {aim}.\n")
-    say("\n".join(words.table([["", "latency", "collision cost"], *rows])))
+    say("\n".join(formatting.table([["", "latency", "collision cost"], *rows])))
     say(f"\nThe worst found, which need not be the worst possible, is {_describe(found)}")
     if found.expectation.note:
         say(f"({found.expectation.note})")
@@ -183,7 +186,7 @@ def _attack(found: "Attack") -> dict[str, Any]:
 
 
 def _describe(found: "Attack") -> str:
-    from emu.words import counted, expected
+    from emu.results.formatting import counted, expected
 
     packets = counted(sum(count for _, count in found.schedule), "packet")
     latency, cost = expected(found.expectation.latency), expected(found.expectation.collision_cost)

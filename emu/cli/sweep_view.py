@@ -2,10 +2,10 @@
 
 from emu.cli.live import progress_bar
 from emu.cli.output import complain, say, terminal
-from emu.results import summarize
+from emu.results.formatting import counted, figure
+from emu.results.result import summarize
 from emu.study.sweep import SweepWatcher
-from emu.study.sweep_store import Cell, Sweep
-from emu.words import counted, figure
+from emu.study.sweep_folder import Cell, Sweep
 
 
 class SweepView(SweepWatcher):

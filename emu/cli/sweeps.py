@@ -34,9 +34,9 @@ def sweep(
     from contextlib import closing
 
     from emu.cli.sweep_view import SweepView
-    from emu.scenario import Scenario, read
+    from emu.scenario.settings import Scenario, read
     from emu.study.sweep import Grid, run_sweep
-    from emu.study.sweep_store import FORMAT, cell_rows
+    from emu.study.sweep_folder import FORMAT, cell_rows
 
     optional = {
         "seed": seed,
@@ -69,7 +69,7 @@ def sweep(
 
 
 def _numbers(key: str, lists: list[str] | None) -> list[int]:
-    from emu.scenario import read
+    from emu.scenario.settings import read
 
     for text in lists or []:
         if re.search(r",0\d", text):
@@ -90,15 +90,15 @@ def report(
       lowball run --fast --trials 500 --out runs/first
       lowball report runs/first
     """
-    from emu.scenario import MAX_TRIALS
-    from emu.values import whole
+    from emu.scenario.parsing import whole
+    from emu.scenario.settings import MAX_TRIALS
 
     try:
         number = None if trial is None else whole(trial, 0, MAX_TRIALS)
     except ValueError as error:
         raise BadInput(f"--trial: {error}") from None
     need_extra("study", "matplotlib", "`lowball report`")
-    from emu.study.report import write_report
+    from emu.report import write_report
 
     page = write_report(Path(folder), number)
     say(f"Wrote {page}, and its figures as SVG and PNG in {page.with_name('figures')}.")

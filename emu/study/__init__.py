@@ -1,1 +1,1 @@
-"""Exact values, and the commands that study a protocol rather than run it once."""
+"""Questions that take many runs or many exact values: sweep, tune and attack."""

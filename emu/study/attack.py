@@ -16,11 +16,11 @@ from typing import Literal
 import numpy as np
 
 from channel_server.rules import MAX_SLOTS
-from emu.moves import Schedule
-from emu.player import unroll
-from emu.programs import find_adversary
-from emu.study.ages import AgeTable
-from emu.study.exact import SEARCH, THOROUGH, Expectation, expect
+from emu.adversary.moves import Schedule
+from emu.adversary.player import unroll
+from emu.exact.ages import AgeTable
+from emu.exact.expectation import SEARCH, THOROUGH, Expectation, expect
+from emu.scenario.loading import find_adversary
 from nodes.program import Mistake
 
 Objective = Literal["larger", "latency", "collision-cost"]

@@ -12,14 +12,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from emu.emulation.background import Job
 from emu.errors import BadInput, Failure, RunBroke
-from emu.forecast import forecast
-from emu.job import Job
-from emu.programs import find_adversary
-from emu.results import Trial
-from emu.scenario import Setup, from_flags, prepare
-from emu.study.sweep_store import Cell, Key, Sweep, SweepStore
-from emu.watcher import Watcher
+from emu.exact.forecast import forecast
+from emu.results.result import Trial
+from emu.runner.watcher import Watcher
+from emu.scenario.loading import find_adversary
+from emu.scenario.settings import Setup, from_flags, prepare
+from emu.study.sweep_folder import Cell, Key, Sweep, SweepStore
 from nodes.program import Mistake, Program
 from nodes.protocols import load_protocol
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from emu.study.ages import AgeTable, Floats
+from emu.exact.ages import AgeTable, Floats
+from emu.exact.expectation import Budget, expect
 from emu.study.attack import spread
-from emu.study.exact import Budget, expect
 from nodes.lowball import constants
 from nodes.protocols import load_protocol
 

@@ -1,0 +1,89 @@
+"""The built-in adversaries."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from itertools import pairwise
+from random import Random
+
+from channel_server.rules import MAX_NODES, MAX_SLOTS
+from emu.adversary.activation_file import read_script
+from emu.adversary.moves import Move, Moves, Schedule
+from nodes.program import Function
+
+
+def batch(nodes: int) -> Moves:
+    """Everyone in slot 1."""
+    yield Move(nodes, math.inf)
+
+
+def pair(nodes: int) -> Moves:
+    """Two packets in slot 1, as in the paper's trade-off lemma."""
+    if nodes < 2:
+        raise ValueError("it needs --nodes 2 or more")
+    yield Move(2, math.inf)
+
+
+def drip(nodes: int, every: int = 10, size: int = 1) -> Moves:
+    """`size` packets every `every` slots."""
+    _check("every", every, MAX_SLOTS)
+    _check("size", size, nodes, " (--nodes)")
+    for left in range(nodes, 0, -size):
+        yield Move(min(size, left), every)
+
+
+def uniform(nodes: int, rng: Random, span: int = 100) -> Moves:
+    """One packet in slot 1, the others in random slots of 1..span."""
+    _check("span", span, MAX_SLOTS)
+    yield from follow(sorted(Counter([1, *(rng.randint(1, span) for _ in range(nodes - 1))]).items()))
+
+
+def flood(nodes: int, p: float | None = None) -> Moves:
+    """2r packets a slot, r = ceil(3 ln n / p), the paper's section 5.2. Default p: the protocol's first."""
+    if p is None or not 0 < p <= 1:
+        raise ValueError(f"p must be above 0 and at most 1, not {p}")
+    size = _flood_size(nodes, p)
+    if size > nodes:
+        enough = size
+        while enough <= MAX_NODES and _flood_size(enough, p) > enough:
+            enough = _flood_size(enough, p)
+        remedy = f"--nodes {enough} or more" if enough <= MAX_NODES else "a smaller --cost"
+        batches = f"{size:,}" if size < 1e15 else "over 1e15"
+        raise ValueError(
+            f"{nodes} nodes are too few: with p = {p:.3g} each batch needs 2 ceil(3 ln n / p) = {batches} "
+            f"packets. The paper's construction holds C fixed and lets n grow; "
+            f"use {remedy}, or set flood,p=..."
+        )
+    for _ in range(nodes // size):
+        yield Move(size)
+
+
+def reactive(nodes: int, size: int = 2) -> Moves:
+    """`size` packets in slot 1 and after each collision (adaptive)."""
+    _check("size", size, nodes, " (--nodes)")
+    for left in range(nodes, 0, -size):
+        yield Move(min(size, left), math.inf, until_collision=True)
+
+
+def script(nodes: int, file: str) -> Moves:
+    """The activations in a CSV file with columns slot,count."""
+    yield from follow(read_script(file, nodes))
+
+
+def follow(schedule: Schedule) -> Moves:
+    for (slot, count), (following, _) in pairwise([*schedule, (math.inf, 0)]):
+        yield Move(count, following - slot)
+
+
+def _flood_size(nodes: int, p: float) -> int:
+    return 2 * max(1, math.ceil(min(3 * math.log(nodes) / p, 1e18)))
+
+
+def _check(name: str, value: int, most: int, note: str = "") -> None:
+    if not 1 <= value <= most:
+        raise ValueError(f"{name} must be from 1 to {most:,}{note}, not {value}")
+
+
+ADVERSARIES: Mapping[str, Function] = {
+    function.__name__: function for function in (batch, pair, drip, uniform, flood, reactive, script)
+}

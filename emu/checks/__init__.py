@@ -1,0 +1,1 @@
+"""Audit a stored run, replay it, and check a node program."""

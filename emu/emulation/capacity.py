@@ -1,0 +1,71 @@
+"""Refuse, before spawning anything, a run that this machine cannot hold."""
+
+import resource
+from pathlib import Path
+
+from emu.errors import BadInput
+from emu.scenario.settings import Scenario
+
+MAX_PROCESSES = 20_000  # each takes one of the some 28,000 ephemeral ports
+PROCESS_BYTES = 4 << 20
+NODE_BYTES = 2 << 10
+SPARE_DESCRIPTORS = 32
+SPARE_PROCESSES = 8
+
+
+def descriptor_limit(scenario: Scenario) -> int:
+    """The soft limit that the launcher needs: it holds one pipe for each process."""
+    soft, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    return max(soft, scenario.processes + SPARE_DESCRIPTORS)
+
+
+def check_capacity(scenario: Scenario) -> None:
+    memory = _free_memory() - scenario.spawn * NODE_BYTES
+    if memory < PROCESS_BYTES:
+        raise BadInput(
+            f"{scenario.spawn:,} nodes do not fit in the free memory, whatever --nodes-per-process is"
+        )
+    rooms = {
+        "the limit on node processes": MAX_PROCESSES,
+        "the limit on file descriptors (ulimit -Hn)": _hard(resource.RLIMIT_NOFILE) - SPARE_DESCRIPTORS,
+        "the limit on processes (ulimit -Hu)": _hard(resource.RLIMIT_NPROC) - SPARE_PROCESSES,
+        "the container's limit on processes": _cgroup_room("pids", "pids.max", "pids.current")
+        - SPARE_PROCESSES,
+        "the free memory": memory // PROCESS_BYTES,
+    }
+    cause, room = min(rooms.items(), key=lambda item: item[1])
+    if scenario.processes > room:
+        enough = -(-scenario.spawn // max(room // 2, 1))
+        raise BadInput(
+            f"{scenario.spawn:,} nodes need {scenario.processes:,} processes, but {cause} leaves room for "
+            f"{max(room, 0):,}; try --nodes-per-process {enough}"
+        )
+
+
+def _hard(limit: int) -> int:
+    hard = resource.getrlimit(limit)[1]
+    return 1 << 62 if hard == resource.RLIM_INFINITY else hard
+
+
+def _number(path: str, label: str = "") -> int | None:
+    try:
+        return int(Path(path).read_text().partition(label)[2].split()[0] if label else Path(path).read_text())
+    except (OSError, ValueError, IndexError):
+        return None  # not Linux, or no limit
+
+
+def _cgroup_room(controller: str, limit_file: str, used_file: str, used_label: str = "") -> int:
+    for folder in "/sys/fs/cgroup", f"/sys/fs/cgroup/{controller}":
+        limit, used = _number(f"{folder}/{limit_file}"), _number(f"{folder}/{used_file}", used_label)
+        if limit is not None and used is not None:
+            return limit - used
+    return 1 << 62
+
+
+def _free_memory() -> int:
+    available_kb = _number("/proc/meminfo", "MemAvailable:")
+    return min(
+        1 << 62 if available_kb is None else available_kb << 10,
+        _cgroup_room("memory", "memory.max", "memory.stat", "anon "),
+        _cgroup_room("memory", "memory.limit_in_bytes", "memory.stat", "total_rss "),
+    )

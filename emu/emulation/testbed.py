@@ -1,0 +1,196 @@
+"""The server and the nodes of one run, seen as a single source of events."""
+
+import asyncio
+import secrets
+import shlex
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+from channel_server import server, wire
+from channel_server.rules import MAX_SLOTS, Rules
+from channel_server.wire import Message
+from emu.emulation.capacity import descriptor_limit
+from emu.emulation.processes import SERVER, Processes, node_environment
+from emu.emulation.server_link import START_SECONDS, ServerLink
+from emu.errors import BadInput, RunBroke
+from emu.results.formatting import counted
+from emu.results.result import Network
+from emu.runner.watcher import Watcher
+from emu.scenario import parsing
+from emu.scenario.child_process import python_command
+from emu.scenario.loading import pack
+from emu.scenario.settings import Setup
+
+EXIT_SECONDS = 1.0  # from a node's goodbye to its exit status
+
+
+class Testbed:
+    def __init__(self, setup: Setup, watcher: Watcher) -> None:
+        self.lost: list[str] = []
+        self.network = Network()
+        self._setup, self._scenario, self._watcher = setup, setup.scenario, watcher
+        self._inbox: asyncio.Queue[Message] = asyncio.Queue()
+        self._deferred: deque[Message] = deque()
+        self._guest_key = secrets.token_hex(16)
+        self._processes: Processes | None = None
+        self._link: ServerLink | None = None
+        self._address = self._scenario.server or ""
+        self._ready = False
+
+    async def start(self) -> tuple[str, int]:
+        """Wait for all nodes. Return the protocol that they declare, and how many processes they are."""
+        self._connect()
+        scenario, joined, other = self._scenario, 0, ""
+        ours = scenario.spawn == scenario.nodes and not scenario.node_command
+        patience = max(scenario.timeout_ns / 1e9, START_SECONDS if ours else 0)
+        if scenario.node_command:
+            other = "; `lowball conform --node-command ...` tells which step a node program gets wrong"
+        deadline = None  # none while the server is busy with another run
+        while True:
+            try:
+                async with asyncio.timeout_at(deadline):
+                    kind, *fields = await self.event()
+            except TimeoutError:
+                raise RunBroke(
+                    f"only {joined} of the {scenario.nodes} nodes joined, "
+                    f"and no more came for {patience:g} s{other}"
+                ) from None
+            if kind == "ready":
+                self._ready = True
+                return fields[0], fields[1]
+            if kind == "queued":
+                self._watcher.notice("The server is busy with another run; waiting for its turn.")
+            elif kind == "mismatch":
+                name, declared, wanted, spawned = fields
+                problem = f"{name} runs the protocol {declared}, but this run is of {wanted}"
+                if spawned:
+                    raise BadInput(f"{problem}; give both the same --protocol")
+                other = f"; {problem}"
+                self._watcher.notice(f"{problem}, so it is left out.")
+            else:
+                deadline = asyncio.get_running_loop().time() + patience
+                if kind == "opened":
+                    self._spawn()
+                else:
+                    joined = fields[0]
+
+    def send(self, *command: object) -> None:
+        assert self._link
+        self._link.send(*command)
+
+    async def event(self) -> Message:
+        """The next event of the run itself. What happens to its processes is dealt with here."""
+        while True:
+            event = self._deferred.popleft() if self._deferred else await self._inbox.get()
+            kind = event[0]
+            if kind == "output":
+                self._watcher.output(event[1], event[2])
+            elif kind == "broken":
+                raise RunBroke(event[1])
+            elif kind == "refused":
+                raise BadInput(f"the server at {self._address} refused this run: {event[1]}")
+            elif kind == "exit":
+                if event[1] == SERVER or not self._ready:
+                    raise RunBroke(self._obituary(event[1], ""))
+                self.send("exited", event[1])  # after whatever trial has just ended
+            elif kind == "lost":
+                await self._lose(*event[1:])
+            else:
+                return event
+
+    async def close(self) -> None:
+        try:
+            if self._link:
+                await self._link.close()
+        finally:
+            if self._processes:
+                self._processes.close()
+        while not self._inbox.empty():
+            if (event := self._inbox.get_nowait())[0] == "output":
+                self._watcher.output(event[1], event[2])
+
+    def _connect(self) -> None:
+        scenario, protocol, post = self._scenario, self._setup.protocol, self._inbox.put_nowait
+        parcel = pack(protocol) if protocol and scenario.spawn and not scenario.node_command else None
+        try:
+            node_key, control_key = server.keys_from_environment()
+            if not scenario.server:
+                control_key = secrets.token_hex(16)
+                if scenario.spawn == scenario.nodes:
+                    node_key = secrets.token_hex(16)
+                self._start_server(node_key, control_key)
+            elif scenario.spawn:
+                self._processes = Processes(descriptor_limit(scenario), post, None)
+        except server.CannotServe as error:
+            raise BadInput(str(error)) from None
+        if parcel and self._processes:
+            self._processes.load(parcel)
+        self._link = ServerLink(self._address, control_key, scenario.timeout_ns, not scenario.server, post)
+        net = parsing.net(scenario.net) if scenario.net else parsing.Net()
+        rules = Rules(
+            nodes=scenario.nodes,
+            outside=scenario.nodes - scenario.spawn,
+            guest_key=self._guest_key,
+            protocol=wire.printable(protocol.label) if protocol else "",
+            cost=scenario.cost,
+            seed=scenario.seed,
+            slot_ns=scenario.slot_ns,
+            lookahead=wire.FOREVER if scenario.lookahead == "auto" else int(scenario.lookahead),
+            drop=scenario.late == "drop",
+            timeout_ns=scenario.timeout_ns,
+            max_slots=scenario.max_slots or MAX_SLOTS,
+            loss=net.loss,
+            duplicate=net.duplicate,
+            delay_ns=net.delay,
+            jitter_ns=net.jitter,
+        )
+        self.send("open", *rules)
+
+    def _start_server(self, node_key: str, control_key: str) -> None:
+        # Bound here and handed down, so that the port is known at once and no other run can take it.
+        with server.bind(self._scenario.listen or "127.0.0.1:0", node_key, control_key) as sock:
+            host, port = sock.getsockname()[:2]
+            self._address = wire.show_address(({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port))
+            self._processes = Processes(descriptor_limit(self._scenario), self._inbox.put_nowait, sock)
+            keys = {"LOWBALL_NODE_KEY": node_key, "LOWBALL_CONTROL_KEY": control_key}
+            command = python_command("channel_server", str(sock.fileno()))
+            self._processes.execute(SERVER, command, keys, sock.fileno())
+
+    def _spawn(self) -> None:
+        scenario, protocol = self._scenario, self._setup.protocol
+        spec = protocol.portable if protocol else scenario.protocol
+        for index, first in enumerate(range(0, scenario.spawn, scenario.nodes_per_process)):
+            assert self._processes
+            name, count = f"node-{index}", min(scenario.nodes_per_process, scenario.spawn - first)
+            if scenario.node_command:
+                env = node_environment(self._address, self._guest_key, name, count, spec)
+                self._processes.execute(
+                    name, shlex.split(scenario.node_command), env | {"LOWBALL_SPAWNED": "1"}
+                )
+            else:
+                self._processes.fork_node(name, self._address, self._guest_key, count, not scenario.slot_ns)
+        if scenario.spawn < scenario.nodes:
+            outside = scenario.nodes - scenario.spawn
+            command = ["lowball", "node", "--server", self._address]
+            command += [] if spec in (None, "", "lowball") else ["--protocol", spec]
+            self._watcher.notice(f"Waiting for {counted(outside, 'node')} to join: {shlex.join(command)}")
+
+    async def _lose(self, name: str, why: str, fatal: bool, network: dict[str, Any]) -> None:
+        self.network = Network(**network)
+        if self._processes and not why.startswith("did not answer"):
+            with suppress(TimeoutError):
+                async with asyncio.timeout(EXIT_SECONDS):
+                    while self._processes.running(name):
+                        self._deferred.append(await self._inbox.get())
+        obituary = self._obituary(name, why)
+        if fatal:
+            raise RunBroke(f"{obituary}\nNo node is left." if self.lost else obituary)
+        if not self.lost:
+            self._watcher.notice(
+                f"{obituary}\nThe run goes on without it, and its trials are marked unfaithful."
+            )
+        self.lost.append(obituary)
+
+    def _obituary(self, name: str, why: str) -> str:
+        return self._processes.obituary(name, why) if self._processes else f"{name} {why}"

@@ -1,0 +1,1 @@
+"""Exact values, and the verdict on whether trials agree with them."""

@@ -1,0 +1,1 @@
+"""What a run gives: events, trials, statistics and stored files."""

@@ -1,0 +1,1 @@
+"""Choose an engine, and fold its events into a result."""

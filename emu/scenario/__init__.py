@@ -1,0 +1,1 @@
+"""The settings of a run, read from flags, files and Python calls, with the code that they name."""

@@ -1,0 +1,109 @@
+"""`lowball audit` on traces that were altered on purpose, and on what each release stored."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from support import ROOT, lowball, records
+
+import emu
+from emu.checks.audit import audit
+from emu.checks.replay import first_difference
+from nodes.baselines import aloha
+
+STORED = sorted(ROOT.glob("tests/stored/format-*"))
+
+
+@pytest.fixture
+def run():
+    return Path(shutil.copytree(STORED[-1] / "run", "run"))
+
+
+def alter(run, kind, change):
+    """Replace the first record of that kind with those that `change` returns."""
+    trace = records(run / "trace.jsonl")
+    index = next(index for index, record in enumerate(trace) if record["event"] == kind)
+    original = trace[index]
+    trace[index : index + 1] = change(original)
+    (run / "trace.jsonl").write_text("".join(json.dumps(record) + "\n" for record in trace))
+    return original
+
+
+@pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
+def test_what_a_release_stored_opens_and_replays(stored):
+    shutil.copytree(stored, "copy")
+    assert "same events in 4 faithful trials" in lowball("audit", "copy/run", "--replay").stdout
+    lowball("report", "copy/run")
+    before = Path("copy/sweep/trials.csv").read_bytes()
+    assert (
+        "0 trials to run"
+        in lowball("sweep", "--cost", "4,9", "--nodes", 2, "--trials", 3, "--out", "copy/sweep").stdout
+    )
+    assert Path("copy/sweep/trials.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("kind", "change", "words"),
+    [
+        ("success", lambda r: [r | {"senders": [0, 1]}], "make it a(n) collision"),
+        ("collision", lambda r: [r | {"senders": [0]}], "make it a(n) success"),
+        ("collision", lambda r: [r | {"senders": [0, 1, 1]}], "counted twice"),
+        ("collision", lambda r: [r | {"senders": [0, 99]}], "had not been activated"),
+        ("collision", lambda r: [r | {"hold_ns": 8_999_999}], "short of C x slot"),
+        ("collision", lambda r: [], "collisions is"),
+        ("collision", lambda r: [r, r], "repeated or out of order"),
+        ("success", lambda r: [r | {"at_ns": 5}], "closed before its time"),
+        ("success", lambda r: [r | {"slot": r["slot"] + 1}], "latency is"),
+        ("success", lambda r: [], "outcome is"),
+        ("activate", lambda r: [r | {"count": 99}], "packets are active on 6 nodes"),
+        ("trial", lambda r: [r | {"collision_cost": 1}], "collision_cost is 1"),
+        ("trial", lambda r: [r | {"woken": 5}], "woken is 5"),
+        ("run", lambda r: [r | {"scenario": r["scenario"] | {"seed": 0}}], "result.json: seed is"),
+    ],
+)
+def test_an_altered_trace_fails(run, kind, change, words):
+    assert not audit(run).faults
+    alter(run, kind, change)
+    assert words in "\n".join(audit(run).faults)
+
+
+def test_an_altered_summary_fails(run):
+    result = json.loads((run / "result.json").read_text())
+    result["summary"]["latency"]["mean"] += 0.01
+    (run / "result.json").write_text(json.dumps(result))
+    assert "summary: latency: mean is" in lowball("audit", run, status=1).stdout
+
+
+def test_only_the_replay_sees_a_consistent_forgery(run):
+    slot = alter(run, "collision", lambda r: [r | {"senders": [0, 1] if r["senders"] != [0, 1] else [0, 2]}])[
+        "slot"
+    ]
+    assert not audit(run).faults
+    assert (
+        f"DIFFERS: trial 3, slot {slot}: the trace has" in lowball("audit", run, "--replay", status=1).stdout
+    )
+
+
+def test_a_function_from_python_is_replayed_from_a_file():
+    def mine():
+        yield from aloha(0.4)
+
+    emu.run(protocol=mine, nodes=3, trials=5, fast=True, seed=1, out="run")
+    with pytest.raises(emu.BadInput, match="name its file with --protocol"):
+        first_difference(Path("run"), None, None)
+    assert first_difference(Path("run"), "aloha,p=0.4", None) == (5, None)
+
+
+@pytest.mark.parametrize(
+    ("kind", "change", "words"),
+    [
+        ("run", lambda r: [r | {"format": 99}], "has format 99"),
+        ("collision", lambda r: [r | {"senders": None}], "is damaged"),
+        ("collision", lambda r: [7], r"line \d+: this is not a record"),
+    ],
+)
+def test_a_damaged_trace_is_bad_input(run, kind, change, words):
+    alter(run, kind, change)
+    with pytest.raises(emu.BadInput, match=words):
+        audit(run)

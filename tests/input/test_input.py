@@ -1,0 +1,213 @@
+"""Flags, scenario files and activation files: read as people write them, or refused with the cause."""
+
+import math
+from pathlib import Path
+
+import pytest
+from support import ROOT, lowball, write
+
+import emu
+from emu.adversary.activation_file import read_script
+from emu.adversary.player import unroll
+from emu.scenario.parsing import duration_ns
+from emu.scenario.settings import from_flags, prepare
+from emu.scenario.toml_file import read_scenario
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ({"nodes": 0}, "nodes: expected a whole number from 1 to 1,000,000"),
+        ({"nodes": 10**9}, "to 1,000,000"),
+        ({"nodes": True}, "whole number"),
+        ({"nodes": 2.5}, "whole number"),
+        ({"nodes": "1.000"}, "thousands separator"),
+        ({"cost": 1}, "from 2 to"),
+        ({"cost": math.nan}, "cost: expected"),
+        ({"cost": "1e999999"}, "cost: expected"),
+        ({"trials": -1}, "trials: expected"),
+        ({"seed": 2**64}, "seed: expected"),
+        ({"slot": "2"}, "needs a unit"),
+        ({"slot": "-2ms"}, "expected a duration"),
+        ({"slot": math.inf}, "expected a duration"),
+        ({"timeout": "1ms"}, "at least 100ms"),
+        ({"lookahead": 0}, "auto or a whole number"),
+        ({"late": "dorp"}, "did you mean drop"),
+        ({"late": "drop", "fast": True}, "needs a slot time"),
+        ({"nodez": 3}, "did you mean nodes"),
+        ({"protocol": "lowbal"}, "did you mean lowball"),
+        ({"protocol": "lowball,epsilom=0.3"}, "did you mean epsilon"),
+        ({"protocol": "lowball,d=1/0"}, "finite number"),
+        ({"protocol": "lowball,d=0,5"}, "decimals take a point"),
+        ({"protocol": "lowball,cost=3"}, "the run supplies it"),
+        ({"protocol": "aloha,p=1.5"}, "p must be from 0 to 1"),
+        ({"protocol": "nowhere.py:f"}, "cannot read .*nowhere.py: No such file"),
+        ({"protocol": "nowhere:f"}, "No module named"),
+        ({"adversary": "drip,size=17"}, "size must be from 1 to 16"),
+        ({"adversary": "drip,every=1.5"}, "whole number"),
+        ({"adversary": "pair", "nodes": 1}, "--nodes 2"),
+        ({"adversary": "script"}, "needs a value for file"),
+        ({"adversary": "my/slots.csv"}, "script,file=my/slots.csv"),
+        ({"adversary": "flood"}, r"16 nodes are too few: with p = 1.53e-05 each batch needs"),
+        ({"adversary": "flood", "cost": 4}, r"use --nodes 1\d\d or more"),
+        ({"net": "loss=1"}, "probability from 0 to 0.9"),
+        ({"net": "los=0.1"}, "did you mean loss"),
+        ({"net": "delay=9s"}, "raise --timeout"),
+        ({"server": "localhost"}, "HOST:PORT"),
+        ({"spawn": 17}, "more than the 16 nodes"),
+        ({"node_command": "no-such-program"}, "not an executable"),
+    ],
+    ids=str,
+)
+def test_a_bad_setting_is_refused_before_anything_starts(flags, words):
+    with pytest.raises(emu.BadInput, match=words):
+        emu.run(**flags, out="run")
+    assert not Path("run").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "nanoseconds"),
+    [
+        ("2ms", 2e6),
+        ("2 ms", 2e6),
+        ("9us", 9e3),
+        ("9µs", 9e3),
+        ("9μs", 9e3),
+        ("0.5s", 5e8),
+        ("0", 0),
+        ("1MIN", 6e10),
+    ],
+)
+def test_durations(text, nanoseconds):
+    assert duration_ns(text) == nanoseconds
+
+
+@pytest.mark.parametrize(
+    ("flags", "schedule"),
+    [
+        ({"adversary": "batch"}, [(1, 5)]),
+        ({"adversary": "pair"}, [(1, 2)]),
+        ({"adversary": "drip,every=3,size=2"}, [(1, 2), (4, 2), (7, 1)]),
+        ({"adversary": "reactive,size=3"}, [(1, 3)]),
+        ({"adversary": "uniform,span=1"}, [(1, 5)]),
+        # r = ceil(3 ln 200 / (1/4)) = 64
+        ({"adversary": "flood", "nodes": 200, "cost": 4}, [(1, 128)]),
+        ({"adversary": "flood,p=1", "nodes": 100}, [(1, 28), (2, 28), (3, 28)]),
+    ],
+    ids=str,
+)
+def test_the_built_in_adversaries(flags, schedule):
+    setup = prepare(from_flags({"nodes": 5} | flags))
+    assert unroll(setup.adversary, setup.scenario.nodes, setup.scenario.cost)[0] == schedule
+
+
+PLAIN = "slot,count\n1,3\n10,5\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(PLAIN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        *(PLAIN.replace("\n", end) for end in ("\r\n", "\r")),
+        *(PLAIN.replace(",", mark) for mark in (";", "\t", " , ", " ")),
+        "SLOT,Count\n\n1,3\n# a note\n,\n10,5",
+        "My activations\nslot,count\n1,3\n10,5\n",
+        "sep=;\nslot;count\n1;3,0\n10;5\n",
+        "1,3\n10,5\n",
+        "#SLOT,COUNT\n1,3\n#2,4\n# NB, 2 waves\n10,5\n",
+        'who,count,note,slot\na,3,"x, y",1\nb,5,é,10\n'.encode("cp1252"),
+        '"slot","count"\n"1.0","3.0"\n1e1,5\n',
+        "slot,count\n10,2\n1,3\n10,3\n4,0\n",
+        "slot,count\n100,3\n109,5\n",
+        "slot,count\n0,3\n9,5\n",
+    ],
+    ids=repr,
+)
+def test_an_activation_file_as_people_save_it(content):
+    Path("a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    assert read_script("a.csv", 8) == [(1, 3), (10, 5)]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", "activates no packet"),
+        ("slot,count\n1,0\n", "activates no packet"),
+        ("slot,count\n1,3\n2,6\n", "line 3: this makes 9 activations, but there are only 8"),
+        ("slot,count\n1,2.5\n", "line 2: the count must be a whole number"),
+        ("slot,count\n-1,2\n", "line 2: the slot must be"),
+        ("slot,count\n#DIV/0!,3\n5,1\n", "line 2: the slot must be"),
+        ("slot;count\n1;1\n#NV;3\n", "line 3: the slot must be"),
+        ("slot,count\n1,nan\n", "line 2: the count must be"),
+        ("slot,count\n1\n", "line 2: expected a slot and a count"),
+        ("slot;count\n1.000;2\n", "line 2: the slot 1.000 may be 1000 or a decimal"),
+        ("slot,count\n1,000,2\n", "line 2: it has more numbers"),
+        ("1,2,3\n", "line 1: more than two columns"),
+        ("time,packets\n1,2\n", "line 1: name the columns slot and count"),
+        ("slot,count,count\n1,2,3\n", "more than one column"),
+        ("PK\x03\x04", "workbook"),
+    ],
+)
+def test_an_ambiguous_activation_file_is_refused(content, words):
+    Path("a.csv").write_text(content)
+    with pytest.raises(emu.BadInput, match=f"a.csv.*{words}"):
+        read_script("a.csv", 8)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_scenario_as_people_save_it(encoding):
+    text = '# é\r\n\r\n Nodes = 3.0\r\nslot = "9 µs"\r\nmax-slots = 1e3\r\nLATE = "Drop"\r\n'
+    text += "[net]\r\nloss = 0.1\r\n"
+    Path("s.toml").write_bytes(text.encode(encoding))
+    found = prepare(read_scenario("s.toml")).scenario
+    assert (found.nodes, found.slot, found.max_slots, found.late, found.net) == (
+        3,
+        "9us",
+        1000,
+        "drop",
+        "loss=0.1",
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("cost = 4\nnodse = 3", "line 2: nodse: unknown setting; did you mean nodes"),
+        ("# C\ncost = nan", "line 2: cost: expected a whole number"),
+        ("slot = 2ms", "line 1: not valid TOML.*in quotes"),
+        ("nodes = 1\nNODES = 2", "line 2: NODES: it is set twice"),
+        ("[run]\nnodes = 2", "line 1: run: settings stand at the top"),
+        ('cost = 4\nprotocol = "aloha,p=2"', "line 2: protocol: aloha: p must be"),
+        ("nodes =\xa02", "line 1: not valid TOML.*non-breaking space"),
+        ("nodes = [1, 2]", "line 1: nodes: expected"),
+    ],
+)
+def test_an_error_in_a_scenario_names_its_line(text, words):
+    with pytest.raises(emu.BadInput, match=f"s.toml, {words}"):
+        emu.run(write("s.toml", text))
+
+
+@pytest.mark.parametrize("text", ["", "\n# nodes = 4\n"])
+def test_an_empty_scenario_does_not_run_the_defaults(text):
+    with pytest.raises(emu.BadInput, match=r"s\.toml holds no setting"):
+        emu.run(write("s.toml", text))
+
+
+def test_paths_are_relative_to_the_scenario_and_flags_override_it():
+    write("deep/p.py", "from nodes import Chunk\ndef p():\n    yield Chunk(2, 0)\n    yield Chunk(1, 1)\n")
+    write("deep/a.csv", "7,1\n8,1\n")
+    scenario = 'nodes = 2\ntrials = 9\nprotocol = "p.py:p"\nadversary = "script,file=a.csv"\nout = "kept"\n'
+    result = emu.run(write("deep/s.toml", scenario), trials=1, fast=True)
+    assert [(trial.latency, trial.activated) for trial in result.trials] == [(3, 2)]
+    assert Path("deep/kept/result.json").exists()
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.name)
+def test_the_shipped_scenarios_run(path):
+    assert emu.run(path, trials=2, seed=1, nodes_per_process=8).exit_status == 0
+
+
+def test_the_command_line_gives_status_2_and_names_the_flag():
+    done = lowball("run", "--cost", "nan", "--json", status=2)
+    assert done.stderr.startswith("error: --cost: ") and not done.stdout
+    assert "--nodes" in lowball("run", "--node", 3, status=2).stderr
