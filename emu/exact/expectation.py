@@ -21,6 +21,7 @@ TOLERANCE = 1e-12
 NEGLIGIBLE_LOG = -45.0
 POWER_LAW_CHUNKS = 50_000  # read before a tail is trusted to go on as it has
 INFINITE, UNSETTLED = Expected("infinite", None), Expected("not-converged", None)
+_ALWAYS_JAMMED = "every slot is jammed, so there is never a success, and every slot with a sender collides"
 
 
 class Budget(NamedTuple):
@@ -51,17 +52,23 @@ class Expectation:
         return math.inf if latency is None else latency, math.inf if cost is None else cost
 
 
-def expect(table: AgeTable, schedule: Schedule, budget: Budget = THOROUGH) -> Expectation:
-    walk = _Walk(table, schedule, budget)
+def expect(table: AgeTable, schedule: Schedule, budget: Budget = THOROUGH, jam: float = 0.0) -> Expectation:
+    """Each slot is jammed with probability `jam`: then nothing succeeds, and even one sender collides."""
+    if not 0 <= jam <= 1:
+        raise ValueError(f"jam must be from 0 to 1, not {jam}")
+    walk = _Walk(table, schedule, budget, jam)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         latency, collisions, note = walk.settle()
-    if collisions.mean is not None:
-        cost = collisions.mean * table.cost
-        collisions = Expected("finite", cost) if math.isfinite(cost) else UNSETTLED
-    return Expectation(latency, collisions, note, walk.distribution(), walk.cells)
+    if table.cost == 0:  # however many collisions there are
+        cost = _finite(0.0)
+    else:
+        cost = collisions if collisions.mean is None else _finite(collisions.mean * table.cost)
+    if note is None and UNSETTLED in (latency, cost):
+        note = "an expectation is finite, but too large for a float (above 1e308)"
+    return Expectation(latency, cost, note, walk.distribution(), walk.cells)
 
 
-def slot_odds(totals: Floats) -> tuple[Floats, Floats, Floats]:
+def slot_odds(totals: Floats, jam: float) -> tuple[Floats, Floats, Floats]:
     """P(success), P(collision) and ln P(no success), from the sums of `AgeTable.terms` over all packets."""
     hazard, odds, excess, certain, willing = totals.T
     quiet = np.exp(-hazard)  # none of the uncertain packets sends
@@ -77,12 +84,15 @@ def slot_odds(totals: Floats) -> tuple[Floats, Floats, Floats]:
         log_failure = np.where(
             certain == 0, log_failure, np.where(success < 0.5, np.log1p(-success), np.log(collision))
         )
+    if jam:
+        success, collision, spoiled = success * (1 - jam), collision + success * jam, success * jam
+        log_failure = np.where(success < 0.5, np.log1p(-success), np.logaddexp(log_failure, np.log(spoiled)))
     return success, collision, log_failure
 
 
 class _Walk:
-    def __init__(self, table: AgeTable, schedule: Schedule, budget: Budget) -> None:
-        self._table, self._budget = table, budget
+    def __init__(self, table: AgeTable, schedule: Schedule, budget: Budget, jam: float) -> None:
+        self._table, self._budget, self._jam = table, budget, jam
         self._born = np.array([slot - 1 for slot, _ in schedule], dtype=float)
         self._counts = np.array([count for _, count in schedule], dtype=float)
         self._slot = self._log_survival = self._latency = self._collisions = 0.0
@@ -94,6 +104,9 @@ class _Walk:
     def settle(self) -> tuple[Expected, Expected, str | None]:
         table, budget = self._table, self._budget
         table.read(budget.lookout)
+        if self._jam == 1 and not (table.complete and table.probabilities[-1] == 0):
+            # Only a protocol that stops sending stops colliding, and an unfinished one may yet do so.
+            return INFINITE, INFINITE if table.complete else UNSETTLED, _ALWAYS_JAMMED
         lookout_age = table.ends[min(budget.lookout, len(table.ends) - 1)]
         until = min(table.ends[min(32, len(table.ends) - 1)], 2.0**20) if not table.complete else 64.0
         settled = None
@@ -110,6 +123,8 @@ class _Walk:
             if settled and (until >= lookout_age or self.cells > BLOCK_CELLS * 5):
                 break
             until *= 2
+        if self._jam == 1:
+            return INFINITE, UNSETTLED, _ALWAYS_JAMMED
         if settled:
             return _finite(settled[0]), _finite(settled[1]), None
         cause = (
@@ -118,7 +133,7 @@ class _Walk:
             else "it is infinite, or settles too slowly"
         )
         note = f"the latency's sum has not converged after {self._slot:.3g} slots; {cause}"
-        return UNSETTLED, _finite(0.0) if self._counts.sum() == 1 else UNSETTLED, note
+        return UNSETTLED, self._lone_collisions(), note
 
     def distribution(self) -> Distribution:
         columns = zip(*self._kept or [(np.zeros(1),) * 4], strict=True)
@@ -150,7 +165,7 @@ class _Walk:
         return True
 
     def _add(self, edges: Floats, totals: Floats) -> None:
-        success, collision, log_failure = slot_odds(totals)
+        success, collision, log_failure = slot_odds(totals, self._jam)
         lengths = np.diff(edges)
         decay = np.where(log_failure == 0, 0, lengths * log_failure)
         log_survivals = self._log_survival + np.concatenate([[0], np.cumsum(decay)])
@@ -163,6 +178,12 @@ class _Walk:
             self._kept_end = float(edges[-1])
         self._slot, self._log_survival = float(edges[-1]), float(log_survivals[-1])
 
+    def _lone_collisions(self) -> Expected:
+        """A lone packet collides only with the jammer, and at most jam / (1 - jam) more times on average."""
+        rest = math.exp(self._log_survival) * self._jam / (1 - self._jam)
+        known = self._counts.sum() == 1 and rest <= 1e-9 * self._collisions
+        return _finite(self._collisions) if known else UNSETTLED
+
     def _gives_up(self) -> bool:
         """Whether the protocol is known to end in a state from which no slot can succeed."""
         last = self._table.probabilities[-1]
@@ -171,19 +192,19 @@ class _Walk:
     def _finish_in_closed_form(self) -> tuple[Expected, Expected, str | None]:
         log_survival, collisions = self._log_survival, self._collisions
         self._add(np.array([self._slot, math.inf]), self._counts.sum() * self._table.terms[-1:])
+        if self._jam == 1:
+            return INFINITE, _finite(collisions), _ALWAYS_JAMMED
         if self._gives_up():
-            jammed = self._table.probabilities[-1] == 1
+            crowded = self._table.probabilities[-1] == 1
             chance = (
                 f"{math.exp(log_survival):.3g}"
                 if log_survival > -700
                 else f"10^{log_survival / math.log(10):.0f}"
             )
-            fate = "every slot collides" if jammed else "no packet sends"
+            fate = "every slot collides" if crowded else "no packet sends"
             note = f"with probability {chance} there is never a success: in the end {fate}"
-            return INFINITE, INFINITE if jammed else _finite(collisions), note
-        if math.isfinite(self._latency) and math.isfinite(self._collisions * self._table.cost):
-            return _finite(self._latency), _finite(self._collisions), None
-        return UNSETTLED, UNSETTLED, "the expectations are finite, but too large for a float (above 1e308)"
+            return INFINITE, INFINITE if crowded else _finite(collisions), note
+        return _finite(self._latency), _finite(self._collisions), None
 
     def _negligible_tail(self) -> tuple[float, float] | None:
         """The next window adds at most S(t) t. Accept once that is tiny and has been shrinking."""
@@ -208,11 +229,11 @@ def _limit(sums: Floats) -> float | None:
         if abs(steps[-1]) <= 1e-9 * sums[-1]:
             return float(sums[-1])
         ratios = steps[1:] / steps[:-1]
-        if not (0 < ratios[-1] < 0.97 and abs(ratios[-1] - ratios[-2]) < 0.02):
+        if not (len(ratios) > 1 and 0 < ratios[-1] < 0.97 and abs(ratios[-1] - ratios[-2]) < 0.02):
             return None
         sums = sums[2:] + steps[1:] * ratios / (1 - ratios)
     return None
 
 
 def _finite(mean: float) -> Expected:
-    return Expected("finite", mean)
+    return Expected("finite", mean) if math.isfinite(mean) else UNSETTLED

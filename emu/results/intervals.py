@@ -18,12 +18,16 @@ class Estimate:
     high: float | None = None
 
 
+def mean_estimate(sample: Sequence[float], least: float = 0, most: float = math.inf) -> Estimate:
+    """Student's interval, clipped to the range in which the values lie."""
+    if len(sample) < 2:
+        return Estimate(fmean(sample) if sample else None)
+    mean, half = _student(sample)
+    return Estimate(mean, max(mean - half, least), min(mean + half, most))
+
+
 def latency_estimate(latencies: Sequence[int]) -> Estimate:
-    """Student's interval."""
-    if len(latencies) < 2:
-        return Estimate(fmean(latencies) if latencies else None)
-    mean, half = _student(latencies)
-    return Estimate(mean, max(mean - half, 1), mean + half)
+    return mean_estimate(latencies, least=1)
 
 
 def cost_estimate(collisions: Sequence[int], cost: int) -> Estimate:
@@ -47,7 +51,7 @@ def cost_estimate(collisions: Sequence[int], cost: int) -> Estimate:
     return Estimate(mean * cost, max(low, 0) * cost, high * cost)
 
 
-def _student(sample: Sequence[int]) -> tuple[float, float]:
+def _student(sample: Sequence[float]) -> tuple[float, float]:
     mean, freedom = fmean(sample), len(sample) - 1
     variance = math.fsum((value - mean) ** 2 for value in sample) / freedom
     if freedom <= len(_T_SMALL):

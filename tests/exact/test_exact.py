@@ -16,14 +16,14 @@ from emu.adversary.activation_file import read_script
 from emu.exact.ages import AgeTable
 from emu.exact.expectation import QUICK, expect
 from emu.exact.verdict import judge
-from emu.results.intervals import cost_estimate, latency_estimate
+from emu.results.intervals import cost_estimate, latency_estimate, mean_estimate
 from emu.study.attack import attack
 from nodes import Chunk
 from nodes.protocols import chunks, load_protocol
 
 
-def exact(protocol, cost, schedule):
-    return expect(AgeTable(load_protocol(protocol), cost), schedule)
+def exact(protocol, cost, schedule, jam=0.0):
+    return expect(AgeTable(load_protocol(protocol), cost), schedule, jam=jam)
 
 
 @pytest.mark.parametrize("row", ROWS, ids=str)
@@ -35,23 +35,27 @@ def test_the_reference_values_to_1e_8(row):
 @given(
     st.lists(st.tuples(st.integers(1, 5), st.sampled_from([0, 1e-3, 0.2, 0.9, 1])), max_size=5),
     st.dictionaries(st.integers(2, 12), st.integers(1, 2), max_size=2),
+    st.integers(1, 2),
+    st.sampled_from([0, 1e-9, 0.15, 0.6]),
+    st.sampled_from([0, 1, 10]),
 )
-def test_any_protocol_and_schedule_against_a_slot_by_slot_sum(opening, later):
+def test_any_protocol_and_schedule_against_a_slot_by_slot_sum(opening, later, first, jam, cost):
     def protocol():
         yield from (*map(Chunk._make, opening), Chunk(math.inf, 0.25))
 
-    by_age = [p for slots, p in opening for _ in range(slots)] + [0.25] * 300
-    schedule = [(1, 2), *sorted(later.items())]
+    by_age = [p for slots, p in opening for _ in range(slots)] + [0.25] * 400
+    schedule = [(1, first), *sorted(later.items())]
     survival, latency, collisions = [1.0], 0, 0
-    for slot in range(1, 300):
+    for slot in range(1, 400):
         ps = [by_age[slot - born] for born, count in schedule if born <= slot for _ in range(count)]
         success = sum(p * math.prod(1 - q for q in ps[:i] + ps[i + 1 :]) for i, p in enumerate(ps))
+        success *= 1 - jam
         latency += survival[-1]
         collisions += survival[-1] * (1 - success - math.prod(1 - p for p in ps))
         survival.append(survival[-1] * (1 - success))
-    found = exact(protocol, 10, schedule)
-    assert found.means == pytest.approx((latency, 10 * collisions), rel=1e-9, abs=1e-12)
-    for share in 0.13, 0.51, 0.97:
+    found = exact(protocol, cost, schedule, jam)
+    assert found.means == pytest.approx((latency, cost * collisions), rel=1e-9, abs=1e-12)
+    for share in 0.131, 0.513, 0.971:
         assert found.distribution.quantile(share) == next(t for t, s in enumerate(survival) if 1 - s >= share)
     assert all(reached == pytest.approx(1 - survival[slot]) for slot, reached in found.distribution.points())
 
@@ -75,6 +79,40 @@ def test_an_infinite_expectation_is_never_a_number(protocol, packets, status):
     assert (found.latency.status, found.latency.mean) == (status, None) and found.note
 
 
+def gives_up():
+    yield Chunk(3, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "packets", "cost", "jam", "latency", "collision_cost"),
+    [
+        ("aloha,p=1", 1, 8, 0.75, 4, 24),
+        ("aloha,p=1", 1, 1, 1e-20, 1, 1e-20),
+        ("aloha,p=1", 2, 8, 0.5, "infinite", "infinite"),
+        ("aloha,p=1", 2, 0, 0.5, "infinite", 0),
+        ("aloha,p=0", 2, 8, 1, "infinite", 0),
+        ("aloha", 1, 8, 1, "infinite", "infinite"),
+        ("aloha", 1, 0, 1, "infinite", 0),
+        ("lowball", 2, 8, 1, "infinite", "not-converged"),
+        (gives_up, 2, 8, 1, "infinite", 3 * 0.75 * 8),
+        (gives_up, 1, 8, 0.5, "infinite", (1 - 0.75**3) * 8),
+        ("decrease-slowly,q=1", 1, 8, 0, "not-converged", 0),
+        ("decrease-slowly,q=1", 1, 8, 0.5, "not-converged", "not-converged"),
+        ("decrease-slowly,q=1", 2, 0, 0.5, "not-converged", 0),
+    ],
+)
+def test_the_ends_of_jamming_and_of_cost(protocol, packets, cost, jam, latency, collision_cost):
+    found = expect(AgeTable(load_protocol(protocol), cost), [(1, packets)], QUICK._replace(chunks=3000), jam)
+    for value, right in (found.latency, latency), (found.collision_cost, collision_cost):
+        if isinstance(right, str):
+            assert (value.status, value.mean) == (right, None)
+        else:
+            assert value.mean == pytest.approx(right, rel=1e-12, abs=0)
+    assert bool(found.note) == isinstance(latency, str)
+    if jam == 1:
+        assert (found.distribution.quantile(0.01), found.distribution.points()) == (None, [])
+
+
 def test_expect_at_the_largest_sizes():
     found = document("expect", "--cost", "1e9", "--nodes", "1e6")["latency"]
     # The success comes when n m 2^(i - lg w0) nears 1, some 39 chunks before the growing phase ends.
@@ -95,11 +133,13 @@ def test_expect_says_why_it_does_not_apply(flag, name, words):
     assert words in lowball("expect", flag, name, status=2).stderr
 
 
-def sample(protocol, cost, packets, trials, rng):
+def sample(protocol, cost, packets, trials, rng, jam=0):
     """Latencies and collision counts of a batch, by tossing every coin."""
     latencies, collisions, running = np.zeros(trials, int), np.zeros(trials, int), np.ones(trials, bool)
     for p in (p for slots, p in chunks(load_protocol(protocol), cost, 0) for _ in itertools.repeat(0, slots)):
         senders = rng.binomial(packets, p, trials)
+        if jam:
+            senders *= 1 + (rng.random(trials) < jam)
         latencies += running
         collisions += running & (senders > 1)
         running &= senders != 1
@@ -132,6 +172,21 @@ def test_the_verdict_looks_at_collisions_too():
     assert (
         judge(right, latencies, [count - 1 for count in collisions])[2] == "the number of collisions is wrong"
     )
+
+
+@pytest.mark.parametrize("packets", [1, 4])
+def test_the_verdict_allows_for_jamming(packets):
+    trials = sample("lowball", 64, packets, 2000, np.random.default_rng(1), jam=0.3)
+    verdicts = [
+        judge(exact("lowball", 64, [(1, packets)], jam).distribution, *trials) for jam in (0, 0.3, 0.5)
+    ]
+    assert [agrees for agrees, _, _ in verdicts] == [False, True, False]
+
+
+def test_an_interval_stays_in_its_range():
+    assert vars(mean_estimate([0.25, 0.75], most=1)) == {"mean": 0.5, "low": 0, "high": 1}
+    assert vars(mean_estimate([0.25])) == {"mean": 0.25, "low": None, "high": None}
+    assert vars(cost_estimate([0, 0, 3], 0)) == {"mean": 0, "low": 0, "high": 0}
 
 
 @pytest.mark.parametrize("size", [2, 5, 6, 30, 1000])
