@@ -29,6 +29,11 @@ class Distribution:
             within = np.where(into > 0, into * self.log_failures[index], 0)
         return np.asarray(self.log_survivals[index] + within)
 
+    def possible(self, latencies: Floats) -> bool:
+        """Whether each of those slots can be reached, and can have a success."""
+        index, _ = self._locate(latencies)
+        return bool(np.all((self.log_failures[index] < 0) & (self.log_survival(latencies - 1) > -math.inf)))
+
     def collisions_before(self, latencies: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance of the number of collisions in a trial with each latency."""
         index, into = self._locate(latencies - 1)

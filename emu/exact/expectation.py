@@ -14,6 +14,7 @@ import numpy as np
 from emu.adversary.moves import Schedule
 from emu.exact.ages import AgeTable, Floats
 from emu.exact.distribution import Distribution
+from emu.exact.extrapolation import limit
 from emu.results.result import Expected
 
 BLOCK_CELLS = 400_000  # batches x stretches in memory at once
@@ -190,8 +191,9 @@ class _Walk:
         return self._table.complete and bool(last == 0 or (last == 1 and self._counts.sum() > 1))
 
     def _finish_in_closed_form(self) -> tuple[Expected, Expected, str | None]:
-        log_survival, collisions = self._log_survival, self._collisions
-        self._add(np.array([self._slot, math.inf]), self._counts.sum() * self._table.terms[-1:])
+        log_survival, latency, collisions = self._log_survival, self._latency, self._collisions
+        totals = self._counts.sum() * self._table.terms[-1:]
+        self._add(np.array([self._slot, math.inf]), totals)
         if self._jam == 1:
             return INFINITE, _finite(collisions), _ALWAYS_JAMMED
         if self._gives_up():
@@ -204,35 +206,50 @@ class _Walk:
             fate = "every slot collides" if crowded else "no packet sends"
             note = f"with probability {chance} there is never a success: in the end {fate}"
             return INFINITE, INFINITE if crowded else _finite(collisions), note
-        return _finite(self._latency), _finite(self._collisions), None
+        if math.isfinite(self._latency):
+            return _finite(self._latency), _finite(self._collisions), None
+        # In logarithms, as a chance that underflows can meet a wait that overflows.
+        rest = float(np.exp(log_survival + self._log_wait(self._table.probabilities[-1])))
+        collision = float(slot_odds(totals, self._jam)[1][0])
+        return _finite(latency + rest), _finite(collisions + (rest * collision if collision else 0)), None
+
+    def _log_wait(self, probability: float) -> float:
+        """ln E[slots until a success], if all the packets send with that probability for good."""
+        packets = self._counts.sum()
+        others_quiet = (packets - 1) * np.log1p(-probability) if packets > 1 else 0
+        return -float(np.log(packets * probability) + others_quiet + np.log1p(-self._jam))
+
+    def _log_longest_rest(self) -> float:
+        """ln of how long a trial may yet last: batches to come can crowd a protocol that never backs off."""
+        table, wait = self._table, -math.inf
+        if table.complete:
+            return float(
+                np.logaddexp(np.log(self._born[-1] + table.ends[-2]), self._log_wait(table.probabilities[-1]))
+            )
+        chances = np.where(table.probabilities > 0, table.probabilities, 1)
+        lowest = chances.min()
+        if 1 / self._counts.sum() < lowest < 1 and chances.argmin() < len(chances) // 2:
+            wait = self._log_wait(lowest)
+        return max(wait, math.log(self._born[-1] + 1))
 
     def _negligible_tail(self) -> tuple[float, float] | None:
         """The next window adds at most S(t) t. Accept once that is tiny and has been shrinking."""
         bound, earlier = self._marks[-1][0], self._marks[-4][0]
         smallest = min(self._latency, self._collisions or math.inf)
-        tiny = bound < math.log(TOLERANCE) + math.log(smallest)
-        return (self._latency, self._collisions) if tiny and bound < earlier - 0.3 else None
+        tiny = math.log(TOLERANCE) + math.log(smallest)
+        if bound < min(tiny, earlier - 0.3) and self._log_survival + self._log_longest_rest() < tiny:
+            return self._latency, self._collisions
+        return None
 
     def _power_law_tail(self) -> tuple[float, float] | None:
         """If S(t) falls as a power of t, the windows' sums shrink geometrically, to a known limit."""
         read = np.searchsorted(self._table.ends, self._slot)
         if len(self._marks) < 10 or read < POWER_LAW_CHUNKS or self._born[-1] * 1000 > self._slot:
             return None
-        latency, collisions = (_limit(np.array([mark[i] for mark in self._marks[-7:]])) for i in (1, 2))
+        if self._marks[-1][0] >= self._marks[-2][0]:
+            return None  # however small S(t) t is, the sum diverges unless it shrinks
+        latency, collisions = (limit(np.array([mark[i] for mark in self._marks[3:]])) for i in (1, 2))
         return None if latency is None or collisions is None else (latency, collisions)
-
-
-def _limit(sums: Floats) -> float | None:
-    """Aitken's extrapolation, repeated until two successive estimates agree."""
-    for _ in range(3):
-        steps = np.diff(sums)
-        if abs(steps[-1]) <= 1e-9 * sums[-1]:
-            return float(sums[-1])
-        ratios = steps[1:] / steps[:-1]
-        if not (len(ratios) > 1 and 0 < ratios[-1] < 0.97 and abs(ratios[-1] - ratios[-2]) < 0.02):
-            return None
-        sums = sums[2:] + steps[1:] * ratios / (1 - ratios)
-    return None
 
 
 def _finite(mean: float) -> Expected:

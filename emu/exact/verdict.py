@@ -22,7 +22,7 @@ def judge(
     """Return whether they agree, the p-value, and what disagrees."""
     slots = np.array(latencies, dtype=float)
     before, after = distribution.log_survival(slots - 1), distribution.log_survival(slots)
-    impossible = bool(np.any(before == after))  # a success in a slot that cannot have one
+    impossible = not distribution.possible(slots)
     # A uniform point within each latency's step of the survival function is uniform on (0, 1).
     uniform = np.exp(after) + np.random.default_rng(0).random(len(slots)) * (np.exp(before) - np.exp(after))
     p_values = {

@@ -46,8 +46,8 @@ def cost_estimate(collisions: Sequence[int], cost: int) -> Estimate:
     if colliding <= trials / 2:
         squares = sum(count * count for count in collisions)
         unseen = max(*collisions, 1)
-        low = _gamma_quantile(total, squares, -_Z) / trials if total else 0
-        high = max(high, _gamma_quantile(total + unseen, squares + unseen**2, _Z) / trials)
+        low = _gamma_quantile(total, squares, 0.025) / trials if total else 0
+        high = max(high, _gamma_quantile(total + unseen, squares + unseen**2, 0.975) / trials)
     return Estimate(mean * cost, max(low, 0) * cost, high * cost)
 
 
@@ -63,7 +63,22 @@ def _student(sample: Sequence[float]) -> tuple[float, float]:
     return mean, t * math.sqrt(variance / len(sample))
 
 
-def _gamma_quantile(mean: float, variance: float, z: float) -> float:
-    """Wilson and Hilferty's approximation, which spares a run the import of scipy."""
-    ninth = variance / (9 * mean**2)
-    return mean * max(0, 1 - ninth + z * math.sqrt(ninth)) ** 3
+def _gamma_quantile(mean: float, variance: float, share: float) -> float:
+    """Computed here, which spares a run the import of scipy."""
+    shape = mean**2 / variance
+    ninth = 1 / (9 * shape)
+    x = shape * (1 - ninth + NormalDist().inv_cdf(share) * math.sqrt(ninth)) ** 3  # Wilson and Hilferty
+    if shape <= 100:  # where that is up to half too low, so Newton's method goes on from it
+        for _ in range(3):
+            density = math.exp((shape - 1) * math.log(x) - x - math.lgamma(shape))
+            x += (share - _gamma_share(shape, x)) / density
+    return x * variance / mean
+
+
+def _gamma_share(shape: float, x: float) -> float:
+    """The distribution function at scale 1, by its power series."""
+    total, term = 0.0, math.exp(shape * math.log(x) - x - math.lgamma(shape + 1))
+    while term > 1e-13 * total:
+        shape += 1
+        total, term = total + term, term * x / shape
+    return total

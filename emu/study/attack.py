@@ -7,13 +7,11 @@ effort is counted, not timed, so that its answer is the same on every machine.
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from random import Random
 from typing import Literal
-
-import numpy as np
 
 from channel_server.rules import MAX_SLOTS
 from emu.adversary.moves import Schedule
@@ -28,6 +26,7 @@ EFFORT = 40_000_000  # in cells of the exact computation
 CELLS_PER_TRY = 8000  # what one try costs however small it is
 MOST_BATCHES = 256  # in a schedule that the search makes up
 CLIMBS = 3
+TIE = 1e-9  # closer scores are equal: their last digits vary with the processor and with numpy's version
 FINAL = THOROUGH._replace(cells=60_000_000)  # for the values that are reported
 
 
@@ -43,7 +42,7 @@ def spread(least: int, most: int, count: int) -> list[int]:
     """Whole numbers, evenly on a log scale; all of them if there are at most `count`."""
     if most - least < count:
         return list(range(least, most + 1))
-    return sorted({round(value) for value in np.geomspace(least, most, count)})
+    return sorted({round(least * math.pow(most / least, step / (count - 1))) for step in range(count)})
 
 
 def attack(table: AgeTable, nodes: int, objective: Objective = "larger", effort: int = EFFORT) -> Attack:
@@ -67,8 +66,15 @@ def attack(table: AgeTable, nodes: int, objective: Objective = "larger", effort:
         schedule = search.run(list(schedules.values()), effort)
         finalists.append((expect(table, schedule, FINAL), schedule))
         tried += len(search.scores)
-    expectation, schedule = max(finalists, key=lambda finalist: harm(finalist[0]))
+    rank = max(harm(expectation)[0] for expectation, _ in finalists)
+    finalists = [finalist for finalist in finalists if harm(finalist[0])[0] == rank]
+    expectation, schedule = finalists[_first_highest([harm(each)[1] for each, _ in finalists])]
     return Attack(schedule, expectation, built_in, tried)
+
+
+def _first_highest(scores: Sequence[float]) -> int:
+    enough = max(scores) * (1 - TIE)
+    return next(index for index, score in enumerate(scores) if score >= enough)
 
 
 def _built_in(table: AgeTable, nodes: int) -> Iterator[tuple[str, Schedule]]:
@@ -94,10 +100,19 @@ class _Search:
         for schedule in self._families():
             if self._spent < effort // 2:
                 self._score(schedule)
-        starts = sorted(self.scores, key=self.scores.__getitem__, reverse=True)[:CLIMBS]
+        starts = self._worst(CLIMBS)
         for left, start in zip(range(len(starts), 0, -1), starts, strict=True):
-            self._climb(list(start), self._spent + (effort - self._spent) // left)
-        return list(max(self.scores, key=self.scores.__getitem__))
+            self._climb(start, self._spent + (effort - self._spent) // left)
+        return self._worst(1)[0]
+
+    def _worst(self, count: int) -> list[Schedule]:
+        """Of schedules that tie, the one that was tried first."""
+        left, found = dict(self.scores), list[Schedule]()
+        while left and len(found) < count:
+            key = list(left)[_first_highest(list(left.values()))]
+            found.append(list(key))
+            del left[key]
+        return found
 
     def _score(self, schedule: Schedule) -> float:
         key = tuple(schedule)
@@ -131,7 +146,7 @@ class _Search:
         best = self._score(schedule)
         while self._spent < until and best < math.inf:
             changed = self._change(schedule)
-            if (score := self._score(changed)) > best * (1 + 1e-9):
+            if (score := self._score(changed)) > best * (1 + TIE):
                 schedule, best = changed, score
 
     def _change(self, schedule: Schedule) -> Schedule:

@@ -18,6 +18,7 @@ from nodes.protocols import load_protocol
 
 EVERY_SIZE = 512  # up to this N every batch size is tried; above it, that many and then finer ones
 ROUNDS = 5
+GENERATIONS = 40
 _BUDGET = Budget(chunks=4000, cells=100_000, lookout=0)  # more would only be spent on hopeless candidates
 _FULL_BUDGET = Budget(chunks=2_500_000, cells=30_000_000, lookout=0)
 
@@ -63,7 +64,7 @@ def tune(cost: int, nodes: int, defaults: Worst) -> Worst:
 
     for seed in range(ROUNDS):
         found = differential_evolution(
-            badness, bounds, seed=seed, popsize=20, maxiter=40, tol=1e-4, polish=False
+            badness, bounds, seed=seed, popsize=20, maxiter=GENERATIONS, tol=1e-4, polish=False
         )
         worst = worst_batch(cost, nodes, *_parameters(cost, found.x))
         best = min(best, worst, key=lambda each: each.larger)

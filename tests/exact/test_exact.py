@@ -14,7 +14,7 @@ from support import document, lowball
 
 from emu.adversary.activation_file import read_script
 from emu.exact.ages import AgeTable
-from emu.exact.expectation import QUICK, expect
+from emu.exact.expectation import QUICK, THOROUGH, expect
 from emu.exact.verdict import judge
 from emu.results.intervals import cost_estimate, latency_estimate, mean_estimate
 from emu.study.attack import attack
@@ -204,6 +204,17 @@ def test_with_no_collision_seen_the_interval_is_not_empty():
     assert found.high == pytest.approx(-math.log(0.025) * 256 / 100, rel=0.01)
 
 
+@pytest.mark.parametrize("seen", [[1], [1, 1], [7], [1, 2, 9], [1] * 100, [1] * 101, [2] * 3000])
+def test_the_interval_for_rare_collisions_is_the_gamma_interval(seen):
+    def quantile(counts, share):
+        total, squares = sum(counts), sum(count**2 for count in counts)
+        return stats.gamma.ppf(share, total**2 / squares, scale=squares / total) * 16 / 10_000
+
+    found = cost_estimate(seen + [0] * (10_000 - len(seen)), 16)
+    right = quantile(seen, 0.025), quantile([*seen, max(seen)], 0.975)
+    assert (found.low, found.high) == pytest.approx(right, rel=1e-3)
+
+
 @pytest.mark.parametrize("rate", [0.002, 0.02, 0.3, 5])
 def test_the_collision_interval_covers_the_truth(rate):
     runs = np.random.default_rng(1).geometric(1 / (1 + rate), (3000, 100)) - 1
@@ -229,6 +240,14 @@ def test_attack_is_at_least_as_bad_as_every_fixed_built_in(protocol):
     assert {"batch", "pair", "drip"} <= set(found.built_in)
     assert all(max(found.expectation.means) >= max(each.means) for each in found.built_in.values())
     assert sum(count for _, count in found.schedule) <= 130
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_noise_does_not_choose_the_attack(seed):
+    table = AgeTable(load_protocol("lowball"), 64)
+    table.read(THOROUGH.lookout)
+    table.terms *= 1 + 1e-14 * np.random.default_rng(seed).normal(size=table.terms.shape)
+    assert attack(table, 4, effort=1_500_000).schedule == [(1, 1)]
 
 
 def test_attack_writes_a_script_with_the_value_that_it_reports():
