@@ -27,9 +27,9 @@ def find_layout(path: str, lines: list[str], comments: dict[int, str]) -> Layout
     headers = list(_plain_headers(lines))
     layout = (
         next((each for each in headers if _fits(each, lines)), None)
+        or next(_loose_headers(lines, comments, first), None)
         # Its first row is faulty, and reading that row says how. "slot and count of packets" is a title.
         or next((each for each in headers if _meant_as_header(each, lines)), None)
-        or next(_loose_headers(lines, comments, first), None)
     )
     if layout is None:
         layout = _without_header(path, lines, comments, first)
@@ -82,7 +82,7 @@ def _fits(layout: Layout, lines: list[str]) -> bool:
 
 def _meant_as_header(layout: Layout, lines: list[str]) -> bool:
     cells = split(next(_filled(lines, layout.start), ""), layout.delimiter)
-    return len(cells) > 1 and (layout.delimiter != " " or layout.width in (2, len(cells)))
+    return layout.delimiter != " " or layout.width in (2, len(cells))
 
 
 def _check_header(path: str, lines: list[str], comments: dict[int, str], layout: Layout) -> None:

@@ -93,6 +93,7 @@ def test_an_activation_file_as_people_save_it(content):
         ('"x"\n"4" 1\n"7" 1\n', "line 1: name the columns"),
         ('"","x"\n"1",1\n"2",1\n', "line 1: name the columns"),
         ('"1" 1\n"2" 1\n', "line 1: the first column looks like row names"),
+        ("slot,count\n1,\n2,\n", "line 2: the count must be"),
         ("# n,t\n3,1\n", "line 1: name the columns"),
         ("# Run 3\n# n t\n3,1\n", "line 2: name the columns"),
         ("# number of packets, arrival time\n3,1\n", "line 1: name the columns"),
