@@ -3,6 +3,8 @@
 import resource
 from pathlib import Path
 
+import psutil
+
 from emu.errors import BadInput
 from emu.scenario.settings import Scenario
 
@@ -11,12 +13,14 @@ PROCESS_BYTES = 4 << 20
 NODE_BYTES = 2 << 10
 SPARE_DESCRIPTORS = 32
 SPARE_PROCESSES = 8
+UNLIMITED = 1 << 62
+PORTABLE_DESCRIPTORS = 10_240  # macOS may report no limit, yet refuse to set one above this
 
 
 def descriptor_limit(scenario: Scenario) -> int:
     """The soft limit that the launcher needs: it holds one pipe for each process."""
-    soft, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
-    return max(soft, scenario.processes + SPARE_DESCRIPTORS)
+    soft = _limit(resource.getrlimit(resource.RLIMIT_NOFILE)[0])
+    return max(PORTABLE_DESCRIPTORS if soft == UNLIMITED else soft, scenario.processes + SPARE_DESCRIPTORS)
 
 
 def check_capacity(scenario: Scenario) -> None:
@@ -43,8 +47,12 @@ def check_capacity(scenario: Scenario) -> None:
 
 
 def _hard(limit: int) -> int:
-    hard = resource.getrlimit(limit)[1]
-    return 1 << 62 if hard == resource.RLIM_INFINITY else hard
+    return _limit(resource.getrlimit(limit)[1])
+
+
+def _limit(reported: int) -> int:
+    """No limit is -1 or 2^63 - 1, by the system; and none that is meant lies beyond a C int."""
+    return reported if 0 <= reported < 1 << 31 else UNLIMITED
 
 
 def _number(path: str, label: str = "") -> int | None:
@@ -59,13 +67,16 @@ def _cgroup_room(controller: str, limit_file: str, used_file: str, used_label: s
         limit, used = _number(f"{folder}/{limit_file}"), _number(f"{folder}/{used_file}", used_label)
         if limit is not None and used is not None:
             return limit - used
-    return 1 << 62
+    return UNLIMITED
 
 
 def _free_memory() -> int:
-    available_kb = _number("/proc/meminfo", "MemAvailable:")
+    try:
+        available = psutil.virtual_memory().available
+    except OSError:
+        available = UNLIMITED  # a sandbox may hide it
     return min(
-        1 << 62 if available_kb is None else available_kb << 10,
+        available,
         _cgroup_room("memory", "memory.max", "memory.stat", "anon "),
         _cgroup_room("memory", "memory.limit_in_bytes", "memory.stat", "total_rss "),
     )
