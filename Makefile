@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST = $(VENV)-lowest
 COMPOSE ?= $(shell docker compose version > /dev/null 2>&1 && echo docker compose || echo docker-compose)
 STAND_IN = lowball-stand-in:bookworm
 
-.PHONY: demo test lint bench reproduce compose-demo offline-base test-containers engine
+.PHONY: demo test test-lowest lint bench reproduce compose-demo offline-base test-containers engine
 
 # The seed is one whose trials are near the exact means, which are printed beside them.
 demo: $(VENV)/.core
@@ -16,6 +17,9 @@ demo: $(VENV)/.core
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses 4 --dist worksteal
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python scripts/short_check.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
@@ -54,3 +58,9 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev,study,cluster]'
 	@touch $@ $(VENV)/.core
+
+$(LOWEST)/.installed: pyproject.toml scripts/lowest_versions.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python scripts/lowest_versions.py > $(LOWEST)/versions.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --requirement $(LOWEST)/versions.txt --editable .
+	@touch $@
