@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from benchmarks import simulator
 from benchmarks.probes import cpu_seconds, memory_mb, server_and_nodes, timed
-from emu.results.result import Trial
+from emu.results.trial import Trial
 
 
 class Figure(NamedTuple):

@@ -9,10 +9,14 @@ from pathlib import Path
 
 import uvloop
 
-from emu.emulation.background import Job
-from emu.results.result import Result, Trial
+from emu.results.events import Event
+from emu.results.result import Result
+from emu.results.trial import Trial
+from emu.runner.run import Run
 from emu.runner.watcher import Watcher
-from emu.scenario.settings import Setup, from_flags, prepare
+from emu.scenario.flags import from_flags
+from emu.scenario.prepare import prepare
+from emu.scenario.settings import Setup
 
 
 @dataclass(frozen=True)
@@ -29,16 +33,17 @@ class _Stopwatch(Watcher):
     def ready(self, setup: Setup, processes: int) -> None:
         self.started = time.perf_counter()
 
-    def trial(self, trial: Trial) -> None:
-        self.stopped = time.perf_counter()
-        self._after_trial(trial)
+    def event(self, event: Event) -> None:
+        if isinstance(event, Trial):
+            self.stopped = time.perf_counter()
+            self._after_trial(event)
 
 
 def timed(after_trial: Callable[[Trial], None] = lambda trial: None, **flags: object) -> Timed:
     """As `lowball run` does it, less the exact values."""
     watch = _Stopwatch(after_trial)
     setup = replace(prepare(from_flags({"seed": 1, **flags})), judged=False)
-    result = Job(setup, watch, uvloop.new_event_loop).run()
+    result = Run(setup, watch, uvloop.new_event_loop).run()
     return Timed(result, watch.stopped - watch.started)
 
 

@@ -4,7 +4,6 @@ It decides who may say what, and serves one run at a time. A datagram that it re
 and changes nothing else.
 """
 
-from collections import Counter
 from collections.abc import Callable
 from hmac import compare_digest
 from itertools import count
@@ -12,9 +11,10 @@ from random import Random
 
 from channel_server import wire
 from channel_server.courier import IDLE_TIMEOUT_NS, Courier, Peer
+from channel_server.rejections import Rejections
 from channel_server.roster import Roster
 from channel_server.rules import Rules
-from channel_server.run import Run
+from channel_server.run import Run, WrongAnswers
 from channel_server.stream import Stream
 from channel_server.wire import NEVER, Address, Message, Rejected, encode, printable
 
@@ -22,8 +22,9 @@ MAX_CONTROLLERS = 64
 MAX_COMMAND_BYTES = 1 << 16
 COMMANDS: wire.Shapes = {
     "open": list(Rules.__annotations__.values()),
-    "trial": [int, int, int, bool],  # number, then the first move
-    "move": [int, int, bool],  # activate, wait, until_collision
+    "play": [int, tuple],  # the number of a trial, and its first moves
+    "moves": [tuple],  # in answer to "decide"
+    "more": [bool],  # in answer to "idle"
     "exited": [str],  # the name of a process that the controller started
     "close": [],
 }
@@ -42,7 +43,8 @@ class Arbiter:
         log: Callable[[str], None] = lambda line: None,
     ) -> None:
         self.run: Run | None = None
-        self.rejected: Counter[str] = Counter()  # since the current or last run opened
+        self._rejections = Rejections()
+        self.rejected = self._rejections.counts  # since the current or last run opened
         self._datagrams = 0
         self._private = private  # it ends with its one controller, which may therefore pause at will
         self._node_key, self._control_key, self._log = node_key, control_key, log
@@ -54,19 +56,15 @@ class Arbiter:
 
     def receive(self, datagram: bytes, address: Address, now: int) -> None:
         self._datagrams += 1
-        peer = None
         try:
             message = wire.decode(datagram, wire.TO_SERVER)
             kind = message[1]
             if kind in {"join", "hello", "probe", "pong"}:
                 self._from_anyone(message, address, now)
             else:
-                peer = self._roster.speaker(message[2], address)
-                self._from_peer(peer, message, now)
+                self._from_peer(self._roster.speaker(message[2], address), message, now)
         except Rejected as rejection:
-            self.rejected[str(rejection)] += 1
-            if peer:
-                peer.last_rejection = str(rejection)
+            self._rejections.add(rejection, datagram, address, now)
 
     def poll(self, now: int) -> tuple[list[tuple[bytes, Address]], int]:
         """Return the datagrams to send, and the latest moment for the next call."""
@@ -74,10 +72,7 @@ class Arbiter:
         if now >= roster.deadline:
             roster.poll(now)
         for peer in courier.poll(now):
-            why = f"did not answer for {peer.timeout_ns / 1e9:g} s"
-            if peer.last_rejection:
-                why += f" (its last rejected datagram was: {peer.last_rejection})"
-            self._forget(peer, why, now)
+            self._forget(peer, self._rejections.explain_timeout(peer, now), now)
         deadline = self.run.poll(now) if self.run else NEVER
         outbox, courier.outbox = courier.outbox, []
         for peer, stream in self._streams.items():
@@ -103,14 +98,15 @@ class Arbiter:
                 self._refuse(session, address, "the node key is wrong (LOWBALL_NODE_KEY)")
             if not 1 <= nodes <= wire.MAX_COUNT:
                 raise Rejected("out-of-range")
+            name, parts = wire.split_name(name)
             name = printable(name) or wire.show_address(address)
-            self._roster.knock(Peer(session, address, name, nodes, printable(protocol), guest), now)
+            self._roster.knock(Peer(session, address, name, nodes, printable(protocol), guest, parts), now)
         else:
             new = session not in self._roster.peers
             peer = self._roster.pong(session, fields[0], address, now)
-            if peer and new:
+            if new:
                 self._admit(peer)
-            if peer and self.run:
+            if self.run:
                 self.run.enlist(peer)
 
     def _refuse(self, session: int, address: Address, why: str) -> None:
@@ -140,19 +136,19 @@ class Arbiter:
                 self._courier.outbox.append((encode("refuse", peer.session, "bad command"), peer.address))
                 self._forget(peer, "sent a bad command", now)
                 raise
+        elif self.run is None:
+            self._courier.repeated(peer, "stale-trial")
         else:
-            trial = self.run.trial if self.run else None
-            if trial is None or message[3] != trial.identifier:
-                self._courier.repeated(peer, "stale-trial")
-            elif kind == "ack":
-                trial.ack(peer, now)
-            else:
-                trial.answer(peer, message, now)
+            try:
+                self.run.receive(peer, message, now)
+            except WrongAnswers as wrong:
+                self._forget(peer, f"sent a bundle of answers that was rejected as {wrong}", now)
+                raise
 
     def _obey(self, controller: Peer, command: Message, now: int) -> None:
         if type(command) is not tuple or not command or type(command[0]) is not str:
             raise Rejected("bad-command")
-        kind, *fields = command
+        kind, *fields = _modernized(command)
         if [*map(type, fields)] != COMMANDS.get(kind):
             raise Rejected("bad-command")
         run = self.run if self.run and self.run.controller is controller else None
@@ -170,10 +166,12 @@ class Arbiter:
             self._open_next(now)
         elif run is None:
             raise Rejected("bad-command")
-        elif kind == "trial":
-            run.begin(fields[0], fields[1], fields[2], fields[3], now)
-        elif kind == "move":
-            run.move(fields[0], fields[1], fields[2], now)
+        elif kind == "play":
+            run.play(*fields)
+        elif kind == "moves":
+            run.move(*fields)
+        elif kind == "more":
+            run.more(*fields)
         else:
             for peer in [peer for peer in run.members if peer.guest and peer.name == fields[0]]:
                 self._forget(peer, "exited", now)
@@ -215,7 +213,7 @@ class Arbiter:
         if not peer.guest:
             self._log(f"{peer.name} is gone: {why}")
         if self.run:
-            self.run.lose(peer, why)
+            self.run.lose(peer, why, now)
 
     def _traffic(self) -> dict[str, object]:
         return {
@@ -224,6 +222,16 @@ class Arbiter:
             "rejected": self.rejected.total(),
             "rejected_by_reason": dict(self.rejected),
         }
+
+
+def _modernized(command: Message) -> Message:
+    """Translate what the first release's controller sends."""
+    kind, no_jam = command[0], (0, False)
+    if kind == "open" and len(command) == 1 + len(Rules._fields) - len(Rules._field_defaults):
+        return *command, *Rules._field_defaults.values()
+    if kind == "trial":
+        return "play", *command[1:2], (command[2:] + no_jam,)
+    return ("moves", (command[1:] + no_jam,)) if kind == "move" else command
 
 
 def _same(offered: str, key: str) -> bool:

@@ -1,221 +1,266 @@
-"""One trial on the channel: sealed intents, slots closed in order, holds, and the adversary's turn.
+"""One trial on the channel: slots opened and closed in order, their outcomes, and the holds.
 
-- An intent counts in the slot that it names or not at all. Until that slot closes, nothing reveals it.
-- A batch is asked again when the slots that it has covered are closed, whatever happened in them.
-- After a collision nothing moves until the hold is over.
+A slot opens in this order: packets that have left free their nodes, the adversary moves if it is its turn,
+and waiting packets start. Then it closes, when its time has come.
+
 - The adversary decides slot t after t-1 is closed, and t stays open until it has.
 - Under `wait` no slot closes while an answer is missing. Under `drop` it does, and the trial ends only
-  once every missed intent is known to have been no send, or the trial is marked unfaithful.
+  once every missed intent is known to have changed nothing, or the trial is marked unfaithful.
+- During a hold no slot closes and nothing is reported. Nodes are asked meanwhile, so that their round trip
+  takes no time of its own.
 
 Only slots in which something happens are visited, so an empty stretch costs nothing.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from heapq import heappop, heappush
+from collections.abc import Callable, Iterator
 
-from channel_server.courier import Request
+from channel_server.agenda import Single, Slot
+from channel_server.intents import Intents
+from channel_server.jamming import Jammer
+from channel_server.lateness import Lateness
 from channel_server.pacing import Pacer, Timing
-from channel_server.rules import Rules
+from channel_server.rules import ALL, FIRST, SIGNALS, Rules
+from channel_server.seats import Seats
+from channel_server.turns import Order, Turns
 from channel_server.wire import FOREVER, NEVER
 
-HOPELESS_ROUNDS = 16  # under `drop`: answers per batch, all too late to count, before a trial is given up
-
-
-@dataclass(slots=True, eq=False)
-class Batch:
-    """Packets that one process holds and that were activated in the same slot."""
-
-    request: Request
-    node: int  # the first of them, as its process numbers it
-    packet: int  # the first of them, as the adversary numbers it
-    size: int
-    born: int = 0  # the slot before its activation: slot = born + age
-    covered: int = 0  # the age through which its intents are in
-    through: int = 0  # the age through which it may answer; 0 while it is not being asked
-    asked_ns: int = 0
-    lost: bool = False
-
-
-@dataclass(slots=True)
-class _Slot:
-    senders: list[int] = field(default_factory=list)
-    stuck: int = 0  # packets that send in every slot from this one on
-    spent: list[Batch] = field(default_factory=list)  # batches whose intents end here
+STEPS_PER_CALL = 256  # so that a trial which needs nobody's answer cannot keep the server to itself
+JAMS_PER_STEP = 200  # random ones, on average
+GLANCE_NS = 100_000_000  # in a paced trial, random jams are reported at least this often
 
 
 class Channel:
-    def __init__(self, rules: Rules, timing: Timing, tell: Callable[..., None], now: int) -> None:
-        self.to_ask: list[Batch] = []  # for the caller to take
-        self.batches: list[Batch] = []
-        self.deciding = True  # the adversary owes its move for slot `closed + 1`
-        self.ending: str | None = None
+    def __init__(
+        self,
+        rules: Rules,
+        seats: Seats,
+        random_jams: Iterator[int],
+        timing: Timing,
+        tell: Callable[[tuple[object, ...]], None],
+        now: int,
+    ) -> None:
+        self._pacer = Pacer(rules.slot_ns, now)
+        self._lateness = Lateness(timing, self._pacer, rules.timeout_ns) if rules.drop else None
+        self.intents = Intents(rules, seats, self._lateness)
+        self.turns, self.jammer = Turns(), Jammer(random_jams)
+        self.ending: str | None = None  # "planned", or why it was not
         self.winner: int | None = None
-        self.faithful = True
-        self.closed = self.activated = self.collisions = self.stall_ns = self.wall_ns = 0
-        self._rules, self._timing, self._tell = rules, timing, tell
+        self.activated = self.collisions = self.stall_ns = self.wall_ns = 0
+        self._rules, self._seats, self._timing, self._tell = rules, seats, timing, tell
         self._started_ns = now
-        self._pacer = Pacer(rules.slot_ns, rules.cost, now)
-        self._slots: dict[int, _Slot] = {}
-        self._agenda: list[int] = []  # a heap of the keys of `_slots`
-        self._unanswered = self._stuck = self._missed_in_a_row = 0
-        self._give_up_ns = NEVER
-        self._next_turn, self._until_collision = 1, False
-        self._hold: tuple[int, int, _Slot] | None = None  # since, until, the slot that collided
+        self._leaves = rules.until != FIRST
+        self._fixed_length = FIRST < rules.until < ALL
+        self._limit = (rules.until, "planned") if self._fixed_length else (rules.max_slots, "max-slots")
+        self._on_success, self._on_collision = SIGNALS[rules.feedback or "none"]
+        self._stride = FOREVER
+        if rules.jam:
+            glance = GLANCE_NS // rules.slot_ns if rules.slot_ns else FOREVER
+            self._stride = 1 + int(min(JAMS_PER_STEP / rules.jam, glance))
+        self._opened = False  # the slot after the last closed one
+        self._hold: tuple[int, int] | None = None  # since, until
+        self._held_back: list[tuple[object, ...]] = []
 
     @property
     def settled(self) -> bool:
-        return self.ending is not None and not self._unanswered
+        return self.ending is not None and not (self._hold or self.intents.unanswered)
 
     def slot_at(self, now: int) -> int:
         """The last slot that is over, counting the empty ones that were not visited."""
-        blocked = self._hold or self.deciding or self.ending or (self._unanswered and not self._rules.drop)
-        if blocked or not self._rules.slot_ns:
-            return self.closed
-        return max(self.closed, min(self._pacer.passed(now), self._next_event() - 1))
+        waiting = self.intents.unanswered and not self._lateness
+        if self._hold or self.ending or waiting or not (self._opened and self._rules.slot_ns):
+            return self.intents.closed
+        return max(self.intents.closed, min(self._pacer.passed(now), self._next_visit() - 1))
 
-    def move(self, batches: Sequence[Batch], wait: int, until_collision: bool, now: int) -> None:
-        self.deciding = False
-        self._next_turn, self._until_collision = self.closed + 1 + wait, until_collision
-        if self._rules.drop:
-            self._pacer.leave_room(self.closed + 1, now)
-        count = sum(batch.size for batch in batches)
-        if count:
-            self.activated += count
-            self._tell("activate", self.closed + 1, count, now - self._started_ns)
-        for batch in batches:
-            batch.born = self.closed
-            self.batches.append(batch)
-            self._ask(batch, now)
-
-    def accept(self, batch: Batch, last: int, sends: Sequence[int], stuck: Sequence[int], now: int) -> None:
-        """Seal a checked plan for the ages after `batch.covered` through `last`."""
-        born = batch.born
-        if self._rules.drop:
-            self.closed = self.slot_at(now)
-            self._account_lateness(batch, last, sends, now)
-        batch.covered, batch.through = last, 0
-        self._unanswered -= 1
-        if sends and not self.ending:
-            for age, member in zip(sends[::2], sends[1::2], strict=True):
-                if born + age > self.closed:
-                    self._slot(born + age).senders.append(batch.packet + member)
-            for age in stuck:
-                self._slot(max(born + age, self.closed + 1)).stuck += 1
-        if last == FOREVER:
-            return
-        if born + last > self.closed:
-            self._slot(born + last).spent.append(batch)
-        elif not self.ending or (self.faithful and born + last < self.closed):
-            self._ask(batch, now)
-
-    def abandon(self, batch: Batch) -> None:
-        """Go on without a batch whose process is gone."""
-        batch.lost = True
-        self.faithful = False
-        if batch.through:
-            batch.through = 0
-            self._unanswered -= 1
+    def before_late_answer(self, single: Single | None, now: int) -> None:
+        """Under `drop`, close the empty slots whose time is over. `single` is a packet that says it
+        has left.
+        """
+        self._pass_through(self.slot_at(now))
+        if single and self._lateness and self._leaves and self._opened and single.covered:
+            self.intents.faithful = False  # this slot has opened without its node
+            self._lateness.count(single, 1, now)
 
     def advance(self, now: int) -> int:
-        """Close what can be closed, and return when to be called again."""
-        while not self.ending:
-            if self._hold:
-                since, until, collided = self._hold
-                if now < until:
-                    return until
-                self._hold = None
-                self.stall_ns += now - since
-                self._tell("release", now - since)
-                self._open_next(collided, now)
-            elif self.deciding or (self._unanswered and not self._rules.drop):
-                return NEVER
-            elif self._silent_for_good():
+        """Do what can be done, and return when to be called again."""
+        intents = self.intents
+        for _ in range(STEPS_PER_CALL):
+            if self._hold and now >= self._hold[1]:
+                self._release(now)
+            self._opened &= not intents.dropped
+            if self.ending or self.turns.owed:
+                return self._hold[1] if self._hold else NEVER
+            if intents.unanswered and now < (patience := self._patience()):
+                return self._hold[1] if self._hold else patience
+            if not self._opened:
+                self._open(now)
+            elif self._hold:
+                return self._hold[1]
+            elif not (intents.agenda or intents.unanswered) and self._silent_for_good():
                 self._end("silent", now)
-            elif now >= self._give_up_ns:
+            elif self._lateness and now >= self._lateness.give_up_ns:
                 self._end("too-late", now)
-            else:
-                slot = self._next_event()
-                due = self._pacer.due(slot)
-                if now < due:
-                    return min(due, self._give_up_ns)
+            elif now >= (due := self._pacer.due(slot := self._next_visit())):
                 if self._rules.slot_ns:
                     self._timing.slot_error.add(now - due)
                 self._close(slot, now)
+            else:
+                return min(due, self._lateness.give_up_ns) if self._lateness else due
+        return now
+
+    def conclude(self) -> None:
+        """Once it is settled, account for the packets that are still there."""
+        for single in list(self._seats.singles.values()):
+            self.intents.remove(single)
+            if self._leaves:
+                self._tell(("leave", self.intents.closed, single.packet, "unfinished", single.listens))
+
+    def _patience(self) -> int:
+        """Until when a missing answer keeps the trial from its next step."""
+        if self._opened:
+            return 0 if self._lateness else NEVER
+        if not self._leaves:
+            return 0  # no answer can free a node, so the adversary need not wait for them
+        if self._lateness and not (self._hold or self.intents.last_slot):
+            return self._pacer.due(self.intents.closed + 1)
         return NEVER
 
+    def _open(self, now: int) -> None:
+        intents, turns, seats = self.intents, self.turns, self._seats
+        if intents.dropped:
+            for single in sorted(intents.dropped, key=lambda single: single.packet):
+                self._leave(single, "dropped", now)
+            intents.dropped.clear()
+        if self._rules.until == ALL and not (seats.singles or seats.waiting):
+            more = turns.will_activate()
+            if more is None:
+                return self._consult("idle", now)
+            if not more:
+                return self._end("planned", now)
+        if intents.last_slot:
+            return self._end(self._limit[1], now)
+        if turns.next == intents.closed + 1:
+            if (order := turns.take()) is None:
+                return self._consult("decide", now)
+            self._move(order, now)
+        if seats.free and (seats.waiting or seats.endless):
+            self._start_packets(now)
+        self._opened = True
+        return None
+
+    def _consult(self, question: str, now: int) -> None:
+        self.turns.owed = question
+        self._report(now, question, self.turns.next)
+
+    def _move(self, order: Order, now: int) -> None:
+        self._leave_room(now)
+        self._seats.arrive(order.activate)
+        self._report_arrivals(order.activate % FOREVER, now)
+        if order.jam:
+            self.jammer.force(order.jam)
+            self._report(now, "jam", self.intents.closed + 1, order.jam)
+
+    def _start_packets(self, now: int) -> None:
+        self._leave_room(now)
+        fresh, batches = self._seats.fill(self.intents.closed)
+        self._report_arrivals(fresh, now)
+        if self._leaves:
+            self._report(now, "start", self.intents.closed + 1, len(batches))
+        for batch in batches:
+            self.intents.ask(batch, now)
+
+    def _report_arrivals(self, count: int, now: int) -> None:
+        if count:
+            self.activated += count
+            self._report(now, "activate", self.intents.closed + 1, count)
+
     def _silent_for_good(self) -> bool:
-        if self._agenda or self._unanswered:
+        """Given that no packet has a send or a question ahead, whether anything could still change that."""
+        if self._fixed_length or (self._rules.until == ALL and not self._seats.singles):
             return False
-        return self._next_turn > FOREVER or self.activated == self._rules.nodes
+        if self.intents.listeners and self._on_collision != "quiet":
+            return self.turns.finished and self.jammer.upcoming >= FOREVER
+        return self.turns.finished or not self._seats.free
 
-    def _next_event(self) -> int:
-        return min(self._agenda[0] if self._agenda else FOREVER, self._next_turn - 1, self._rules.max_slots)
-
-    def _slot(self, number: int) -> _Slot:
-        slot = self._slots.get(number)
-        if slot is None:
-            slot = self._slots[number] = _Slot()
-            heappush(self._agenda, number)
+    def _next_visit(self) -> int:
+        intents = self.intents
+        slot = min(intents.agenda.first(), self.turns.next - 1, self._limit[0], intents.closed + self._stride)
+        if self._on_collision != "quiet" and (intents.listeners or intents.unanswered):
+            return min(slot, self.jammer.upcoming)
         return slot
 
+    def _pass_through(self, number: int) -> bool:
+        """Return whether that slot is jammed."""
+        self.intents.closed = number
+        jammed, noise = self.jammer.pass_through(number)
+        if noise:
+            self._tell(("noise", noise))
+        return jammed
+
     def _close(self, number: int, now: int) -> None:
-        self.closed = number
-        slot = self._slots.pop(heappop(self._agenda)) if number in self._slots else _Slot()
-        self._stuck += slot.stuck
-        if not slot.senders:
-            self._open_next(slot, now)
-        elif len(slot.senders) == 1:
-            self.winner = slot.senders[0]
-            self._tell("success", number, slot.senders, now - self._started_ns)
-            self._end("success", now)
-        else:
+        intents, rules = self.intents, self._rules
+        jammed = self._pass_through(number)
+        slot = intents.agenda.pop(number, None) or Slot([], {})
+        self._opened, signal = False, self._on_collision if jammed else "quiet"
+        if len(slot.senders) == 1 and not jammed:
+            signal = self._on_success
+            self._succeed(slot, now)
+            if self.ending:
+                return
+        elif slot.senders:
+            signal = self._on_collision
             self.collisions += 1
-            self._tell("collision", number, sorted(slot.senders), now - self._started_ns)
-            self._hold = now, self._pacer.hold(now), slot
-            if self._until_collision:
-                self._next_turn = number + 1
+            self._tell(("collision", number, sorted(slot.senders), now - self._started_ns, jammed))
+            self._hold = now, self._pacer.hold(rules.cost, now)
+            self.turns.notice(number, success=False)
+        spent = intents.follow(slot, signal)
+        if intents.stuck >= 2 and not self._fixed_length:
+            self._limit = number, "jammed"
+        intents.last_slot = number >= self._limit[0]
+        if self._leaves or not intents.last_slot:
+            for batch in spent:
+                intents.ask(batch, now)
+        self._leave_room(now)
 
-    def _open_next(self, previous: _Slot, now: int) -> None:
-        if self._stuck >= 2:
-            self._end("jammed", now)
-        elif self.closed >= self._rules.max_slots:
-            self._end("max-slots", now)
-        else:
-            if self._rules.drop:
-                self._pacer.leave_room(self.closed + 1, now)
-            for batch in previous.spent:
-                self._ask(batch, now)
-            if self._next_turn == self.closed + 1:
-                self.deciding = True
-                self._tell("decide", self._next_turn)
-
-    def _ask(self, batch: Batch, now: int) -> None:
-        if batch.lost:
-            self.faithful = False
+    def _succeed(self, slot: Slot, now: int) -> None:
+        number, [packet] = self.intents.closed, slot.senders
+        self._tell(("success", number, slot.senders, now - self._started_ns))
+        if not self._leaves:
+            self.winner = packet
+            self._end("planned", now)
             return
-        # A batch that has fallen behind may cover the slots that it missed as well, and so catch up.
-        through = self.closed - batch.born + self._rules.lookahead
-        batch.through = through if through < FOREVER else FOREVER
-        batch.asked_ns = now
-        self._unanswered += 1
-        self.to_ask.append(batch)
+        self._hold = now, self._pacer.hold(self._rules.success_cost, now)
+        self.turns.notice(number, success=True)
+        single = self._seats.singles[packet]
+        slot.batches.pop(single, None)
+        self.intents.remove(single)
+        self._leave(single, "delivered", now)
 
-    def _account_lateness(self, batch: Batch, last: int, sends: Sequence[int], now: int) -> None:
-        self._timing.answer_time.add(now - batch.asked_ns)
-        over = self.closed - batch.born
-        if over > batch.covered:
-            self._timing.late += (min(last, over) - batch.covered) * batch.size
-            self._timing.late_by.add(now - self._pacer.due(batch.born + batch.covered + 1))
-        if sends and sends[0] <= over:
-            self.faithful = False
-            self._missed_in_a_row += 1
-            # When no send is ever in time, no slot can succeed, and the trial would never end.
-            hopeless = self._missed_in_a_row >= HOPELESS_ROUNDS * len(self.batches)
-            self._give_up_ns = now if hopeless else min(self._give_up_ns, now + self._rules.timeout_ns)
-        elif last > over:
-            self._missed_in_a_row, self._give_up_ns = 0, NEVER
+    def _leave(self, single: Single, fate: str, now: int) -> None:
+        self._seats.vacate(single)
+        self._report(now, "leave", self.intents.closed, single.packet, fate, single.listens)
+
+    def _leave_room(self, now: int) -> None:
+        if self._lateness and not self._hold:
+            self._pacer.leave_room(self.intents.closed + 1, now)
+
+    def _report(self, now: int, *event: object) -> None:
+        if self._hold:
+            self._held_back.append(event)
+        else:
+            self._tell((*event, now - self._started_ns) if event[0] == "activate" else event)
+
+    def _release(self, now: int) -> None:
+        assert self._hold
+        held, self._hold = now - self._hold[0], None
+        self.stall_ns += held
+        self._tell(("release", held))
+        for event in self._held_back:
+            self._report(now, *event)
+        self._held_back.clear()
+        self._leave_room(now)
+        if self.ending:
+            self.wall_ns = now - self._started_ns
 
     def _end(self, ending: str, now: int) -> None:
-        self.ending = ending
+        self.ending, self.intents.last_slot = ending, True
         self.wall_ns = now - self._started_ns

@@ -4,12 +4,15 @@ Only the server retransmits. A node just answers, and answers a repeat the same 
 """
 
 from collections import OrderedDict
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import NoReturn
 
 from channel_server.roundtrip import RoundTrip
-from channel_server.wire import NEVER, Address, Rejected
+from channel_server.wire import NEVER, Address, Echo, Rejected
 
 IDLE_TIMEOUT_NS = 10_000_000_000  # for a peer that is in no run
+PEER_WINDOW = 64  # questions in flight to one process; its default buffer holds 92 of 700 bytes
 STRAGGLER_NS = 1_000_000_000  # after this an answer is not about to arrive, and gives up its place
 
 
@@ -23,11 +26,12 @@ class Peer:
     count: int = 0
     protocol: str = ""
     guest: bool = False  # started by the current run's controller, and gone with it
+    parts: Collection[str] = ()  # the optional parts of the wire that it speaks
     timeout_ns: int = IDLE_TIMEOUT_NS
     heard_ns: int = 0
     owes: int = 0  # open requests
     echoes: int = 0  # repeated answers that our own retransmissions may still bring
-    last_rejection: str = ""
+    backlog: "OrderedDict[Request, None]" = field(default_factory=OrderedDict)  # beyond its PEER_WINDOW
     trip: RoundTrip = field(default_factory=RoundTrip)
 
 
@@ -52,8 +56,11 @@ class Courier:
 
     def ask(self, request: Request, datagram: bytes, now: int) -> None:
         request.datagram = datagram
-        request.peer.owes += 1
-        if len(self._flying) < self._window and not self._waiting:
+        peer = request.peer
+        peer.owes += 1
+        if peer.owes > PEER_WINDOW:
+            peer.backlog[request] = None
+        elif len(self._flying) < self._window and not self._waiting:
             self._launch(request, now)
         else:
             self._waiting[request] = None
@@ -68,22 +75,28 @@ class Courier:
         peer = request.peer
         peer.owes -= 1
         peer.heard_ns = now
+        if peer.backlog:
+            self._waiting[peer.backlog.popitem(last=False)[0]] = None
         if request.tries == 1:
             peer.trip.measured(now - request.sent_ns)
 
-    def repeated(self, peer: Peer, reason: str) -> None:
-        """Take an answer that is no longer wanted: it is rejected, unless we provoked it ourselves."""
+    def repeated(self, peer: Peer, reason: str) -> NoReturn:
+        """Reject an answer that is no longer wanted. It counts, unless we provoked it ourselves."""
         if not peer.echoes:
             raise Rejected(reason)
         peer.echoes -= 1
         peer.trip.too_early(peer.timeout_ns)
+        raise Echo(reason)
 
     def cancel(self, request: Request) -> None:
-        for requests in self._flying, self._stragglers, self._waiting:
+        peer = request.peer
+        for requests in self._flying, self._stragglers, self._waiting, peer.backlog:
             if request in requests:
                 del requests[request]
-                request.peer.owes -= 1
-                request.peer.echoes += requests is not self._waiting
+                peer.owes -= 1
+                peer.echoes += requests is self._flying or requests is self._stragglers
+                if peer.backlog and requests is not peer.backlog:
+                    self._waiting[peer.backlog.popitem(last=False)[0]] = None
 
     def poll(self, now: int) -> list[Peer]:
         """Send what is due, and return the peers that have left a request unanswered for their timeout."""

@@ -8,9 +8,8 @@ from dataclasses import dataclass, field
 class Pacer:
     """Absolute deadlines, so that errors do not add up. With a slot time of 0 everything is due at once."""
 
-    def __init__(self, slot_ns: int, cost: int, now: int) -> None:
+    def __init__(self, slot_ns: int, now: int) -> None:
         self._slot_ns = slot_ns
-        self._hold_ns = cost * slot_ns
         self._origin_ns = now
 
     def due(self, slot: int) -> int:
@@ -21,13 +20,13 @@ class Pacer:
         """The last slot whose time is over."""
         return (now - self._origin_ns) // self._slot_ns
 
-    def hold(self, now: int) -> int:
-        """Charge a collision, and return when its hold ends.
+    def hold(self, slots: int, now: int) -> int:
+        """Hold the channel for that many slot times, and return when the hold ends.
 
         The hold runs from `now`, not from the schedule, so catching up can never shorten it.
         """
-        self._origin_ns += self._hold_ns
-        return now + self._hold_ns
+        self._origin_ns += slots * self._slot_ns
+        return now + slots * self._slot_ns
 
     def leave_room(self, slot: int, now: int) -> None:
         """Let the schedule slip so that `slot`, opened late at `now`, stays open for half a slot time."""

@@ -41,7 +41,7 @@ class Roster:
         self._challenges[nonce] = candidate, now
         self._courier.outbox.append((encode("ping", candidate.session, nonce), candidate.address))
 
-    def pong(self, session: int, nonce: int, address: Address, now: int) -> Peer | None:
+    def pong(self, session: int, nonce: int, address: Address, now: int) -> Peer:
         """Take the answer to a challenge or a keep-alive, and return the peer that it proves alive."""
         peer = self.peers.get(session)
         candidate, sent_ns = self._challenges.get(nonce, (None, 0))
@@ -58,7 +58,6 @@ class Roster:
         peer = self.speaker(session, address)
         if peer not in self._pings or self._pings[peer][0] != nonce:
             self._courier.repeated(peer, "replayed")
-            return None
         self._courier.answered(self._pings[peer][1], now)
         del self._pings[peer]
         return peer

@@ -1,6 +1,6 @@
-"""What a controller may ask of the server: the settings of a run, with their limits, and its seeds."""
+"""What a controller may ask of the server: the settings of a run, with their limits."""
 
-from hashlib import blake2b
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from channel_server.wire import FOREVER
@@ -12,10 +12,20 @@ MAX_SEED = 2**63 - 1
 MAX_DURATION_NS = 86_400 * 10**9
 MIN_TIMEOUT_NS = 100_000_000
 MAX_LOSS = 0.9
+FIRST, ALL = 0, FOREVER  # the values of `until` that are not a number of slots
+# What a listener hears of another packet's success, and of a collision or a jam. An empty slot is quiet.
+SIGNALS: Mapping[str, tuple[str, str]] = {
+    "none": ("quiet", "quiet"),
+    "success": ("success", "quiet"),
+    "carrier": ("busy", "busy"),
+    "ternary": ("success", "collision"),
+}
 
 
 class Rules(NamedTuple):
-    """The fields of the `open` command, in order."""
+    """The fields of the `open` command, in order. The first release's controller sends none with a
+    default.
+    """
 
     nodes: int
     outside: int  # of them, how many the controller does not start itself
@@ -32,6 +42,19 @@ class Rules(NamedTuple):
     duplicate: float
     delay_ns: int
     jitter_ns: int
+    until: int = FIRST
+    feedback: str = ""  # a key of SIGNALS, or "" if no packet may listen
+    jam: float = 0.0
+    success_cost: int = 0
+
+    @property
+    def demand(self) -> str | None:
+        """The setting, if any, that a node cannot serve unless it speaks the wire's part on listening."""
+        if self.until != FIRST:
+            return f"--until {'all' if self.until == ALL else self.until}"
+        if self.feedback not in ("", "none"):
+            return f"--feedback {self.feedback}"
+        return f"--cost {self.cost}" if self.cost < 2 else None
 
     def in_range(self) -> bool:
         durations = self.slot_ns, self.timeout_ns, self.delay_ns, self.jitter_ns
@@ -39,7 +62,7 @@ class Rules(NamedTuple):
             1 <= self.nodes <= MAX_NODES
             and 0 <= self.outside <= self.nodes
             and self.guest_key != ""
-            and 2 <= self.cost <= MAX_COST
+            and 0 <= self.cost <= MAX_COST
             and 0 <= self.seed <= MAX_SEED
             and 1 <= self.lookahead <= FOREVER
             and 1 <= self.max_slots <= MAX_SLOTS
@@ -48,13 +71,8 @@ class Rules(NamedTuple):
             and (self.slot_ns > 0 or not self.drop)
             and 0 <= self.loss <= MAX_LOSS
             and 0 <= self.duplicate <= 1
+            and (self.until == ALL or 0 <= self.until <= self.max_slots)
+            and self.feedback in ("", *SIGNALS)
+            and 0 <= self.jam <= 1
+            and 0 <= self.success_cost <= (0 if self.until == FIRST else MAX_COST)
         )
-
-
-def derive_seed(seed: int, trial: int, purpose: int | str) -> int:
-    """Give each packet (by its number) and each other purpose (by its name) a stream of its own.
-
-    Stored seeds depend on this recipe: it must not change.
-    """
-    digest = blake2b(f"{seed}/{trial}/{purpose}".encode(), digest_size=8).digest()
-    return int.from_bytes(digest, "big") % FOREVER

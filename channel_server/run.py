@@ -1,16 +1,23 @@
-"""One run: gather its nodes, play the trials that the controller asks for, and report what happens."""
+"""One run: gather its nodes, take the controller's orders, and tell it who is lost."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
+from channel_server import wire
 from channel_server.courier import IDLE_TIMEOUT_NS, Courier, Peer
+from channel_server.lineup import Lineup
 from channel_server.pacing import Timing
-from channel_server.rules import Rules
+from channel_server.rules import FIRST, Rules
 from channel_server.stream import Stream
 from channel_server.trial import Trial
-from channel_server.wire import FOREVER, NEVER, Rejected
+from channel_server.turns import Order
+from channel_server.wire import FOREVER, NEVER, Message, Rejected
 
 MAX_BACKLOG_BYTES = 1 << 20  # of history that the controller has not taken; beyond it the channel waits
-PROGRESS_NS = 200_000_000
+_ORDER = list(Order.__annotations__.values())
+
+
+class WrongAnswers(Rejected):
+    """A bundle is taken only once, so a process that spoils one cannot be asked again."""
 
 
 class Run:
@@ -25,21 +32,28 @@ class Run:
     ) -> None:
         self.controller, self.rules = controller, rules
         self.members: dict[Peer, int] = {}  # each process, with how many of its nodes take part
-        self.trial: Trial | None = None
+        self.lineup: Lineup | None = None  # once all nodes are there
         self.failed = False
-        self.due_ns = NEVER  # of the next slot or the end of a hold: the one deadline that must be exact
         self._stream, self._courier, self._identifiers, self._traffic = stream, courier, identifiers, traffic
         self._protocol = rules.protocol
         self._missing = {True: rules.nodes - rules.outside, False: rules.outside}  # by `Peer.guest`
-        self._ready = False
         self._lost: set[Peer] = set()
+        self._unable: set[Peer] = set()
         self._timing = Timing()
-        self._progress_ns = 0
         self._other_protocol = ""
+
+    @property
+    def due_ns(self) -> int:
+        return self.lineup.due_ns if self.lineup else NEVER
 
     def enlist(self, peer: Peer) -> None:
         """Consider a process that has just shown itself alive."""
-        if self._ready or peer in self.members or not (peer.count and self._missing[peer.guest]):
+        if self.lineup or peer in self.members or not (peer.count and self._missing[peer.guest]):
+            return
+        if self.rules.demand and wire.LISTENS not in peer.parts:
+            if peer not in self._unable:
+                self._unable.add(peer)
+                self._stream.send("unable", peer.name, self.rules.demand, peer.guest)
             return
         if peer.protocol and self._protocol and peer.protocol != self._protocol:
             if peer.protocol != self._other_protocol:
@@ -52,71 +66,97 @@ class Run:
         peer.timeout_ns = self.rules.timeout_ns
         self._report_members()
 
-    def lose(self, peer: Peer, why: str) -> None:
+    def lose(self, peer: Peer, why: str, now: int) -> None:
         if peer not in self.members or peer in self._lost or self.failed:
             return
-        if not self._ready:
+        if not self.lineup:
             self._missing[peer.guest] += self.members.pop(peer)
             self._report_members()
             return
         self._lost.add(peer)
         self.failed = not self.rules.drop or len(self._lost) == len(self.members)
+        self.lineup.report(now)
         self._stream.send("lost", peer.name, why, self.failed, self._network())
-        if self.trial:
-            self.trial.lose(peer)
+        self.lineup.lose(peer)
         if self.failed:
             self.close()
 
-    def begin(self, number: int, count: int, wait: int, until_collision: bool, now: int) -> None:
-        if self.failed:
+    def receive(self, peer: Peer, message: Message, now: int) -> None:
+        """Take a node's answer, or a bundle of them."""
+        if not self.lineup:
+            self._courier.repeated(peer, "stale-trial")
+        trials = self.lineup.trials
+        if message[1] != "answers":
+            if (trial := trials.get(message[3])) is None:
+                self._courier.repeated(peer, "stale-trial")
+            if peer in self.lineup.bundles.lanes:
+                raise Rejected("unasked")
+            trial.receive(peer, message, now)
             return
-        if not self._ready or self.trial or number < 0 or count < 1:
-            raise Rejected("bad-command")
-        identifier, tell = next(self._identifiers), self._stream.send
-        self.trial = Trial(
-            identifier, number, self.rules, self.members, self._courier, self._timing, tell, now
-        )
-        self._progress_ns = now + PROGRESS_NS
-        for peer in self._lost:
-            self.trial.lose(peer)
-        self.move(count, wait, until_collision, now)
+        answers, complete = self.lineup.bundles.receive(peer, message, now)
+        try:
+            for answer in answers:
+                trials[wire.check(answer, wire.IN_ANSWERS)[3]].receive(peer, answer, now)
+        except (Rejected, KeyError) as error:
+            raise WrongAnswers(str(error) if isinstance(error, Rejected) else "stale-trial") from None
+        if not complete:
+            raise WrongAnswers("out-of-range")
 
-    def move(self, count: int, wait: int, until_collision: bool, now: int) -> None:
+    def play(self, number: int, moves: Message) -> None:
+        """Queue a trial, with its first moves."""
         if self.failed:
             return
-        if not (self.trial and self.trial.channel.deciding):
+        orders = self._orders(moves, 0)
+        if not (self.lineup and number >= 0 and orders[0].activate):
             raise Rejected("bad-command")
-        if not (0 <= count <= self.rules.nodes - self.trial.channel.activated and 1 <= wait <= FOREVER):
-            raise Rejected("bad-command")
-        self.trial.move(count, wait, until_collision, now)
+        self.lineup.add(number, orders)
+
+    def move(self, moves: Message) -> None:
+        if trial := self._asking("decide"):
+            trial.channel.turns.tell(self._orders(moves, trial.channel.activated))
+
+    def more(self, has_more: bool) -> None:
+        if trial := self._asking("idle"):
+            trial.channel.turns.has_more = has_more
+            trial.channel.turns.tell(())
 
     def poll(self, now: int) -> int:
-        trial = self.trial
-        if trial is None or self._stream.backlog > MAX_BACKLOG_BYTES:
+        if self.lineup is None or self._stream.backlog > MAX_BACKLOG_BYTES:
             return NEVER
-        self.due_ns = trial.poll(now)
-        if trial.over:
-            self._stream.send("result", trial.result(), self._network())
-            self.trial = None
-            return NEVER
-        if now >= self._progress_ns:
-            self._stream.send("progress", trial.channel.slot_at(now))
-            self._progress_ns = now + PROGRESS_NS
-        return min(self.due_ns, self._progress_ns)
+        return self.lineup.poll(now)
 
     def close(self) -> None:
-        if self.trial:
-            self.trial.cancel()
-            self.trial = None
+        if self.lineup:
+            self.lineup.cancel()
         for peer in self.members:
             peer.timeout_ns = IDLE_TIMEOUT_NS
 
+    def _asking(self, question: str) -> Trial | None:
+        if self.failed:
+            return None
+        trial = self.lineup.head if self.lineup else None
+        if trial is None or trial.channel.turns.owed != question:
+            raise Rejected("bad-command")
+        return trial
+
+    def _orders(self, moves: Message, activated: int) -> Sequence[Order]:
+        if not (moves and all(type(move) is tuple and [*map(type, move)] == _ORDER for move in moves)):
+            raise Rejected("bad-command")
+        orders = [*map(Order._make, moves)]
+        if not all(0 <= o.activate <= FOREVER >= o.wait >= 1 and 0 <= o.jam <= FOREVER for o in orders):
+            raise Rejected("bad-command")
+        most = self.rules.nodes if self.rules.until == FIRST else 2 * FOREVER
+        if activated + sum(order.activate for order in orders) > most:
+            raise Rejected("bad-command")
+        return orders
+
     def _report_members(self) -> None:
-        missing = sum(self._missing.values())
-        self._stream.send("joined", self.rules.nodes - missing)
+        missing, tell = sum(self._missing.values()), self._stream.send
+        tell("joined", self.rules.nodes - missing)
         if not missing:
-            self._ready = True
-            self._stream.send("ready", self._protocol, len(self.members))
+            shared = self._courier, self._timing, self._identifiers
+            self.lineup = Lineup(self.rules, self.members, *shared, tell, self._network)
+            tell("ready", self._protocol, len(self.members))
 
     def _network(self) -> dict[str, object]:
         return {

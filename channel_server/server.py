@@ -15,12 +15,12 @@ from random import Random, SystemRandom
 from channel_server import wire
 from channel_server.arbiter import Arbiter
 from channel_server.impairment import Impairment
-from channel_server.rules import derive_seed
+from channel_server.randomness import derive_seed
 from channel_server.run import Run
 
 RECEIVE_BUFFER = 4 << 20
 DATAGRAM_CHARGE = 2304  # what Linux counts against the receive buffer for a full datagram
-MAX_WINDOW = 192  # all may go to one process, whose default buffer holds 256
+MAX_WINDOW = 192  # questions in flight
 READS_PER_TURN = 256
 # The loop's timers move in milliseconds. The last stretch before a deadline is slept in select(), which is
 # finer, and the very last is spun.
@@ -82,7 +82,7 @@ class _Pump:
                 if deadline - now > FINE_NS or now > until or not exact:
                     break
                 if deadline - now > SPIN_NS:
-                    select.select([self._sock], [], [], (deadline - now - SPIN_NS) / 1e9)
+                    self._nap(deadline - now - SPIN_NS)
             if deadline < self._timer_ns:
                 if self._timer:
                     self._timer.cancel()
@@ -92,6 +92,12 @@ class _Pump:
         except Exception as error:  # the loop would only log it, and the run would hang
             if not self._stopped.done():
                 self._stopped.set_exception(error)
+
+    def _nap(self, nanoseconds: int) -> None:
+        try:
+            select.select([self._sock], [], [], nanoseconds / 1e9)
+        except ValueError:  # the descriptor is too high for select(), and poll() has only milliseconds
+            time.sleep(min(nanoseconds, SPIN_NS) / 1e9)
 
     def _ring(self) -> None:
         self._timer_ns = wire.NEVER

@@ -1,176 +1,217 @@
-"""One trial on the wire: hand packets to nodes, check their answers, and wake everyone at the end."""
+"""One trial on the wire: put the channel's questions to the nodes, check their answers, and tell the end."""
 
-from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from random import Random
 
-from channel_server.channel import Batch, Channel
+from channel_server.agenda import Batch, Single
+from channel_server.answers import check_offer, check_plan
+from channel_server.bundles import Bundles
+from channel_server.channel import Channel
 from channel_server.courier import Courier, Peer, Request
 from channel_server.pacing import Timing
-from channel_server.rules import Rules, derive_seed
-from channel_server.wire import FOREVER, MAX_BATCH, MAX_SENDS, NEVER, NOBODY, Message, Rejected, encode
+from channel_server.randomness import derive_seed, packet_seeds, random_jams
+from channel_server.rules import FIRST, Rules
+from channel_server.seats import Seats
+from channel_server.wire import NEVER, NOBODY, Message, Rejected, encode
+
+
+@dataclass(frozen=True)
+class Venue:
+    """What the trials of a run share."""
+
+    rules: Rules
+    members: Mapping[Peer, int]  # each process, by name, with how many of its nodes take part
+    singly: Collection[Peer]  # those whose packets are asked one by one, and may listen
+    courier: Courier
+    bundles: Bundles
+    timing: Timing
 
 
 class Trial:
-    def __init__(
-        self,
-        identifier: int,
-        number: int,
-        rules: Rules,
-        members: Mapping[Peer, int],
-        courier: Courier,
-        timing: Timing,
-        tell: Callable[..., None],
-        now: int,
-    ) -> None:
+    def __init__(self, identifier: int, number: int, venue: Venue, now: int) -> None:
         self.identifier = identifier
-        self.channel = Channel(rules, timing, tell, now)
-        self._number, self._rules, self._members, self._courier = number, rules, members, courier
+        self.events: list[tuple[object, ...]] = []  # for the caller to take
+        self.put_off: list[Batch] = []  # whose process will answer only once the trials before it are over
+        self._number, self._venue, self._courier = number, venue, venue.courier
+        self._bundled, rules = venue.bundles.lanes, venue.rules
         # Shuffled, so that neither a node's name nor when it joined tells its place in the order.
-        order = sorted(members, key=lambda peer: peer.name)
+        order = list(venue.members)
         Random(derive_seed(rules.seed, number, "order")).shuffle(order)
-        self._asleep = deque((peer, 0) for peer in order)  # each with its first sleeping node
-        self._batches: dict[tuple[Peer, int], Batch] = {}
-        self._lost: set[Peer] = set()
-        self._wakes: dict[Peer, Request] | None = None
+        self._seats = Seats(order, venue.members, venue.singly)
+        jams = random_jams(rules.seed, number, rules.jam)
+        self.channel = Channel(rules, self._seats, jams, venue.timing, self.events.append, now)
+        self._intents = self.channel.intents
+        self._wakes: dict[Peer, Request | None] | None = None  # those that have yet to acknowledge the end
         self._woken = 0
+
+    @property
+    def ended(self) -> bool:
+        return self._wakes is not None
 
     @property
     def over(self) -> bool:
         return self._wakes is not None and not self._wakes
 
-    def move(self, count: int, wait: int, until_collision: bool, now: int) -> None:
-        batches = []
-        packet = self.channel.activated
-        while count:
-            peer, node = self._asleep.popleft()
-            size = min(count, self._members[peer] - node, MAX_BATCH)
-            if node + size < self._members[peer]:
-                self._asleep.appendleft((peer, node + size))
-            batch = self._batches[peer, node] = Batch(Request(peer), node, packet, size)
-            batch.lost = peer in self._lost
-            batches.append(batch)
-            packet, count = packet + size, count - size
-        self.channel.move(batches, wait, until_collision, now)
-
-    def answer(self, peer: Peer, message: Message, now: int) -> None:
-        """Take an `intent` or a `plan` of this trial."""
-        batch = self._batches.get((peer, message[4]))
+    def receive(self, peer: Peer, message: Message, now: int) -> None:
+        kind = message[1]
+        if kind == "ack":
+            self._ack(peer, now)
+            return
+        batch = self._seats.batches.get((peer, message[4]))
         if batch is None:
             raise Rejected("unasked")
-        first = message[5]
-        if first <= batch.covered:
-            self._courier.repeated(peer, "replayed")
-            return
-        if first != batch.covered + 1 or not batch.through:
+        if kind == "later":
+            if not (batch.through and peer in self._bundled):
+                raise Rejected("unasked")
+            self.put_off.append(batch)
+        elif isinstance(batch, Single) != (kind == "offer"):
             raise Rejected("unasked")
-        if message[1] == "plan":
-            last, sends, stuck = message[6:]
-            if not (first <= last <= batch.through or last == FOREVER):
-                raise Rejected("out-of-range")
-            if sends or stuck:
-                check_sends(sends, stuck, first, min(last, batch.through), batch.size)
-        elif batch.size == 1:
-            last, sends, stuck = first, (first, 0) if message[6] else (), ()
+        elif isinstance(batch, Single):
+            self._offer(batch, message, now)
         else:
-            raise Rejected("out-of-range")
-        self._courier.answered(batch.request, now)
-        self.channel.accept(batch, last, sends, stuck, now)
-
-    def ack(self, peer: Peer, now: int) -> None:
-        if self._wakes is None:
-            raise Rejected("unasked")
-        if peer not in self._wakes:
-            self._courier.repeated(peer, "replayed")
-            return
-        self._courier.answered(self._wakes[peer], now)
-        del self._wakes[peer]
-        if self.channel.winner is not None:
-            self._woken += self._members[peer]
+            self._plan(batch, message, now)
 
     def lose(self, peer: Peer) -> None:
         """Stop waiting for a process. The trial is marked even if it was asleep: it was not woken."""
-        self._lost.add(peer)
-        self.channel.faithful = False
-        for batch in self.channel.batches:
-            if batch.request.peer is peer:
-                self._courier.cancel(batch.request)
-                self.channel.abandon(batch)
-        if self._wakes and peer in self._wakes:
-            self._courier.cancel(self._wakes.pop(peer))
+        self._seats.lost.add(peer)
+        self._intents.faithful = False
+        for batch in self._seats.batches.values():
+            if batch.peer is peer:
+                self._courier.cancel(batch)
+                self._intents.abandon(batch)
+        if self._wakes and (request := self._wakes.pop(peer, None)):
+            self._courier.cancel(request)
 
     def cancel(self) -> None:
-        for request in [*(batch.request for batch in self.channel.batches), *(self._wakes or {}).values()]:
+        for request in [*self._seats.batches.values(), *filter(None, (self._wakes or {}).values())]:
             self._courier.cancel(request)
 
     def poll(self, now: int) -> int:
         if self._wakes is not None:
             return NEVER
-        channel = self.channel
-        deadline = channel.advance(now)
-        if channel.to_ask:
-            self._ask(channel.to_ask, now)
-            channel.to_ask.clear()
-        if channel.settled:
+        deadline = self.channel.advance(now)
+        if self._intents.to_ask:
+            self.ask(self._intents.to_ask, now)
+        if self.channel.settled:
+            self.channel.conclude()
             self._wake(now)
         return deadline
 
-    def result(self) -> dict[str, object]:
-        channel = self.channel
-        success = channel.winner is not None
-        return {
+    def ask(self, batches: list[Batch], now: int) -> None:
+        """Send each its question, and empty the list."""
+        trial, bundled, ask = self.identifier, self._bundled, self._courier.ask
+        for batch in batches:
+            peer = batch.peer
+            if batch.lost:
+                continue
+            if not batch.covered:
+                question = self._first_question(batch)
+            elif isinstance(batch, Single):
+                place = peer.session, trial, batch.node, batch.turn
+                question = encode("heard", *place, batch.covered, batch.through, batch.signal)
+            else:
+                question = encode("feedback", peer.session, trial, batch.node, batch.covered, batch.through)
+            if peer in bundled:
+                self._venue.bundles.ask(peer, question)
+            else:
+                ask(batch, question, now)
+        batches.clear()
+
+    def result(self) -> tuple[dict[str, object], dict[str, int]]:
+        """The keys that the first release's controller expects, and no others; and then the rest."""
+        channel, intents = self.channel, self._intents
+        planned = channel.ending == "planned"
+        totals: dict[str, object] = {
             "trial": self._number,
-            "outcome": "success" if success else "no-success",
-            "reason": None if success else channel.ending,
-            "latency": channel.closed if success else None,
+            "outcome": "success" if planned else "no-success",
+            "reason": None if planned else channel.ending,
+            "latency": None if channel.winner is None else intents.closed,
             "collisions": channel.collisions,
             "activated": channel.activated,
             "woken": self._woken,
             "winner": channel.winner,
-            "faithful": channel.faithful,
+            "faithful": intents.faithful,
             "wall_seconds": channel.wall_ns / 1e9,
             "stall_seconds": channel.stall_ns / 1e9,
         }
+        return totals, {"slots": intents.closed, "jams": channel.jammer.count, "listens": intents.listens}
 
-    def _ask(self, batches: Sequence[Batch], now: int) -> None:
-        trial, rules, ask = self.identifier, self._rules, self._courier.ask
-        for batch in batches:
-            if batch.lost:
-                continue
-            session = batch.request.peer.session
-            if batch.covered:
-                datagram = encode("feedback", session, trial, batch.node, batch.covered, batch.through)
-            else:
-                seeds = [derive_seed(rules.seed, self._number, batch.packet + i) for i in range(batch.size)]
-                datagram = encode("activate", session, trial, batch.node, batch.through, rules.cost, seeds)
-            ask(batch.request, datagram, now)
+    def _first_question(self, batch: Batch) -> bytes:
+        rules, place = self._venue.rules, (batch.peer.session, self.identifier, batch.node)
+        seeds = packet_seeds(rules.seed, self._number, range(batch.packet, batch.packet + batch.size))
+        if isinstance(batch, Single):
+            terms = rules.cost, seeds[0], rules.feedback, rules.until != FIRST
+            return encode("start", *place, batch.turn, batch.through, *terms)
+        return encode("activate", *place, batch.through, rules.cost, seeds)
+
+    def _plan(self, batch: Batch, message: Message, now: int) -> None:
+        """Take an `intent` or a `plan`."""
+        first = message[5]
+        if first != batch.covered + 1 or not batch.through:
+            self._refuse(batch, first)
+        if message[1] == "plan":
+            last, sends, stuck = message[6:]
+            check_plan(first, last, sends, stuck, batch.through, batch.size)
+        elif batch.size == 1:
+            last, sends, stuck = first, (first, 0) if message[6] else (), ()
+        else:
+            raise Rejected("out-of-range")
+        if batch.peer not in self._bundled:
+            self._courier.answered(batch, now)
+        if self._venue.rules.drop:
+            self.channel.before_late_answer(None, now)
+        self._intents.accept(batch, last, sends, stuck, now)
+
+    def _offer(self, single: Single, message: Message, now: int) -> None:
+        turn, first, last, sends, listen, then = message[5:]
+        if turn != single.turn:
+            self._refuse(single, first if 0 < turn < single.turn else 0, old=True)
+        if first != single.covered + 1 or not single.through:
+            self._refuse(single, first, old=first == single.covered + 1)
+        check_offer(first, last, sends, listen, then, single.through)
+        if single.peer not in self._bundled:
+            self._courier.answered(single, now)
+        if self._venue.rules.drop:
+            self.channel.before_late_answer(single if then == "end" and last < first else None, now)
+        self._intents.accept_offer(single, last, sends, listen, then, now)
+
+    def _refuse(self, batch: Batch, first: int, old: bool = False) -> None:
+        if first < 1:
+            raise Rejected("out-of-range")
+        if old or first <= batch.covered:
+            self._courier.repeated(batch.peer, "replayed")
+        raise Rejected("unasked")
+
+    def _ack(self, peer: Peer, now: int) -> None:
+        if self._wakes is None:
+            raise Rejected("unasked")
+        if (request := self._wakes.get(peer)) is None:
+            self._courier.repeated(peer, "replayed")
+        self._courier.answered(request, now)
+        self._reached(peer)
+
+    def _reached(self, peer: Peer) -> None:
+        assert self._wakes is not None
+        del self._wakes[peer]
+        if self.channel.winner is not None:
+            self._woken += self._venue.members[peer]
 
     def _wake(self, now: int) -> None:
         winner = self.channel.winner
         won = {
-            batch.request.peer: batch.node + winner - batch.packet
-            for batch in self.channel.batches
+            batch.peer: batch.node + winner - batch.packet
+            for batch in self._seats.batches.values()
             if winner is not None and 0 <= winner - batch.packet < batch.size
         }
-        self._wakes = {peer: Request(peer) for peer in self._members if peer not in self._lost}
-        for peer, request in self._wakes.items():
+        self._wakes = dict.fromkeys(peer for peer in self._venue.members if peer not in self._seats.lost)
+        for peer in self._wakes:
             if winner is None:
                 datagram = encode("stop", peer.session, self.identifier)
             else:
                 datagram = encode("wake", peer.session, self.identifier, won.get(peer, NOBODY))
-            self._courier.ask(request, datagram, now)
-
-
-def check_sends(sends: Message, stuck: Message, first: int, last: int, size: int) -> None:
-    if not {*map(type, sends + stuck)} <= {int}:
-        raise Rejected("wrong-type")
-    if len(sends) % 2 or len(sends) > 2 * MAX_SENDS or len(stuck) > size:
-        raise Rejected("out-of-range")
-    previous = first, -1
-    # Strictly ascending, so that no send can count twice.
-    for send in zip(sends[::2], sends[1::2], strict=True):
-        if not (previous < send and send[0] <= last and 0 <= send[1] < size):
-            raise Rejected("out-of-range")
-        previous = send
-    if stuck and any(stuck.count(age) > sends[::2].count(age) for age in stuck):
-        raise Rejected("out-of-range")
+            if peer in self._bundled:
+                self._venue.bundles.announce(peer, datagram, self._reached, now)
+            else:
+                request = self._wakes[peer] = Request(peer)
+                self._courier.ask(request, datagram, now)

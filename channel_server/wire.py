@@ -3,6 +3,7 @@
 Every datagram is one msgpack array: `[VERSION, kind, session, *fields]`.
 """
 
+from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,9 @@ MAX_TEXT = 200  # bytes in a key, a name or a protocol's label
 FOREVER = 2**53  # an age or a slot that no trial reaches
 NEVER = 2**63  # a deadline, in nanoseconds, that no clock reaches
 NOBODY = -1  # the winner, as told to a process that does not hold it
+BUNDLE_BYTES = MAX_DATAGRAM - 48  # of the datagrams in one bundle
+# Words at the end of a joining node's name: the optional parts of the wire that it speaks.
+LISTENS, BUNDLES = "+listen", "+bundle"
 
 Message = tuple[Any, ...]
 Address = tuple[Any, ...]
@@ -33,6 +37,9 @@ TO_SERVER = _shapes(
     pong=(int,),  # nonce
     intent=(int, int, int, bool),  # trial, node, age, send
     plan=(int, int, int, int, tuple, tuple),  # trial, node, first, last, sends, stuck
+    offer=(int, int, int, int, int, tuple, int, str),  # trial, node, turn, first, last, sends, listen, then
+    later=(int, int),  # trial, node
+    answers=(int, int, tuple, bool),  # run, serial, datagrams, more
     ack=(int,),  # trial
     leave=(str,),  # why
     probe=(),
@@ -45,10 +52,24 @@ TO_NODE = {
     **_shapes(
         activate=(int, int, int, int, tuple),  # trial, node, through, cost, seeds
         feedback=(int, int, int, int),  # trial, node, age, through
+        start=(
+            int,
+            int,
+            int,
+            int,
+            int,
+            int,
+            str,
+            bool,
+        ),  # trial, node, turn, through, cost, seed, feedback, leaves
+        heard=(int, int, int, int, int, str),  # trial, node, turn, age, through, signal
+        bundle=(int, int, tuple),  # run, serial, datagrams
         wake=(int, int),  # trial, winner
         stop=(int,),  # trial
     ),
 }
+IN_BUNDLE = {kind: TO_NODE[kind] for kind in ("activate", "feedback", "start", "heard", "wake", "stop")}
+IN_ANSWERS = {kind: TO_SERVER[kind] for kind in ("intent", "plan", "offer", "later")}
 TO_CONTROLLER = {**_TO_CLIENT, "data": TO_SERVER["data"]}
 
 
@@ -56,7 +77,12 @@ class Rejected(Exception):
     """The peer's fault, not ours: a datagram that must change nothing. Its text is the counted reason."""
 
 
-_pack = msgpack.Packer(buf_size=2048).pack  # holds the GIL throughout, so threads may share it
+class Echo(Rejected):
+    """A repeated answer that our own retransmission provoked, and that is therefore not counted."""
+
+
+# The compiled packer holds the GIL throughout, so threads may share it. The pure-Python one does not.
+_pack = msgpack.packb if "fallback" in msgpack.Packer.__module__ else msgpack.Packer(buf_size=2048).pack
 _unpack = msgpack.unpackb
 
 
@@ -64,6 +90,18 @@ def encode(*fields: object) -> bytes:
     """Pack `kind, session, *fields` as one datagram."""
     datagram: bytes = _pack((VERSION, *fields))
     return datagram
+
+
+def encode_bundle(kind: str, session: int, run: int, serial: int, waiting: deque[bytes]) -> bytes:
+    """Take as many datagrams from `waiting` as fit in one. `answers` also says whether any are left."""
+    taken, room = [], BUNDLE_BYTES
+    while waiting and len(waiting[0]) <= room:
+        room -= len(waiting[0])
+        taken.append(waiting.popleft())
+    more = [_pack(bool(waiting))] if kind == "answers" else []
+    head = _pack((VERSION, kind, session, run, serial))[1:]
+    # Each datagram is msgpack already, so only the two arrays' headers are written here.
+    return b"".join([bytes([0x96 + len(more)]), head, b"\xdc", len(taken).to_bytes(2), *taken, *more])
 
 
 def decode(datagram: bytes, shapes: Shapes) -> Message:
@@ -74,6 +112,10 @@ def decode(datagram: bytes, shapes: Shapes) -> Message:
         message: Message = _unpack(datagram, use_list=False)
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
         raise Rejected("malformed") from None
+    return check(message, shapes)
+
+
+def check(message: Message, shapes: Shapes) -> Message:
     try:
         # Exact types, since isinstance would take True for an integer.
         if [*map(type, message)] == shapes[message[1]] and message[0] == VERSION:
@@ -95,6 +137,14 @@ def printable(text: str, limit: int = MAX_TEXT) -> str:
     """Cut text to `limit` bytes and disarm it, so that it can cross the wire and be shown on a terminal."""
     safe = "".join(char if char.isprintable() else " " for char in text[:limit])
     return safe.encode()[:limit].decode(errors="ignore")
+
+
+def split_name(text: str) -> tuple[str, set[str]]:
+    """Take the words for optional parts off the end of a node's name."""
+    words, parts = text.split(" "), set()
+    while words and words[-1] in (LISTENS, BUNDLES):
+        parts.add(words.pop())
+    return " ".join(words), parts
 
 
 def split_address(text: str) -> tuple[str, int]:

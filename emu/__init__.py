@@ -8,7 +8,8 @@ from emu.errors import BadInput, RunBroke
 
 if TYPE_CHECKING:
     from emu.api import run, run_async
-    from emu.results.result import Result, Trial
+    from emu.results.result import Result
+    from emu.results.trial import Trial
 
 __all__ = ["BadInput", "Collision", "History", "Move", "Result", "RunBroke", "Trial", "run", "run_async"]
 
@@ -17,7 +18,7 @@ _LAZY = {
     "run": "emu.api",
     "run_async": "emu.api",
     "Result": "emu.results.result",
-    "Trial": "emu.results.result",
+    "Trial": "emu.results.trial",
 }
 
 if not TYPE_CHECKING:

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Literal, TypedDict, Unpack
 
 from emu.adversary.moves import Move
-from emu.emulation.background import Job
 from emu.results.result import Result
-from emu.scenario.settings import from_flags, prepare
+from emu.runner.run import Run
+from emu.scenario.flags import from_flags
+from emu.scenario.prepare import prepare
 from emu.scenario.toml_file import read_scenario
-from nodes.chunk import Chunk
+from nodes.chunk import Chunk, Listen
 
 
 class Flags(TypedDict, total=False):
@@ -17,7 +18,7 @@ class Flags(TypedDict, total=False):
 
     nodes: int
     cost: int
-    protocol: str | Callable[..., Iterator[Chunk]]
+    protocol: str | Callable[..., Iterator[Chunk | Listen]]
     adversary: str | Callable[..., Iterator[Move]]
     trials: int
     seed: int | None
@@ -35,25 +36,31 @@ class Flags(TypedDict, total=False):
     spawn: int | None
     out: str | os.PathLike[str] | None
     overwrite: bool
+    until: int | str
+    feedback: Literal["none", "success", "carrier", "ternary"]
+    jam: float
+    success_cost: int
+    simulate: bool
 
 
 def run(scenario: str | os.PathLike[str] | None = None, /, **flags: Unpack[Flags]) -> Result:
     """Run trials on real processes, and return when they are over and the processes are gone.
 
+    With `simulate=True` the same trials run in this process instead.
     `scenario` is a TOML file that the flags override. A trial without a success, or an unfaithful one, is
     in the result and raises nothing. `BadInput` and `RunBroke` carry any finished trials as `.result`.
     """
-    return _job(scenario, flags).run()
+    return _run(scenario, flags).run()
 
 
 async def run_async(scenario: str | os.PathLike[str] | None = None, /, **flags: Unpack[Flags]) -> Result:
     """`run` for a coroutine. Cancelling it ends the processes."""
-    return await _job(scenario, flags).run_async()
+    return await _run(scenario, flags).run_async()
 
 
-def _job(scenario: str | os.PathLike[str] | None, flags: Mapping[str, object]) -> Job:
+def _run(scenario: str | os.PathLike[str] | None, flags: Mapping[str, object]) -> Run:
     seconds = {
         key: f"{flags[key]}s" for key in ("slot", "timeout") if isinstance(flags.get(key), int | float)
     }
     from_file = {} if scenario is None else read_scenario(scenario)
-    return Job(prepare(from_file, from_flags({**flags, **seconds}, prefix="")))
+    return Run(prepare(from_file, from_flags({**flags, **seconds}, prefix="")))

@@ -2,10 +2,7 @@
 
 from enum import IntEnum
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from emu.results.result import Result
+from typing import Any
 
 
 class Status(IntEnum):
@@ -19,7 +16,7 @@ class Status(IntEnum):
 
 class Failure(Exception):
     status: Status
-    result: "Result | None" = None  # the trials that finished first, if the run had begun
+    result: Any = None  # an `emu.Result` of the trials that finished first, if the run had begun
 
 
 class BadInput(Failure, ValueError):

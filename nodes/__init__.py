@@ -1,5 +1,5 @@
-"""What runs on a node. A protocol needs only `Chunk`."""
+"""What runs on a node. A protocol needs only `Chunk`, and `Listen` if it reacts to the channel."""
 
-from nodes.chunk import Chunk
+from nodes.chunk import Chunk, Heard, Listen
 
-__all__ = ["Chunk"]
+__all__ = ["Chunk", "Heard", "Listen"]

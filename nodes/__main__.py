@@ -10,12 +10,14 @@ import uvloop
 
 from nodes.client import NoServer, exit_on_signal, serve_nodes
 from nodes.host import Refused
+from nodes.prints import prepare_node_process, refuse_breakpoint
 from nodes.program import Mistake
 from nodes.protocols import load_protocol
 
 
 def main(patience_seconds: float) -> int:
     exit_on_signal()
+    sys.breakpointhook = refuse_breakpoint
     env = os.environ
     server, name, key = env["LOWBALL_SERVER"], env["LOWBALL_NAME"], env.get("LOWBALL_NODE_KEY", "")
 
@@ -27,7 +29,9 @@ def main(patience_seconds: float) -> int:
         protocol = load_protocol(env["LOWBALL_PROTOCOL"])
         status = 3
         quiet = bool(env.get("LOWBALL_SPAWNED"))  # the controller tells that story
-        if not quiet:
+        if quiet:
+            prepare_node_process()
+        else:
             log(f"runs {protocol.label}; gives up after {patience_seconds:g} s without a server at {server}")
         count = int(env["LOWBALL_COUNT"])
         uvloop.run(serve_nodes(protocol, server, key, name, count, patience_seconds, None if quiet else log))

@@ -1,4 +1,4 @@
-"""Protocols to compare Lowball with."""
+"""Classic protocols that never listen, to compare Lowball with."""
 
 import math
 from itertools import count
@@ -16,17 +16,62 @@ def decrease_slowly(q: float = 4) -> Chunks:
 
 
 def aloha(p: float = 0.1) -> Chunks:
-    """Send with probability p in every slot."""
+    """Slotted ALOHA (Abramson; Roberts): send with probability p in every slot."""
     if not 0 <= p <= 1:
         raise ValueError(f"p must be from 0 to 1, not {p:g}")
     yield Chunk(math.inf, p)
 
 
+def decay(rng: Random, bound: int) -> Chunks:
+    """Decay (Bar-Yehuda, Goldreich and Itai), for at most `bound` packets: in each phase, send until a coin
+    says stop.
+    """
+    if bound < 2:
+        raise ValueError(f"bound must be at least 2, not {bound}")
+    phase = 2 * (bound - 1).bit_length()  # 2 ceil(lg bound)
+    while True:
+        sends = 1
+        while sends < phase and rng.random() < 0.5:
+            sends += 1
+        yield from (Chunk(sends, 1), Chunk(phase - sends, 0))
+
+
 def backoff(rng: Random, first: int = 2) -> Chunks:
-    """Send in one uniformly chosen slot of each window; the windows double."""
+    """Binary exponential backoff (Metcalfe and Boggs): send once in each window; the windows double."""
     if first < 1:
         raise ValueError(f"first must be at least 1, not {first}")
     for doublings in count():
-        window = first << doublings
-        before = rng.randrange(window)
-        yield from (Chunk(before, 0), Chunk(1, 1), Chunk(window - before - 1, 0))
+        yield from _window(rng, first << doublings)
+
+
+def log_backoff(rng: Random) -> Chunks:
+    """Log-backoff (Bender, Farach-Colton, He, Kuszmaul and Leiserson): windows of w = 4, 8, ..., each lg w
+    times.
+    """
+    for lg_w in count(2):
+        for _ in range(lg_w):
+            yield from _window(rng, 2**lg_w)
+
+
+def loglog_backoff(rng: Random) -> Chunks:
+    """LogLog-backoff (Bender, Farach-Colton, He, Kuszmaul and Leiserson): windows of w = 4, 8, ..., each
+    floor(lg lg w) times.
+    """
+    for lg_w in count(2):
+        for _ in range(math.floor(math.log2(lg_w))):
+            yield from _window(rng, 2**lg_w)
+
+
+def sawtooth(rng: Random) -> Chunks:
+    """Sawtooth backoff (Gereb-Graus and Tsantilas; Greenberg and Leiserson): for k = 1, 2, ..., windows of
+    2^k, 2^(k-1), ..., 1.
+    """
+    for k in count(1):
+        for lg_w in range(k, -1, -1):
+            yield from _window(rng, 2**lg_w)
+
+
+def _window(rng: Random, slots: int) -> tuple[Chunk, ...]:
+    """Send in one of the slots, chosen uniformly."""
+    before = rng.randrange(slots)
+    return Chunk(before, 0), Chunk(1, 1), Chunk(slots - before - 1, 0)

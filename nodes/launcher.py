@@ -30,6 +30,7 @@ import uvloop
 
 from nodes import reaping
 from nodes.client import LAST_WORDS, serve_nodes
+from nodes.prints import prepare_node_process
 from nodes.program import Mistake, Program
 from nodes.protocols import load_protocol
 
@@ -159,6 +160,7 @@ class Launcher:
                 # Woken nodes then wait their turn instead of pushing the server aside in mid-round.
                 with suppress(OSError):
                     os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            prepare_node_process()
             protocol = self._protocol or _load(*self._load_order)
             uvloop.run(serve_nodes(protocol, server, key, name, count, math.inf))
         except BaseException as error:

@@ -1,35 +1,53 @@
-"""From chunks to sends: one packet's decisions, and the plans of packets that share an age.
+"""From a protocol's actions to one packet's sends. Both engines take their packets from here.
 
 A packet draws once per send, not once per slot: each slot of probability p adds -ln(1 - p) to its total
 hazard, and it sends when that has grown by an exponential draw. Within a chunk the gap is then geometric, as
-independent tries would make it. The draws depend on the seed alone, never on how far ahead anyone asks.
+independent tries would make it. The draws depend on the seed alone, never on how far ahead anyone asks, and a
+`Listen` that is cut short adds only the slots that passed, and keeps its draw.
 Stored seeds depend on this recipe, which docs/wire.md spells out: it must not change.
 """
 
-from array import array
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
-from heapq import heappop, heapreplace
-from itertools import chain, islice, takewhile
+from itertools import islice
 from math import inf, log, log1p
+from typing import Any
 
-from channel_server.wire import FOREVER, MAX_SENDS
+from channel_server.wire import FOREVER
+from nodes.chunk import Chunk, Heard, Listen, Signal
 from nodes.program import Mistake, Program
-from nodes.protocols import chunks
+from nodes.protocols import FEEDBACK, MAX_EMPTY_CHUNKS, actions
 
-# What a packet does at an age. At one age they sort in this order, so a fault is met before any send.
-UNDECIDED, FAULT, SEND = range(3)
-Step = tuple[int, int, object]  # age, what, detail: the Mistake of a FAULT; whether a SEND repeats for good
+# What a packet does at an age, with a detail. At one age they sort in this order, so a fault is met first.
+UNDECIDED = 0  # nothing yet: a pause for breath in a long run of chunks
+FAULT = 1  # the protocol fails; the detail is the `Mistake`
+SEND = 2  # the detail says whether it sends at every later age too
+LISTEN = 3  # it begins to listen; the detail is the `Listening`
+GONE = 4  # the protocol has returned, and the age before was its last
+Step = tuple[int, int, Any]
 # A chunk: the ages after `start` through `end`, the hazard per slot, and the packet's total before and after.
-# One with no rate is only a pause for breath.
-Stretch = tuple[int, int, float | None, float, float]
+Stretch = tuple[int, int, float, float, float]
+Diary = list[Chunk | Listen | Heard]
 
+OLDEST = FOREVER - 1
 CHUNKS_PER_STEP = 128
-STEPS_PER_PLAN = 64  # with CHUNKS_PER_STEP it bounds the work of one answer
-FIRST_QUOTA = 1  # sends in an unlimited plan; it doubles, as most trials end within a packet's first sends
+SHARED_CHUNKS = 64 * CHUNKS_PER_STEP
+NO_SLOT_PASSES = (
+    f"{MAX_EMPTY_CHUNKS:,} packets in a row returned before their first slot: no slot ever passes"
+)
 _MASK = 2**64 - 1
-_OLDEST = FOREVER - 1
+
+
+@dataclass(slots=True)
+class Listening:
+    """A `Listen` under way. Before the packet's next step is taken, its driver says how it ended."""
+
+    last: int  # the age at which it ends if all stays quiet; OLDEST means never
+    sends: bool  # at that age
+    ended: int = 0
+    signal: Signal = "quiet"
 
 
 def draw(seed: int, number: int) -> float:
@@ -40,108 +58,118 @@ def draw(seed: int, number: int) -> float:
     return -log((((bits ^ (bits >> 31)) >> 12) + 0.5) / 2**52)
 
 
-def steps(protocol: Program, cost: int, seed: int) -> Iterator[Step]:
-    """One packet. It listens at every age before that of its next step, and for good when they end."""
+def steps(
+    protocol: Program,
+    cost: int,
+    seed: int,
+    may_listen: bool = False,
+    leaves: bool = False,
+    diary: Diary | None = None,
+) -> Iterator[Step]:
+    """One packet. It is silent at every age before that of its next step, and for good when they end.
+
+    Unless it `leaves`, a protocol that returns only falls silent. `diary` collects what it yields and hears.
+    """
     draws, target = 1, draw(seed, 1)
-    stretches = _stretches(protocol, cost, seed)
-    if protocol.built_in and "rng" not in protocol.wants:
-        # Only of our own code do we know that it yields the same every time.
-        opening, totals = _opening(protocol, cost)
-        stretches = chain(
-            map(opening.__getitem__, range(bisect_right(totals, target), len(opening))),
-            islice(stretches, len(opening), None),
-        )
-    end = 0
+    taken, end, after = 0, 0, 0.0
+    table = shared_table(protocol, cost) if diary is None else _NO_TABLE
+    source = action = heard = None
     try:
-        for start, end, rate, before, after in stretches:
-            if rate is None:
-                yield start + 1, UNDECIDED, None
+        while end < OLDEST:
+            if taken < table.size or table.grow():
+                taken = bisect_right(table.totals, target, taken, table.stops[taken]) + 1
+                start, end, rate, before, after = table.stretches[taken - 1]
+            else:
+                if source is None:
+                    source = actions(protocol, cost, seed, may_listen)
+                    next(islice(source, taken, taken), None)
+                action, heard, taken = source.send(heard), None, taken + 1
+                start, end, rate, before, after = _stretch(action, end, after)
+                if diary is not None:
+                    diary.append(action)
+            if type(action) is Listen:
+                sends = rate == inf or target < after
+                last = min(start + int((target - before) / rate) + 1, end) if sends else end
+                yield start + 1, LISTEN, (listening := Listening(last, sends))
+                end = listening.ended
+                heard = Heard(end - start, sends and end == last, listening.signal)
+                if rate != inf:
+                    after = before + (end - start) * rate
+                    if heard.sent:
+                        draws += 1
+                        target = after + draw(seed, draws)
+                    after = min(after, target)  # whatever the rounding, the send still lies ahead
+                if diary is not None:
+                    diary.append(heard)
             elif rate == inf:
-                yield start + 1, SEND, end == _OLDEST
-                yield from ((later, SEND, False) for later in range(start + 2, end + 1))
+                yield start + 1, SEND, end == OLDEST
+                for age in range(start + 2, end + 1):
+                    yield age, SEND, False
             else:
                 age = start
                 while target < after:
-                    age = min(max(start + int((target - before) / rate), age) + 1, end)
+                    following = start + int((target - before) / rate)
+                    age = following + 1 if age <= following < end else min(max(following, age) + 1, end)
                     yield age, SEND, False
                     draws += 1
                     target = before + (age - start) * rate + draw(seed, draws)
+            if not taken % CHUNKS_PER_STEP and end < OLDEST:
+                yield end + 1, UNDECIDED, None
+    except StopIteration:
+        if leaves:
+            yield end + 1, GONE, None
     except Mistake as mistake:
         # Held back until that age is due, so that looking ahead fails no trial that ends sooner.
         yield end + 1, FAULT, mistake
 
 
-def _stretches(protocol: Program, cost: int, seed: int) -> Iterator[Stretch]:
-    start, before = 0, 0.0
-    for number, (slots, probability) in enumerate(chunks(protocol, cost, seed), 1):
-        end = int(min(start + slots, _OLDEST))
-        rate = -log1p(-probability) if probability < 1 else inf
-        after = before + (end - start) * rate if probability < 1 else before
-        yield start, end, rate, before, after
-        if end == _OLDEST:
-            return
-        if not number % CHUNKS_PER_STEP:
-            yield end, end, None, after, after
-        start, before = end, after
+def _stretch(action: Chunk | Listen, start: int, before: float) -> Stretch:
+    slots, probability = action
+    end = int(min(start + slots, OLDEST))
+    if probability == 1:
+        return start, end, inf, before, before
+    rate = -log1p(-probability)
+    return start, end, rate, before, before + (end - start) * rate
+
+
+class _Table:
+    """The first chunks of a protocol, in which any packet can look up its next send."""
+
+    def __init__(self, source: Iterator[Chunk | Listen] | None) -> None:
+        self.size = 0
+        self.stretches: list[Stretch] = []
+        self.totals: list[float] = []  # the hazard at the end of each
+        self.stops: list[int] = []  # for each, the next that no packet may pass over
+        self._source = source
+
+    def grow(self) -> bool:
+        """Read on to the next pause, and say whether there was more."""
+        if self._source is None or self.size >= SHARED_CHUNKS:
+            return False
+        size = self.size
+        _, end, _, _, after = self.stretches[-1] if size else (0, 0, 0.0, 0.0, 0.0)
+        for action in islice(self._source, CHUNKS_PER_STEP):
+            _, end, rate, _, after = stretch = _stretch(action, end, after)
+            self.stretches.append(stretch)
+            self.totals.append(after)
+            if rate == inf:
+                self._stop_here()
+            if end == OLDEST:
+                break
+        self._stop_here()
+        return self.size > size
+
+    def _stop_here(self) -> None:
+        self.size = len(self.stretches)
+        self.stops += [self.size - 1] * (self.size - len(self.stops))
+
+
+_NO_TABLE = _Table(None)
 
 
 @lru_cache(maxsize=1)
-def _opening(protocol: Program, cost: int) -> tuple[list[Stretch], Sequence[float]]:
-    """Its first chunks, and the hazard at the end of each that a packet may pass over."""
-    opening = list(islice(_stretches(protocol, cost, 0), CHUNKS_PER_STEP))
-    return opening, array("d", (each[4] for each in takewhile(lambda each: each[2] != inf, opening)))
-
-
-class Planner:
-    """Packets that were activated together, as members 0, 1, ... of one batch."""
-
-    def __init__(self, protocol: Program, cost: int, seeds: Sequence[int]) -> None:
-        self.covered = 0
-        self._packets = [steps(protocol, cost, seed) for seed in seeds]
-        self._heap: list[tuple[int, int, int, object]] = [(1, UNDECIDED, i, None) for i in range(len(seeds))]
-        self._quota = FIRST_QUOTA
-
-    @property
-    def quiet_through(self) -> int:
-        """The last age after `covered` through which all are known to listen."""
-        return self._heap[0][0] - 1 if self._heap else 0
-
-    def plan(self, age: int, through: int) -> tuple[int, list[int], list[int]]:
-        """Decide the ages after `age`, at most to `through`. Return the last, the sends and the stuck.
-
-        `age` may be any from `covered` to `quiet_through`.
-        """
-        heap, self.covered = self._heap, age
-        sends: list[int] = []
-        stuck: list[int] = []
-        last = self._gather(through, sends, stuck) if heap[0][0] <= through else through
-        self.covered = last if heap else FOREVER
-        return self.covered, sends, stuck
-
-    def _gather(self, through: int, sends: list[int], stuck: list[int]) -> int:
-        heap, size = self._heap, len(self._packets)
-        # Whole slots only, and in the last one every member may send.
-        room = MAX_SENDS - size + 1
-        if through == FOREVER:
-            room, self._quota = min(room, self._quota), min(2 * self._quota, MAX_SENDS)
-        work = STEPS_PER_PLAN + size
-        while heap and heap[0][0] <= through:
-            age, what, member, detail = heap[0]
-            if what == SEND:
-                sends += age, member
-                if detail and len(stuck) < 2:  # two jam the channel; more would not fit the datagram
-                    stuck.append(age)
-                if len(sends) >= 2 * room:
-                    through = age
-            elif age > self.covered + 1 and (what == FAULT or work <= 0):
-                return age - 1
-            elif isinstance(detail, Mistake):
-                raise detail
-            else:
-                work -= 1
-            step = next(self._packets[member], None)
-            if step:
-                heapreplace(heap, (step[0], step[1], member, step[2]))
-            else:
-                heappop(heap)
-        return through
+def shared_table(protocol: Program, cost: int) -> _Table:
+    """Only of our own code do we know that it yields the same every time."""
+    if protocol.built_in and "rng" not in protocol.wants and protocol.name not in FEEDBACK:
+        return _Table(actions(protocol, cost, 0, False))
+    return _NO_TABLE

@@ -1,72 +1,124 @@
 """The door that every protocol comes through, and the checks on what it yields."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from numbers import Real
 from random import Random
+from typing import Any
 
-from nodes.baselines import aloha, backoff, decrease_slowly
-from nodes.chunk import Chunk
+from nodes import baselines, listeners
+from nodes.chunk import Chunk, Heard, Listen
 from nodes.lowball import lowball
-from nodes.program import Function, Program, load
+from nodes.program import Function, Mistake, Program, load
 
 PROTOCOLS: Mapping[str, Function] = {
     "lowball": lowball,
-    "decrease-slowly": decrease_slowly,
-    "aloha": aloha,
-    "backoff": backoff,
+    "decrease-slowly": baselines.decrease_slowly,
+    "aloha": baselines.aloha,
+    "backoff": baselines.backoff,
+    "log-backoff": baselines.log_backoff,
+    "loglog-backoff": baselines.loglog_backoff,
+    "sawtooth": baselines.sawtooth,
+    "decay": baselines.decay,
+    "dcf": listeners.dcf,
+    "tree": listeners.tree,
+    "multiplicative": listeners.multiplicative,
+    "willard": listeners.willard,
+}
+# The kinds of feedback with which each built-in listener works. The first is its default.
+FEEDBACK: Mapping[str, tuple[str, ...]] = {
+    "dcf": ("carrier", "ternary"),
+    "tree": ("ternary",),
+    "multiplicative": ("ternary",),
+    "willard": ("ternary",),
 }
 MAX_EMPTY_CHUNKS = 10_000
+CHOOSE_FEEDBACK = "it yields Listen, so choose what it hears: --feedback none, success, carrier or ternary"
+_NOTHING_HEARD = Heard(0, False, "quiet")
+
+
+class Listens(Mistake):
+    """A protocol yielded `Listen` where only chunks will do."""
 
 
 def load_protocol(what: str | Function, base: str = ".") -> Program:
     protocol = load(what, PROTOCOLS, ("cost", "rng"), base)
     if protocol.built_in:
-        next(chunks(protocol, 2, 0))  # it checks its parameters first, and is safe to start anywhere
+        next(actions(protocol, 2, 0, True))  # it checks its parameters first, and is safe to start anywhere
     return protocol
 
 
 def chunks(protocol: Program, cost: int, seed: int) -> Iterator[tuple[float, float]]:
-    """Yield its chunks, checked and none empty. If they end, the last is infinite. Raises `Mistake`."""
-    empty = 0
+    """The actions of a protocol that never listens. If they end, the last is infinite."""
+    for chunk in actions(protocol, cost, seed, False):
+        yield chunk
+        if chunk.slots == math.inf:
+            return
+    yield math.inf, 0.0
+
+
+def actions(
+    protocol: Program, cost: int, seed: int, may_listen: bool
+) -> Generator[Chunk | Listen, Heard | None, None]:
+    """Yield what it yields, checked and none empty, and pass on what was heard. Raises `Mistake`."""
+    empty, heard, kind = 0, None, None
     try:
         generator = protocol.start(cost=cost, rng=Random(seed) if "rng" in protocol.wants else None)
-        for chunk in generator:
-            if type(chunk) is Chunk:
-                slots, probability = chunk
-                if type(slots) is int and type(probability) is float and slots > 0 and 0 <= probability <= 1:
-                    empty = 0
-                    yield chunk
+        while True:
+            action = (
+                next(generator) if heard is None or not takes_replies(generator) else generator.send(heard)
+            )
+            kind = type(action)
+            if kind is Chunk or (kind is Listen and may_listen):
+                slots, probability = action
+                plain = type(slots) is int and type(probability) in (float, int)
+                if plain and slots > 0 and 0 <= probability <= 1:
+                    empty, heard = 0, (yield action)
                     continue
-            problem = _problem(chunk)
-            if problem:
+            if problem := _problem(action, may_listen):
                 break
-            if chunk.slots == math.inf:
-                yield math.inf, float(chunk.probability)
-                return
-            empty = 0 if chunk.slots else empty + 1
-            if chunk.slots:
-                yield int(chunk.slots), float(chunk.probability)
-            elif empty > MAX_EMPTY_CHUNKS:
+            kind = Listen if isinstance(action, Listen) else Chunk
+            if action.slots:
+                slots = math.inf if action.slots == math.inf else int(action.slots)
+                empty, heard = 0, (yield kind(slots, float(action.probability)))
+            elif (empty := empty + 1) > MAX_EMPTY_CHUNKS:
                 problem = f"more than {MAX_EMPTY_CHUNKS:,} empty chunks in a row: no slot ever passes"
                 break
-        else:
-            yield math.inf, 0.0
-            return
+            else:
+                heard = _NOTHING_HEARD if kind is Listen else None
+    except StopIteration:
+        return
     except (Exception, SystemExit) as error:
-        raise protocol.raised(error) from None
-    raise protocol.yielded(generator, problem)
+        mistake = protocol.raised(error)
+        if kind is Chunk and isinstance(error, AttributeError | TypeError) and "NoneType" in str(error):
+            mistake = Mistake(
+                f"{mistake}\n`yield Chunk(...)` returns None. To hear the channel, yield Listen(...)."
+            )
+        raise mistake from None
+    mistake = protocol.yielded(generator, problem)
+    raise Listens(*mistake.args) if problem is CHOOSE_FEEDBACK else mistake
 
 
-def _problem(chunk: object) -> str | None:
-    if not isinstance(chunk, Chunk):
-        return f"a protocol yields Chunk(slots, probability), not a value of type {type(chunk).__name__}"
-    slots, probability = chunk
+def takes_replies(generator: Any) -> bool:
+    """In `yield from [...]` it is a list that is asked next, and a list can be sent nothing."""
+    while (inner := getattr(generator, "gi_yieldfrom", None)) is not None:
+        generator = inner
+    return hasattr(generator, "send")
+
+
+def _problem(action: object, may_listen: bool) -> str | None:
+    if not isinstance(action, Chunk | Listen):
+        return (
+            "a protocol yields Chunk(slots, probability) or Listen(slots, probability), "
+            f"not a value of type {type(action).__name__}"
+        )
+    slots, probability = action
+    whose = "a Listen's" if isinstance(action, Listen) else "a chunk's"
     if not (_is_real(slots) and slots >= 0 and (slots == math.inf or slots == int(slots))):
-        return f"a chunk's slots must be a whole number from 0, or math.inf, not {slots!r}"
+        return f"{whose} slots must be a whole number from 0, or math.inf, not {slots!r}"
     if not (_is_real(probability) and 0 <= probability <= 1):
-        return f"a chunk's probability must be from 0 to 1, not {probability!r}"
-    return None
+        return f"{whose} probability must be from 0 to 1, not {probability!r}"
+    return CHOOSE_FEEDBACK if isinstance(action, Listen) and not may_listen else None
 
 
 def _is_real(value: object) -> bool:

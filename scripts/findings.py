@@ -14,7 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import emu
-from emu.adversary.player import unroll
+from emu.adversary.player import Terms
+from emu.adversary.schedule import unroll
 from emu.exact.ages import AgeTable
 from emu.exact.expectation import expect
 from emu.report.axes import plain_labels, whole_decades
@@ -22,7 +23,7 @@ from emu.report.page import BLUE, RED, render, style
 from emu.report.sweep import plot
 from emu.results.formatting import figure
 from emu.results.intervals import Estimate
-from emu.results.result import Summary
+from emu.results.trial import Summary
 from emu.scenario.loading import load_adversary
 from emu.study.attack import EFFORT, attack
 from emu.study.sweep import Grid, SweepWatcher, run_sweep
@@ -43,7 +44,7 @@ def claim(holds: bool, sentence: str) -> str:
 @cache
 def exact(protocol: str, cost: int, nodes: int, adversary: str = "batch") -> tuple[float, float]:
     program = load_protocol(protocol)
-    schedule = unroll(load_adversary(adversary, ".", nodes, cost, program)[0], nodes, cost)[0]
+    schedule = unroll(load_adversary(adversary, ".", Terms(nodes, cost), program)[0], nodes, cost)[0]
     return expect(AgeTable(program, cost), schedule).means
 
 

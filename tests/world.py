@@ -7,9 +7,10 @@ from random import Random
 
 from channel_server import wire
 from channel_server.arbiter import Arbiter
-from channel_server.rules import Rules, derive_seed
+from channel_server.randomness import derive_seed
+from channel_server.rules import Rules
 from channel_server.stream import Stream
-from emu.adversary.player import Player
+from emu.adversary.player import Player, Terms
 from emu.scenario.loading import find_adversary
 from nodes.host import Host
 from nodes.packet import draw
@@ -32,7 +33,9 @@ class World:
         )
         self.delays = delays or (lambda datagram, address: [1000])
         self.now = 0
-        self.arbiter = Arbiter(node_key="node", control_key="control", rng=Random(0), private=True)
+        self.arbiter = Arbiter(
+            node_key="node", control_key="control", rng=Random(0), first_trial=0, private=True
+        )
         self.hosts = {
             ("host", i): Host(self.protocol, 100 + i, "node", f"node-{i}", count, 0)
             for i, count in enumerate(counts)
@@ -103,14 +106,14 @@ class World:
             if event[0] == "collision":
                 self._player.collided(event[1], list(event[2]))
             elif event[0] == "decide":
-                self._stream.send("move", *self._player.decide(event[1]))
+                self._stream.send("moves", [self._player.decide(event[1])])
             elif event[0] == "result":
                 self.results.append(event[1])
                 self.network = event[2]
             if event[0] in ("ready", "result") and not self.done:
                 rules, number = self.rules, len(self.results)
-                self._player = Player(self.adversary, rules.nodes, rules.cost, rules.seed, number)
-                self._stream.send("trial", number, *self._player.open())
+                self._player = Player(self.adversary, Terms(rules.nodes, rules.cost), rules.seed, number)
+                self._stream.send("play", number, [self._player.open()])
 
 
 def decisions(protocol, cost, seed):
@@ -130,7 +133,7 @@ def model(world):
     """The events of its trials, with every packet asked in every slot and no network."""
     rules, story = world.rules, []
     for trial in range(world.trials):
-        player, packets = Player(world.adversary, rules.nodes, rules.cost, rules.seed, trial), []
+        player, packets = Player(world.adversary, Terms(rules.nodes, rules.cost), rules.seed, trial), []
         turn = 1
         for slot in range(1, rules.max_slots + 1):
             if slot == turn:

@@ -70,6 +70,30 @@ def script(nodes: int, file: str) -> Moves:
     yield from follow(read_script(file, nodes))
 
 
+def saturate() -> Moves:
+    """An endless queue, so that every node is always busy. It needs --until N."""
+    yield Move(math.inf, math.inf)
+
+
+def poisson(rng: Random, rate: float, packets: int | None = None) -> Moves:
+    """`rate` packets a slot on average, from slot 1. Default packets: no end under --until N, else
+    the nodes.
+    """
+    if not 1e-12 <= rate <= 1e6:
+        raise ValueError(f"rate must be from 1e-12 to 1e6 packets a slot, not {rate:g}")
+    if packets is not None:
+        _check("packets", packets, MAX_SLOTS)
+    left = math.inf if packets is None else packets
+    moment = rng.expovariate(rate) % 1  # of the next arrival, in slots from the start of the current one
+    while left:
+        count = 0
+        while moment < 1 and count < left:
+            count, moment = count + 1, moment + rng.expovariate(rate)
+        left -= count
+        wait, moment = divmod(moment, 1)
+        yield Move(count, int(wait) if left else math.inf)
+
+
 def follow(schedule: Schedule) -> Moves:
     for (slot, count), (following, _) in pairwise([*schedule, (math.inf, 0)]):
         yield Move(count, following - slot)
@@ -80,10 +104,13 @@ def _flood_size(nodes: int, p: float) -> int:
 
 
 def _check(name: str, value: int, most: int, note: str = "") -> None:
-    if not 1 <= value <= most:
+    if not 1 <= value <= most or value % 1:
         raise ValueError(f"{name} must be from 1 to {most:,}{note}, not {value}")
 
 
 ADVERSARIES: Mapping[str, Function] = {
-    function.__name__: function for function in (batch, pair, drip, uniform, flood, reactive, script)
+    function.__name__: function
+    for function in (batch, pair, drip, uniform, flood, reactive, script, saturate, poisson)
 }
+# Those whose moves do not depend on the channel, and so can be asked for ahead.
+OBLIVIOUS = ADVERSARIES.keys() - {"reactive"}

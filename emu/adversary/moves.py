@@ -1,19 +1,61 @@
 """What an adversary yields, and what it is told in return."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
 
 
-class Move(NamedTuple):
-    """Activate that many packets in the current slot, and be asked again `wait` slots later.
-
-    `wait` may be `math.inf`. With `until_collision`, a collision cuts the wait short.
-    """
-
-    activate: int
+class _Activation(NamedTuple):
+    activate: float
     wait: float = 1
     until_collision: bool = False
+
+
+class Move(_Activation):
+    """Activate that many packets in the current slot, jam `jam` slots from it, and be asked again `wait`
+    slots later.
+
+    Each number may be `math.inf`. With `until_collision` or `until_success`, that event cuts the wait short.
+    As a tuple a move has only its first three fields, since programs unpack it as such.
+    """
+
+    jam: float = 0
+    until_success: bool = False
+
+    def __new__(
+        cls,
+        activate: float,
+        wait: float = 1,
+        until_collision: bool = False,
+        jam: float = 0,
+        until_success: bool = False,
+    ) -> Self:
+        move = tuple.__new__(cls, (activate, wait, until_collision))
+        vars(move).update(jam=jam, until_success=until_success)
+        return move
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Move cannot be changed")
+
+    def __eq__(self, other: object) -> bool:
+        extras = getattr(other, "jam", 0), getattr(other, "until_success", False)
+        return tuple(self) == (tuple(other) if isinstance(other, tuple) else other) and extras == (
+            self.jam,
+            self.until_success,
+        )
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+    def __repr__(self) -> str:
+        extras = "".join(f", {name}={value!r}" for name, value in vars(self).items() if value)
+        return f"{super().__repr__()[:-1]}{extras})"
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | vars(self) | changes)
 
 
 class Collision(NamedTuple):
@@ -21,11 +63,18 @@ class Collision(NamedTuple):
     senders: list[int]  # packets are numbered from 0 in order of activation
 
 
+class Success(NamedTuple):
+    slot: int
+    packet: int
+
+
 @dataclass(frozen=True)
 class History:
     slot: int  # the slot now being decided
     collisions: list[Collision]  # all before it
+    successes: list[Success] = field(default_factory=list)
 
 
 Moves = Generator[Move, History, None]
 Schedule = list[tuple[int, int]]  # (slot, count), ascending, from slot 1
+Until = int | str  # "first", "all", or a number of slots

@@ -1,140 +1,170 @@
-"""Play an adversary through one trial: keep its history, and check its moves."""
+"""Play an adversary through one trial: keep its history, and check its moves. Both engines use this."""
 
 import math
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Sequence
 from numbers import Real
 from random import Random
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
-from channel_server.rules import derive_seed
+from channel_server.randomness import derive_seed
+from channel_server.rules import MAX_SLOTS
+from channel_server.turns import Order
 from channel_server.wire import FOREVER
-from emu.adversary.moves import Collision, History, Move, Schedule
-from nodes.program import Program
+from emu.adversary.moves import Collision, History, Move, Success, Until
+from emu.adversary.snapshots import Snapshots
+from nodes.program import Mistake, Program
+from nodes.protocols import takes_replies
 
 MAX_IDLE_MOVES = 100_000  # in a row, where no channel is there to end them
+_LAST = Order(0, FOREVER)
 
 
-class Order(NamedTuple):
-    """A checked move, in the wire's terms."""
+class AdversaryMistake(Mistake):
+    """As opposed to a protocol's, where both run in one process."""
 
-    activate: int
-    wait: int
-    until_collision: bool
+
+class Terms(NamedTuple):
+    """The settings of a run that bind its adversary."""
+
+    nodes: int
+    cost: int
+    until: Until = "first"
+    max_slots: int | None = None
 
 
 class Player:
-    """Its methods raise `Mistake`."""
+    """Its methods raise `AdversaryMistake`."""
 
-    def __init__(self, adversary: Program, nodes: int, cost: int, seed: int, trial: int) -> None:
+    def __init__(self, adversary: Program, terms: Terms, seed: int, trial: int) -> None:
         rng = Random(derive_seed(seed, trial, "adversary")) if "rng" in adversary.wants else None
-        self._adversary = adversary
-        self._moves = adversary.start(nodes=nodes, cost=cost, rng=rng)
-        self._nodes = self.asleep = nodes
-        self._collisions: list[Collision] = []
+        self.activated = 0
+        self.finished = False  # it has made its last move
+        self._adversary, self._terms = adversary, terms
+        self._moves = adversary.start(nodes=terms.nodes, cost=terms.cost, rng=rng)
+        self._looks = not adversary.built_in
+        self._collisions: Snapshots[Collision] = Snapshots()
+        self._successes: Snapshots[Success] = Snapshots()
         self._idle_slots = 0  # before its first activation: it counts them, and the trial does not
-        self._finished = False
+        self._peeked: deque[Order] = deque()
+        self._undecided = False  # it was still going when its turns passed `max_slots`
 
     def open(self) -> Order:
-        """Its first move that activates anyone."""
-        order = self._ask(None)
+        """Its first move that activates anyone, with what is left of any earlier jam."""
+        order, jam = self._ask(None), 0
         for _ in range(MAX_IDLE_MOVES):
+            jam = max(jam, order.jam)
             if order.activate:
-                return order
+                return order if jam == order.jam else order._replace(jam=jam)
             if order.wait == FOREVER:
                 break
             self._idle_slots += order.wait
+            jam -= order.wait if jam < FOREVER else 0
             order = self.decide(1)
-        raise self._adversary.yielded(self._moves, "it never activates a packet")
+        raise self._blame("it never activates a packet")
 
     def decide(self, slot: int) -> Order:
-        return self._ask(self._history(slot + self._idle_slots))
+        return self._peeked.popleft() if self._peeked else self._ask(self._history(slot))
 
-    def collided(self, slot: int, senders: list[int]) -> None:
-        if not self._finished:
-            self._collisions.append(Collision(slot + self._idle_slots, senders))
+    def has_more(self, slot: int) -> bool:
+        """Whether it will activate again, given that every packet has left and its next turn is `slot`.
 
-    def _history(self, slot: int) -> History:
-        return History(slot, self._collisions.copy())
+        Nothing can happen on the channel until it does, so its moves until then can be asked for at once.
+        """
+        last_slot = self._terms.max_slots
+        if self._undecided:
+            return True
+        while not self.finished and not (self._peeked and self._peeked[-1].activate):
+            if not last_slot and len(self._peeked) >= MAX_IDLE_MOVES:
+                raise self._blame(
+                    f"every packet has left, and it has since made {MAX_IDLE_MOVES:,} moves without "
+                    "activating "
+                    "one. Under --until all a trial ends only when the adversary has finished: let it "
+                    "return, "
+                    "or bound the trial with --until N or --max-slots"
+                )
+            self._peeked.append(order := self._ask(self._history(slot)))
+            if order.wait == FOREVER:
+                break
+            if last_slot and slot > last_slot:
+                self._undecided = True
+                return True
+            slot += order.wait
+        return bool(self._peeked and self._peeked[-1].activate)
+
+    def collided(self, slot: int, senders: Sequence[int]) -> None:
+        if self._looks and not self.finished:
+            self._collisions.items.append(Collision(slot + self._idle_slots, list(senders)))
+
+    def succeeded(self, slot: int, packet: int) -> None:
+        if self._looks and not self.finished:
+            self._successes.items.append(Success(slot + self._idle_slots, packet))
+
+    def _history(self, slot: int) -> History | None:
+        if not self._looks:
+            return None
+        return History(slot + self._idle_slots, self._collisions.take(), self._successes.take())
 
     def _ask(self, history: History | None) -> Order:
-        delegate: Any = self._moves
-        while getattr(delegate, "gi_yieldfrom", None):
-            delegate = delegate.gi_yieldfrom
         try:
-            # In `yield from [...]` a list is asked, which cannot take the history.
-            move = self._moves.send(history if hasattr(delegate, "send") else None)
+            move = self._moves.send(history if history and takes_replies(self._moves) else None)
         except StopIteration:
-            move = Move(0, math.inf)
+            self.finished = True
+            return _LAST
         except (Exception, SystemExit) as error:
-            raise self._adversary.raised(error) from None
-        if problem := self._problem(move):
-            raise self._adversary.yielded(self._moves, problem)
-        order = Order(int(move.activate), int(min(move.wait, FOREVER)), bool(move.until_collision))
-        self.asleep -= order.activate
-        self._finished = order.wait == FOREVER and not order.until_collision
+            raise AdversaryMistake(*self._adversary.raised(error).args) from None
+        if problem := self._malformed(move) or self._forbidden(move):
+            raise self._blame(problem)
+        activate, wait, until_collision = move
+        order = Order(
+            int(activate) if activate < FOREVER else FOREVER,
+            int(wait) if wait < FOREVER else FOREVER,
+            bool(until_collision),
+            int(move.jam) if move.jam < FOREVER else FOREVER,
+            bool(move.until_success),
+        )
+        self.activated += order.activate
+        self.finished = wait >= FOREVER and not (until_collision or move.until_success)
         return order
 
-    def _problem(self, move: object) -> str | None:
+    def _malformed(self, move: object) -> str | None:
         if not isinstance(move, Move):
             return f"an adversary yields Move(activate, wait), not a value of type {type(move).__name__}"
-        if not (_whole(move.activate) and move.activate >= 0):
+        if not _counts(move.activate, 0):
             return f"a move activates a whole number of packets from 0, not {move.activate!r}"
-        if not (move.wait == math.inf or (_whole(move.wait) and move.wait >= 1)):
+        if not _counts(move.wait, 1):
             return f"a move waits a whole number of slots from 1, or math.inf, not {move.wait!r}"
-        if move.activate > self.asleep:
-            return (
-                f"it activates {move.activate} packets, but only {self.asleep} of the {self._nodes} nodes "
-                "are still asleep"
-            )
+        if not _counts(move.jam, 0):
+            return f"a move jams a whole number of slots from 0, or math.inf, not {move.jam!r}"
         return None
 
+    def _forbidden(self, move: Move) -> str | None:
+        nodes, _, until, max_slots = self._terms
+        if isinstance(until, str):
+            if move.activate == math.inf:
+                return f"an endless queue of packets needs --until N, a number of slots, not --until {until}"
+            if move.jam == math.inf and not max_slots:
+                return (
+                    "under a jam without end the trial may never end; bound it with --until N or --max-slots"
+                )
+        if until == "first" and move.activate > nodes - self.activated:
+            return (
+                f"it activates {move.activate} packets, but only {nodes - self.activated} of the {nodes} "
+                "nodes "
+                "are still asleep (packets can queue for a node under --until all)"
+            )
+        if move.activate and self.activated >= FOREVER:
+            return "it activates packets behind an endless queue, where they would wait for good"
+        if 0 < move.activate < math.inf and move.activate > MAX_SLOTS - self.activated:
+            return "it activates more than 1e15 packets; Move(math.inf) is an endless queue"
+        return None
 
-def _whole(value: Any) -> bool:
-    return isinstance(value, int) or (
-        isinstance(value, Real) and math.isfinite(value) and value == value // 1
-    )
-
-
-class _Blindfolded(Player):
-    """Sees no collisions, and is watched for whether it looks."""
-
-    looked = False
-
-    def _history(self, slot: int) -> History:
-        return cast(History, _Blindfold(slot, self))
-
-
-@dataclass
-class _Blindfold:
-    slot: int
-    _wearer: _Blindfolded
-
-    @property
-    def collisions(self) -> list[Collision]:
-        self._wearer.looked = True
-        return []
+    def _blame(self, problem: str) -> Mistake:
+        return AdversaryMistake(*self._adversary.yielded(self._moves, problem).args)
 
 
-def unroll(adversary: Program, nodes: int, cost: int, seed: int = 0) -> tuple[Schedule, str | None]:
-    """Return its activations if nothing ever collided, and why they are not the same in every trial."""
-    player = _Blindfolded(adversary, nodes, cost, seed, 0)
-    order, slot, idle, adaptive = player.open(), 1, 0, False
-    schedule = []
-    while True:
-        if order.activate:
-            schedule.append((slot, order.activate))
-        idle = 0 if order.activate else idle + 1
-        if not player.asleep:
-            break
-        slot += order.wait
-        adaptive |= order.until_collision
-        if slot >= FOREVER or idle > MAX_IDLE_MOVES:
-            break
-        order = player.decide(slot)
-    if "rng" in adversary.wants:
-        return schedule, f"the adversary {adversary.label} is random, so its schedule is not fixed"
-    if adaptive or player.looked:
-        return schedule, f"the adversary {adversary.label} adapts to collisions, so its schedule is not fixed"
-    if idle > MAX_IDLE_MOVES:
-        return schedule, f"the schedule of the adversary {adversary.label} does not end"
-    return schedule, None
+def _counts(value: Any, least: int) -> bool:
+    """Whether it is a whole number from `least`, or infinite."""
+    if type(value) is int:
+        return value >= least
+    return isinstance(value, Real) and (value == math.inf or (least <= float(value) and value == value // 1))

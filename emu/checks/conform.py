@@ -12,7 +12,7 @@ from typing import Any
 import msgpack
 
 from channel_server import wire
-from channel_server.trial import check_sends
+from channel_server.answers import check_plan
 from channel_server.wire import FOREVER, NOBODY, Message, Rejected, encode
 from emu.emulation.processes import Processes, node_environment
 
@@ -140,9 +140,7 @@ class _Examiner:
             answer[6:] if answer[1] == "plan" else (first, (first, 0) if answer[6] else (), ())
         )
         try:
-            check_sends(sends, stuck, first, min(last, through), 1)
-            if not (first <= last <= through or last == FOREVER):
-                raise Rejected
+            check_plan(first, last, sends, stuck, through, 1)
         except Rejected:
             raise _Failed(
                 f"a plan with ascending sends within ages {first} to {through}", self._show(answer)

@@ -1,101 +1,152 @@
-"""Run a stored scenario again, and find the first slot in which it differs from the trace."""
+"""Run a stored scenario again, on either engine, and find the first slot in which it differs from
+the trace.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from emu.checks.audit import Record, read_trace
-from emu.emulation.background import Job
 from emu.errors import BadInput
-from emu.files.journal import reading
-from emu.results.result import Trial
+from emu.results import events
+from emu.results.events import ChannelEvent, Event, Progress
+from emu.results.formatting import counted
+from emu.results.trace import read_trace
+from emu.results.trial import Trial
+from emu.runner.run import Run
 from emu.runner.watcher import Watcher
-from emu.scenario.settings import Given, from_flags, prepare
+from emu.scenario.flags import Given, from_flags
+from emu.scenario.prepare import prepare
+from emu.scenario.settings import Scenario, Setup
 
 # A faithful trial depends on nothing else, so the replay is local and fast whatever the run was.
-_DECISIVE = "nodes", "cost", "protocol", "adversary", "seed", "timeout", "node_command"
+_DECISIVE = "nodes cost protocol adversary seed max_slots until feedback jam success_cost"
 _PROCESSES = 64
+_SHOWN_SENDERS = 40
 
 
-class _Event(NamedTuple):
-    slot: int
-    is_outcome: bool
+class _Fact(NamedTuple):
+    """An event without its times. Facts sort in the order in which they happen."""
+
+    slot: float
+    rank: int
     text: str
+    detail: object = None
 
 
 class _Differs(Exception):
     pass
 
 
+def _facts(event: ChannelEvent | Trial) -> Iterator[_Fact]:
+    match event:
+        case events.Activation(_, slot, count):
+            yield _Fact(slot, 0, f"an activation of {count}")
+        case events.Jam(_, slot, count):
+            yield _Fact(slot, 1, f"a jam of {counted(count, 'slot')}")
+        case events.Start(_, slot, count):
+            yield _Fact(slot, 2, f"the start of {counted(count, 'packet')}")
+        case events.Noise(_, slots):
+            yield from (_Fact(slot, 3, "a random jam") for slot in slots)
+        case events.Collision(_, slot, senders, _, jammed):
+            shown = f"{list(senders[:_SHOWN_SENDERS])}{'...' * (len(senders) > _SHOWN_SENDERS)}"
+            yield _Fact(slot, 4, f"a {'jammed ' * jammed}collision of packets {shown}", senders)
+        case events.Success(_, slot, packet):
+            yield _Fact(slot, 4, f"a success of packets [{packet}]")
+        case events.Packet(_, packet, _, _, slot, fate, _, listens):
+            yield _Fact(slot, 5, f"packet {packet} {fate} after listening in {counted(listens, 'slot')}")
+        case Trial():
+            yield _Fact(float("inf"), 6, "the end of the trial")
+
+
 class _Comparer(Watcher):
-    def __init__(self, stored: Iterator[tuple[list[Record], Record | None]]) -> None:
+    detailed = True
+
+    def __init__(self, stored: Iterator[ChannelEvent | Trial], trials: list[Trial]) -> None:
         self.compared = 0
-        self._stored = stored
-        self._events: list[_Event] = []
+        self._trials = trials
+        self._facts = (fact for event in stored if self._counts(event.trial) for fact in _facts(event))
+        self._next = next(self._facts)
 
-    def event(self, record: dict[str, Any]) -> None:
-        if record["event"] in ("activate", "collision", "success"):
-            self._events.append(_describe(record))
-
-    def trial(self, trial: Trial) -> None:
-        (records, total), events, self._events = next(self._stored), self._events, []
-        if not (total and total["faithful"]):
+    def event(self, event: Event) -> None:
+        if not (isinstance(event, ChannelEvent | Trial | Progress) and self._counts(event.trial)):
             return
-        for old, new in zip_longest(map(_describe, records), events):
-            if old != new:
-                first = min(event[:2] for event in (old, new) if event)
-                was, now = (event.text if event and event[:2] == first else "nothing" for event in (old, new))
-                raise _Differs(f"trial {trial.trial}, slot {first[0]}: the trace has {was}, the replay {now}")
-        self.compared += 1
+        stored = self._trials[event.trial]
+        if isinstance(event, Progress):
+            # A replay that has fallen silent too late may have no further event to be caught by.
+            if event.slot > self._next.slot or (stored.slots is not None and event.slot > stored.slots + 1):
+                self._differ(event.trial, _Fact(event.slot + 1, 0, "the trial still under way"))
+            return
+        for fact in _facts(event):
+            if fact != self._next:
+                self._differ(event.trial, fact)
+            self._next = next(self._facts, fact)
+        if isinstance(event, Trial):
+            _compare_totals(stored, event)
+            self.compared += 1
+
+    def _counts(self, trial: int) -> bool:
+        return trial < len(self._trials) and self._trials[trial].faithful
+
+    def _differ(self, trial: int, fact: _Fact) -> None:
+        first = min(self._next[:2], fact[:2])
+        was, now = (each.text if each[:2] == first else "nothing" for each in (self._next, fact))
+        raise _Differs(f"trial {trial}, slot {first[0]}: the trace has {was}, the replay {now}")
 
 
-def _describe(record: Record) -> _Event:
-    if record["event"] == "activate":
-        return _Event(record["slot"], False, f"an activation of {record['count']}")
-    return _Event(record["slot"], True, f"a {record['event']} of packets {list(record['senders'])}")
+def _compare_totals(stored: Trial, again: Trial) -> None:
+    if {stored.reason, again.reason} == {"silent", "max-slots"}:
+        return  # a node need not say that it will never send again
+    for key in "reason", "slots", "listens", "jams":
+        was, now = getattr(stored, key), getattr(again, key)
+        if was != now and (key == "reason" or was is not None):
+            place = f"trial {stored.trial}, slot {min(stored.slots or 1, again.slots or 1)}"
+            raise _Differs(f"{place}: the trace ends with {key} {was}, the replay with {now}")
 
 
-def first_difference(folder: Path, protocol: str | None, adversary: str | None) -> tuple[int, str | None]:
+def first_difference(
+    folder: Path, protocol: str | None, adversary: str | None, simulate: bool = False
+) -> tuple[int, str | None]:
     """Return how many trials were the same, and what differs in the next."""
     scenario, stored = read_trace(folder)
-    with reading(folder / "trace.jsonl"):
-        finished = [
-            (events[-1]["slot"] if events else 1, total["faithful"]) for events, total in stored if total
-        ]
-        if not any(faithful for _, faithful in finished):
-            raise BadInput(f"{folder} holds no faithful trial to replay")
-        settings = {
-            key: Given(scenario[key], f"the stored {key}") for key in _DECISIVE if scenario[key] is not None
-        }
-        for key, given in ("protocol", protocol), ("adversary", adversary):
-            if not given and scenario[key].startswith("<python>"):
-                raise BadInput(
-                    f"the stored {key} was a Python object, {scenario[key]}; name its file with --{key}"
-                )
-        if scenario["node_command"] and not protocol and scenario["protocol"] == "unknown":
-            del settings["protocol"]
-        grouped = (
-            scenario["nodes_per_process"] if scenario["node_command"] else -(-scenario["nodes"] // _PROCESSES)
-        )
-        # One slot past the longest trial is enough to see any difference, and ends a replay that runs away.
-        longest = max(slot for slot, _ in finished) + 1
-        bounds = {"trials": len(finished), "max_slots": min(longest, scenario["max_slots"] or longest)}
-    flags = {
-        "protocol": protocol,
-        "adversary": adversary,
-        "fast": True,
-        "nodes_per_process": grouped,
-        **bounds,
-    }
+    trials = [event for event in stored if isinstance(event, Trial)]
+    if not any(trial.faithful for trial in trials):
+        raise BadInput(f"{folder} holds no faithful trial to replay")
+    setup = _setup(scenario, len(trials), protocol, adversary, simulate)
+    comparer = _Comparer(read_trace(folder)[1], trials)
     try:
-        setup = prepare(settings, from_flags(flags))
-    except BadInput as error:
-        raise BadInput(f"cannot replay: {error}. --protocol and --adversary say where they are now") from None
-    comparer = _Comparer(read_trace(folder)[1])
-    try:
-        Job(replace(setup, judged=False), comparer).run()
+        Run(setup, comparer).run()
     except _Differs as difference:
         return comparer.compared, str(difference)
     return comparer.compared, None
+
+
+def _setup(
+    scenario: Scenario, trials: int, protocol: str | None, adversary: str | None, simulate: bool
+) -> Setup:
+    keys = _DECISIVE.split() + ([] if simulate else ["timeout", "node_command"])
+    settings = {
+        key: Given(value, f"the stored {key}")
+        for key in keys
+        if (value := getattr(scenario, key)) is not None
+    }
+    for key, given in ("protocol", protocol), ("adversary", adversary):
+        if not given and getattr(scenario, key).startswith("<python>"):
+            stored = getattr(scenario, key)
+            raise BadInput(f"the stored {key} was a Python object, {stored}; name its file with --{key}")
+    if scenario.protocol == "unknown" and not protocol:
+        if "node_command" not in settings:
+            raise BadInput(
+                "the stored run's nodes did not name their protocol; name its model with --protocol"
+            )
+        del settings["protocol"]
+    flags: dict[str, object] = {"protocol": protocol, "adversary": adversary, "trials": trials}
+    if simulate:
+        flags["simulate"] = True
+    else:
+        together = scenario.nodes_per_process if scenario.node_command else -(-scenario.nodes // _PROCESSES)
+        flags |= {"fast": True, "nodes_per_process": together}
+    try:
+        return replace(prepare(settings, from_flags(flags)), judged=False)
+    except BadInput as error:
+        raise BadInput(f"cannot replay: {error}. --protocol and --adversary say where they are now") from None

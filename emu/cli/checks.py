@@ -1,12 +1,12 @@
 """`lowball audit` and `lowball conform`. Each exits with 1 if it finds a fault."""
 
-from pathlib import Path
 from typing import Annotated
 
 from emu.cli import options
 from emu.cli.options import Text, flag, switch
 from emu.cli.output import say
 from emu.errors import BadInput, Status
+from emu.files.names import user_path
 
 SHOWN_FAULTS = 20
 
@@ -15,6 +15,9 @@ def audit(
     folder: options.Folder,
     replay: Annotated[
         bool, switch("--replay", "Also run it again. This runs the code that the stored scenario names.")
+    ] = False,
+    simulate: Annotated[
+        bool, switch("--simulate", "Replay it in memory, so that each engine checks the other.")
     ] = False,
     protocol: Annotated[Text, flag("NAME[,k=v]", "For --replay, if the stored protocol has moved.")] = None,
     adversary: Annotated[Text, flag("NAME[,k=v]", "For --replay, if the stored adversary has moved.")] = None,
@@ -30,9 +33,9 @@ def audit(
     from emu.checks.replay import first_difference
     from emu.results.formatting import counted
 
-    if (protocol or adversary) and not replay:
-        raise BadInput("--protocol and --adversary are for --replay")
-    findings = check(Path(folder))
+    if (protocol or adversary or simulate) and not replay:
+        raise BadInput("--simulate, --protocol and --adversary are for --replay")
+    findings = check(user_path(folder))
     for fault in findings.faults[:SHOWN_FAULTS]:
         say(fault)
     for note in findings.notes:
@@ -44,9 +47,10 @@ def audit(
         say(f"The audit passes: outcomes, totals and holds are consistent in {checked}.")
     difference = None
     if replay:
-        compared, difference = first_difference(Path(folder), protocol, adversary)
-        same = f"The replay gives the same events in {counted(compared, 'faithful trial')}."
-        say(f"The replay DIFFERS: {difference}." if difference else same)
+        compared, difference = first_difference(user_path(folder), protocol, adversary, simulate)
+        engine = "in memory" if simulate else "on real processes"
+        same = f"The replay {engine} gives the same events in {counted(compared, 'faithful trial')}."
+        say(f"The replay {engine} DIFFERS: {difference}." if difference else same)
     return Status.CHECK_FAILED if findings.faults or difference else Status.OK
 
 
@@ -67,8 +71,9 @@ def conform(
     import asyncio
 
     from emu.checks.conform import examine
+    from emu.scenario.flags import read
     from emu.scenario.parsing import duration_ns
-    from emu.scenario.settings import read, resolve_command
+    from emu.scenario.prepare import resolve_command
     from nodes.protocols import load_protocol
 
     settings = (

@@ -1,7 +1,8 @@
 """A run on a terminal: the story, above a view of the trial under way and a bar over the trials."""
 
 import time
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TextIO, cast
 
 import numpy as np
 from rich.console import Console, Group, RenderableType
@@ -12,11 +13,13 @@ from rich.table import Table
 from rich.text import Text
 
 from emu.adversary.moves import Schedule
+from emu.cli.output import fit
 from emu.cli.story import Story
 from emu.exact.ages import Profile
 from emu.exact.forecast import Forecast
+from emu.results import events
 from emu.results.formatting import figure
-from emu.results.result import Trial
+from emu.results.trial import Trial
 from emu.scenario.settings import Setup
 from nodes.lowball import phase
 
@@ -28,14 +31,27 @@ def progress_bar(console: Console) -> Progress:
     return Progress(*columns, TimeRemainingColumn(), console=console, transient=True)
 
 
+@dataclass
+class _SoFar:
+    schedule: Schedule = field(default_factory=list)
+    slot: int = 0
+    arrived: int = 0
+    started: int = 0
+    delivered: int = 0
+    dropped: int = 0
+    collisions: int = 0
+    jammed_through: int = 0
+    hold_seconds: float = 0.0
+    held_until: float = 0.0
+
+
 class LiveView(Story):
     def __init__(self, setup: Setup, console: Console) -> None:
         super().__init__(setup)
+        self.detailed = bool(setup.scenario.slot_ns) or self._few_trials
         self._console = console
         self._profile: Profile | None = None
-        self._schedule: Schedule = []
-        self._slot = self._active = self._collisions = self._finished = 0
-        self._held_until = 0.0
+        self._now, self._finished = _SoFar(), 0
         self._bar = progress_bar(console)
         self._task = self._bar.add_task("trials", total=setup.scenario.trials)
         self._live = Live(console=console, get_renderable=self._draw, refresh_per_second=10, transient=True)
@@ -45,7 +61,7 @@ class LiveView(Story):
 
     def tell(self, line: str) -> None:
         if not self._setup.json:
-            self._console.print(line, soft_wrap=True)
+            self._console.print(fit(line, cast(TextIO, self._console.file)), soft_wrap=True)
 
     def progress(self, line: str) -> None:
         """The view shows it."""
@@ -58,53 +74,90 @@ class LiveView(Story):
         super().ready(setup, processes)
         self._live.start()
 
-    def event(self, record: dict[str, Any]) -> None:
-        kind, scenario = record["event"], self._setup.scenario
-        self._slot = record["slot"]
-        if kind == "activate":
-            self._schedule.append((record["slot"], record["count"]))
-            self._active += record["count"]
-        elif kind == "collision":
-            self._collisions += 1
-            self._held_until = time.monotonic() + scenario.cost * scenario.slot_ns / 1e9
-        elif kind == "release":
-            self._held_until = 0.0
-        super().event(record)
+    def event(self, event: events.Event) -> None:
+        now, scenario = self._now, self._setup.scenario
+        now.slot = getattr(event, "slot", now.slot)
+        match event:
+            case events.Activation(_, slot, count):
+                now.arrived += count
+                if len(now.schedule) <= MAX_SUMMED_BATCHES:
+                    now.schedule.append((slot, count))
+            case events.Start(_, _, count):
+                now.started += count
+            case events.Jam(_, slot, count):
+                now.jammed_through = max(now.jammed_through, slot + count - 1)
+            case events.Collision():
+                now.collisions += 1
+                self._hold(scenario.cost)
+            case events.Success():
+                now.delivered += 1
+                self._hold(scenario.success_cost)
+            case events.Release():
+                now.held_until = 0.0
+            case events.Packet(fate="dropped"):
+                now.dropped += 1
+            case Trial():
+                self._now = _SoFar()
+                self._finished += 1
+        super().event(event)
 
-    def trial(self, trial: Trial) -> None:
-        self._schedule = []
-        self._slot = self._active = self._collisions = 0
-        self._finished += 1
-        super().trial(trial)
+    def _hold(self, slots: int) -> None:
+        self._now.hold_seconds = slots * self._setup.scenario.slot_ns / 1e9
+        self._now.held_until = time.monotonic() + self._now.hold_seconds
 
     def _draw(self) -> RenderableType:
-        scenario = self._setup.scenario
         self._bar.update(self._task, completed=self._finished)
-        parts: list[RenderableType] = [self._trial_view()] if scenario.slot_ns or self._detailed else []
-        return Group(*parts, *([self._bar] if scenario.trials > 1 else []))
+        parts: list[RenderableType] = [self._trial_view(self._now)] if self.detailed else []
+        return Group(*parts, *([self._bar] if self._setup.scenario.trials > 1 else []))
 
-    def _trial_view(self) -> Table:
-        scenario, protocol, slot = self._setup.scenario, self._setup.protocol, max(self._slot, 1)
+    def _trial_view(self, now: _SoFar) -> Table:
+        scenario, slot = self._setup.scenario, max(now.slot, 1)
         view = Table.grid(padding=(0, 2), pad_edge=True)
         view.add_column(style="dim")
         view.add_column()
-        view.add_row("slot", f"{slot:,}")
-        view.add_row("active packets", f"{self._active:,} of {scenario.nodes:,}")
-        if protocol and protocol.name == "lowball":
-            view.add_row("phase (oldest)", phase(slot, scenario.cost, **protocol.parameters))
-        if self._profile and len(self._schedule) <= MAX_SUMMED_BATCHES:
-            contention = float(self._profile.contention(self._schedule, np.array([float(slot)]))[0])
-            good = f"{figure(scenario.cost**-0.5)} to {figure(8 * scenario.cost**-0.5)}"
-            view.add_row(
-                "contention", f"{figure(None if np.isnan(contention) else contention)} (good: {good})"
-            )
-        view.add_row("collisions", f"{self._collisions:,} (cost {self._collisions * scenario.cost:,})")
-        left, hold = self._held_until - time.monotonic(), scenario.cost * scenario.slot_ns / 1e9
-        channel = Table.grid(padding=(0, 1))
+        view.add_row(
+            "slot", f"{slot:,}" + (f" of {scenario.until:,}" if isinstance(scenario.until, int) else "")
+        )
+        for row in (
+            self._wakeup_rows(now, slot) if scenario.until == "first" else self._delivery_rows(now, slot)
+        ):
+            view.add_row(*row)
+        view.add_row("collisions", f"{now.collisions:,} (cost {now.collisions * scenario.cost:,})")
+        left, channel = now.held_until - time.monotonic(), Table.grid(padding=(0, 1))
         if left > 0:
-            bar = ProgressBar(total=hold, completed=left, width=30, complete_style="red")
+            bar = ProgressBar(total=now.hold_seconds, completed=left, width=30, complete_style="red")
             channel.add_row(Text(f"held for {left:.2f} s", style="bold red"), bar)
         else:
-            channel.add_row(Text("open", style="green"))
+            channel.add_row(
+                Text("jammed", "bold yellow") if slot <= now.jammed_through else Text("open", "green")
+            )
         view.add_row("channel", channel)
         return view
+
+    def _wakeup_rows(self, now: _SoFar, slot: int) -> list[tuple[str, str]]:
+        scenario, protocol = self._setup.scenario, self._setup.protocol
+        rows = [("active packets", f"{now.arrived:,} of {scenario.nodes:,}")]
+        if protocol and protocol.name == "lowball":
+            name, _, chunk = phase(slot, scenario.cost, **protocol.parameters).partition(", chunk ")
+            change = "doubles" if name.startswith("growing") else "halves"
+            rows.append(("first packet", f"{change} its chance of sending, step {chunk}"))
+        if self._profile and len(now.schedule) <= MAX_SUMMED_BATCHES:
+            senders = float(self._profile.contention(now.schedule, np.array([float(slot)]))[0])
+            rows.append(
+                ("senders expected", f"{figure(None if np.isnan(senders) else senders)} in this slot")
+            )
+        return rows
+
+    def _delivery_rows(self, now: _SoFar, slot: int) -> list[tuple[str, str]]:
+        scenario = self._setup.scenario
+        time_so_far = slot + now.collisions * scenario.cost + now.delivered * scenario.success_cost
+        share = now.delivered * (1 + scenario.success_cost) / time_so_far
+        active = now.started - now.delivered - now.dropped
+        return [
+            (
+                "active packets",
+                f"{active:,} of {scenario.nodes:,}; {now.arrived - now.started:,} wait for a node",
+            ),
+            ("delivered", f"{now.delivered:,}" + (f", and {now.dropped:,} dropped" if now.dropped else "")),
+            ("throughput", f"{share:.3f} of the time carried successes"),
+        ]

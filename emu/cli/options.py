@@ -19,14 +19,31 @@ ScenarioFile = Annotated[
 ]
 Folder = Annotated[str, typer.Argument(metavar="DIR", help="A folder that --out made.")]
 Nodes = Annotated[Text, flag("N", "How many nodes. Default: 16.")]
-Cost = Annotated[Text, flag("C", "The cost of a collision, in slots. Default: 256.")]
+Cost = Annotated[Text, flag("C", "Slot times for which a collision holds the channel. Default: 256.")]
 Protocol = Annotated[
     Text, flag("NAME[,k=v]", "From `lowball list`, or file.py:function or module:function. Default: lowball.")
 ]
 Adversary = Annotated[Text, flag("NAME[,k=v]", "Who activates packets, named likewise. Default: batch.")]
 Seed = Annotated[Text, flag("N", "Makes the trials repeatable. Default: a new one, which is shown.")]
 Timeout = Annotated[Text, flag("TIME", "How long a process may stay silent. Default: 10s.")]
-MaxSlots = Annotated[Text, flag("N", "End a trial that has had no success after this many slots.")]
+MaxSlots = Annotated[Text, flag("N", "End a trial that is still under way after this many slots.")]
+Until = Annotated[
+    Text,
+    flag(
+        "first|all|N",
+        "End at the first success, when all packets have left, or after N slots. Default: first.",
+    ),
+]
+Feedback = Annotated[
+    Text,
+    flag("KIND", "What a listener hears: none, success, carrier or ternary. Default: what a built-in needs."),
+]
+Jam = Annotated[Text, flag("P", "The probability that a slot is jammed. Default: 0.")]
+SuccessCost = Annotated[Text, flag("S", "Slot times for which a success holds the channel. Default: 0.")]
+Simulate = Annotated[
+    bool | None, switch("--simulate", "Run the same trials in memory, without node processes.")
+]
+Check = Annotated[bool, switch("--check", "Exit with 1 unless the trials agree with the exact values.")]
 Json = Annotated[
     bool | None, switch("--json", "Print one JSON document, and nothing else, on standard output.")
 ]

@@ -1,12 +1,18 @@
 """`lowball run`."""
 
-from contextlib import closing, suppress
-from typing import Annotated
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
 
 from emu.cli import options
 from emu.cli.options import Text, flag, switch
-from emu.cli.output import complain, say, terminal
-from emu.errors import RunBroke
+from emu.cli.output import complain, say, say_json, terminal
+from emu.errors import BadInput, RunBroke, Status
+
+if TYPE_CHECKING:
+    from emu.results.result import Result
+    from emu.runner.watcher import Watcher
+    from emu.scenario.settings import Setup
 
 
 def run(
@@ -15,11 +21,19 @@ def run(
     cost: options.Cost = None,
     protocol: options.Protocol = None,
     adversary: options.Adversary = None,
+    until: options.Until = None,
+    feedback: options.Feedback = None,
+    jam: options.Jam = None,
+    success_cost: options.SuccessCost = None,
     trials: Annotated[Text, flag("N", "Trials on the same processes. Default: 1.")] = None,
     seed: options.Seed = None,
     slot: Annotated[Text, flag("TIME", "The slot time; 0 is unpaced. Default: 2ms.")] = None,
     lookahead: Annotated[Text, flag("W|auto", "Slots that one datagram may cover. Default: 1.")] = None,
     fast: Annotated[bool | None, switch("--fast", "Short for --slot 0 --lookahead auto.")] = None,
+    simulate: options.Simulate = None,
+    explain: Annotated[
+        Text, flag("PACKET", "With --simulate: tell that packet's story in each trial.")
+    ] = None,
     late: Annotated[
         Text, flag("wait|drop", "Keep a slot open for a late intent, or close it on time. Default: wait.")
     ] = None,
@@ -35,8 +49,9 @@ def run(
     spawn: Annotated[
         Text, flag("K", "Nodes to start here; the rest join from outside. Default: all.")
     ] = None,
-    out: Annotated[Text, flag("DIR", "Store result.json and trace.jsonl here.")] = None,
+    out: Annotated[Text, flag("DIR", "Store the result and every event here.")] = None,
     overwrite: Annotated[bool | None, switch("--overwrite", "Replace a result that --out holds.")] = None,
+    check: options.Check = False,
     json: options.Json = None,
 ) -> int:
     """Start a channel server and nodes, and run trials.
@@ -47,40 +62,73 @@ def run(
       lowball run --protocol decrease-slowly --seed 7
       lowball run --fast --nodes 64 --cost 4096 --trials 1000
       lowball run --fast --protocol lowball,epsilon=1/3,d=0.5 --adversary drip,every=20
+      lowball run --fast --protocol dcf --adversary saturate --until 10000 --cost 30
+      lowball run --simulate --protocol tree --until all --cost 0 --explain 3
       lowball run --net loss=0.2,jitter=2ms --out runs/lossy
     """
-    flags = {name: value for name, value in locals().items() if name != "scenario"}
+    flags = {name: value for name, value in locals().items() if name not in ("scenario", "explain", "check")}
 
     import uvloop
 
-    from emu.cli.story import Story
-    from emu.emulation.background import Job
-    from emu.results.summary import summary, warnings
-    from emu.scenario.settings import from_flags, prepare
+    from emu.runner.run import Run
+    from emu.runner.watcher import Watchers
+    from emu.scenario.flags import from_flags
+    from emu.scenario.prepare import prepare
     from emu.scenario.toml_file import read_scenario
 
     setup = prepare(read_scenario(scenario) if scenario else {}, from_flags(flags))
-    story = Story(setup)
-    if console := terminal(setup.json):
-        from emu.cli.live import LiveView
-
-        story = LiveView(setup, console)
-    job = Job(setup, story, uvloop.new_event_loop)
-
-    def conclude() -> None:
-        if job.result and setup.json:
-            say(job.result.to_json())
-            for line in warnings(job.result):
-                complain(line)
-        elif job.result and job.result.trials:
-            say("\n".join(summary(job.result, setup.out)))
-
+    watchers = [_story(setup, explain is not None)]
+    if explain is not None:
+        setup, explainer = _explained(setup, explain)
+        watchers.append(explainer)
+    work = Run(setup, Watchers(*watchers), uvloop.new_event_loop)
     try:
-        with closing(story):
-            result = job.run()
+        result = work.run()
     except BaseException:
         with suppress(RunBroke):  # the first failure is the one to tell
-            conclude()
+            _conclude(work.result, setup)
         raise
-    conclude()
-    return result.exit_status
+    _conclude(result, setup)
+    if check and result.exact.agrees is None:
+        complain(f"--check fails, as the trials could not be tested: {result.exact.note}.")
+    return result.exit_status or (Status.CHECK_FAILED if check and not result.exact.agrees else Status.OK)
+
+
+def _story(setup: "Setup", explained: bool) -> "Watcher":
+    from emu.cli.story import Story
+
+    # A view that redraws itself would write over a debugger's prompt.
+    built_in = setup.protocol and setup.protocol.built_in and setup.adversary.built_in
+    if not (explained or (setup.scenario.simulate and not built_in)) and (console := terminal(setup.json)):
+        from emu.cli.live import LiveView
+
+        return LiveView(setup, console)
+    return Story(setup)
+
+
+def _explained(setup: "Setup", packet: str) -> tuple["Setup", "Watcher"]:
+    from channel_server.rules import MAX_SLOTS
+    from emu.cli.explain import Explainer
+    from emu.scenario.parsing import whole
+
+    try:
+        number = whole(packet, 0, MAX_SLOTS)
+    except ValueError as error:
+        raise BadInput(f"--explain: name a packet by its number: {error}") from None
+    if not setup.scenario.simulate:
+        raise BadInput(
+            "--explain looks inside a packet, so add --simulate; the same seed gives the same trials"
+        )
+    explainer = Explainer(setup.scenario, number, complain if setup.json else say)
+    return replace(setup, diary=explainer.diary), explainer
+
+
+def _conclude(result: "Result | None", setup: "Setup") -> None:
+    from emu.results.summary import summary, warnings
+
+    if result and setup.json:
+        say_json(result)
+        for line in warnings(result):
+            complain(line)
+    elif result and result.trials:
+        say("\n".join(summary(result, setup.out)))

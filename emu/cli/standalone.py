@@ -75,8 +75,8 @@ def node(
     from channel_server.wire import printable
     from emu.emulation.processes import node_environment
     from emu.scenario.child_process import python_command
+    from emu.scenario.flags import read
     from emu.scenario.parsing import duration_ns
-    from emu.scenario.settings import read
 
     try:
         key = keys_from_environment()[0]
@@ -108,8 +108,8 @@ def ping(
     import asyncio
 
     from emu.emulation.server_link import answers
+    from emu.scenario.flags import read
     from emu.scenario.parsing import duration_ns
-    from emu.scenario.settings import read
 
     if not asyncio.run(answers(read("server", server), duration_ns(read("timeout", timeout)))):
         raise RunBroke(f"no server answered at {server} for {timeout}")

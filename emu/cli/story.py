@@ -1,44 +1,35 @@
 """A run as plain lines, for a pipe or a log."""
 
 import time
-from typing import Any
 
 from emu.cli.output import complain, say
 from emu.exact.forecast import Forecast
-from emu.results.formatting import counted, span
-from emu.results.result import Trial
+from emu.results import events
+from emu.results.events import ChannelEvent, Event
+from emu.results.formatting import REASONS, counted, span
+from emu.results.trial import Trial
 from emu.runner.watcher import Watcher
 from emu.scenario.settings import Scenario, Setup
 
 TOLD_TRIALS = 3  # a run of more is told as progress
-TOLD_EVENTS = 40  # in one trial
+TOLD_EVENTS = 40  # in one wakeup; a trial that delivers many packets shows half as many
 PROGRESS_SECONDS = 5.0
 LONG_SECONDS = 100.0
 EXCHANGES_PER_SECOND = 30_000  # roughly; it serves only to warn
-REASONS = {
-    "silent": "no packet will ever send again",
-    "jammed": "two packets will send in every slot from now on",
-    "max-slots": "it reached --max-slots",
-    "too-late": "no send arrives in time for its slot",
-}
 
 
 class Story(Watcher):
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self._detailed = setup.scenario.trials <= TOLD_TRIALS
+        self._few_trials = setup.scenario.trials <= TOLD_TRIALS
+        self.detailed = self._few_trials and not setup.json
         self._told = 0
+        self._most_told = TOLD_EVENTS if setup.scenario.until == "first" else TOLD_EVENTS // 2
         self._progress_at = time.monotonic() + PROGRESS_SECONDS
-
-    def close(self) -> None:
-        """The run is over."""
 
     def tell(self, line: str) -> None:
         if not self._setup.json:
             say(line)
-
-    def notice(self, text: str) -> None:
-        complain(text)
 
     def progress(self, line: str) -> None:
         if time.monotonic() >= self._progress_at:
@@ -48,57 +39,104 @@ class Story(Watcher):
     def forecast(self, forecast: Forecast) -> None:
         seconds = _expected_seconds(forecast, self._setup.scenario)
         if seconds >= LONG_SECONDS:
-            self.notice(
-                f"This run should take about {span(seconds)}. --fast gives the same trials far sooner."
-            )
+            complain(f"This run should take about {span(seconds)}. --fast gives the same trials far sooner.")
 
     def ready(self, setup: Setup, processes: int) -> None:
         self._setup, scenario = setup, setup.scenario
-        pace = f"slots of {scenario.slot}" if scenario.slot_ns else "unpaced"
+        nodes = counted(scenario.nodes, "node")
         protocol = setup.protocol.label if setup.protocol else scenario.protocol
-        self.tell(
-            f"{counted(scenario.nodes, 'node')} joined in {counted(processes, 'process')}: {protocol} "
-            f"against {setup.adversary.label}, C = {scenario.cost:,}, {pace}, seed {scenario.seed}"
+        place = (
+            "are simulated in memory" if scenario.simulate else f"joined in {counted(processes, 'process')}"
         )
+        self.tell(f"{nodes} {place}: {protocol} against {setup.adversary.label}, seed {scenario.seed}")
+        self.tell(_terms(scenario))
 
-    def event(self, record: dict[str, Any]) -> None:
-        kind, scenario = record["event"], self._setup.scenario
-        if kind == "progress" and (self._detailed or time.monotonic() > self._progress_at + PROGRESS_SECONDS):
-            self.progress(f"  trial {record['trial']:,} is at slot {record['slot']:,}")
-        if not self._detailed or kind in ("progress", "release"):
+    def event(self, event: Event) -> None:
+        if isinstance(event, ChannelEvent):
+            if self._few_trials and (self._told <= self._most_told or self._setup.scenario.until == "first"):
+                self._narrate(event)
+        elif isinstance(event, Trial):
+            self._sum_up(event)
+        elif isinstance(event, events.Progress):
+            if self._few_trials or time.monotonic() > self._progress_at + PROGRESS_SECONDS:
+                self.progress(f"  trial {event.trial:,} is at slot {event.slot:,}")
+        elif isinstance(event, events.Notice):
+            complain(event.text)
+        elif isinstance(event, events.Output):
+            complain(event.line)
+
+    def _narrate(self, event: ChannelEvent) -> None:
+        if (told := _describe(event, self._setup.scenario)) is None:
             return
         self._told += 1
-        if kind == "success":
-            what = f"packet {record['senders'][0]} sends alone"
-        elif self._told > TOLD_EVENTS:
-            if self._told == TOLD_EVENTS + 1:
-                self.tell("  (and so on; --out stores every event)")
-            return
-        elif kind == "activate":
-            what = f"the adversary activates {counted(record['count'], 'packet')}"
-        else:
-            what = f"collision of {len(record['senders']):,} packets"
-            if scenario.slot_ns:
-                what += f"; the channel is held for {span(scenario.cost * scenario.slot_ns / 1e9)}"
-        self.tell(f"  slot {record['slot']:,}: {what}")
-        self._progress_at = time.monotonic() + PROGRESS_SECONDS
+        if self._told <= self._most_told or (
+            isinstance(event, events.Success) and self._setup.scenario.until == "first"
+        ):
+            self.tell(f"  slot {told[0]:,}: {told[1]}")
+            self._progress_at = time.monotonic() + PROGRESS_SECONDS
+        elif self._told == self._most_told + 1:
+            self.tell("  (and so on; --out stores every event)")
 
-    def trial(self, trial: Trial) -> None:
-        self._told = 0
-        if not self._detailed:
-            self.progress(f"{trial.trial + 1:,} of {self._setup.scenario.trials:,} trials are done")
+    def _sum_up(self, trial: Trial) -> None:
+        self._told, scenario = 0, self._setup.scenario
+        if not self._few_trials:
+            self.progress(f"{trial.trial + 1:,} of {scenario.trials:,} trials are done")
             return
         if trial.reason:
             ending = f"no success, as {REASONS[trial.reason]}"
+        elif scenario.until == "first":
+            ending = f"the wakeup reached {counted(trial.woken, 'node')}"
         else:
-            ending = f"the wakeup reached {counted(trial.woken, 'node')} after {span(trial.wall_seconds)}"
-            if trial.collisions and self._setup.scenario.slot_ns:
-                ending += f", {span(trial.stall_seconds)} of it in {counted(trial.collisions, 'hold')}"
+            dropped = f" and {trial.dropped:,} dropped" if trial.dropped else ""
+            delivered, slots = counted(trial.delivered or 0, "packet"), counted(trial.slots or 0, "slot")
+            ending = f"{delivered} delivered{dropped} in {slots}"
+        if not (trial.reason or scenario.simulate):
+            ending += f" after {span(trial.wall_seconds)}"
+            if scenario.slot_ns and trial.stall_seconds and (trial.collision_cost or scenario.success_cost):
+                ending += f", {span(trial.stall_seconds)} of it in holds"
         self.tell(f"  trial {trial.trial}: {ending}" + ("" if trial.faithful else " (not faithful)"))
+
+
+def _terms(scenario: Scenario) -> str:
+    """The channel, in a sentence."""
+    terms = [f"A collision costs C = {counted(scenario.cost, 'slot')}"]
+    if scenario.success_cost:
+        terms.append(f"a success costs {scenario.success_cost:,}")
+    if scenario.jam:
+        terms.append(f"{100 * scenario.jam:.3g}% of slots are jammed")
+    if scenario.feedback != "none":
+        terms.append(f"the feedback is {scenario.feedback}")
+    if not scenario.simulate:
+        terms.append(
+            f"a slot lasts {span(scenario.slot_ns / 1e9)}" if scenario.slot_ns else "slots are unpaced"
+        )
+    return (", ".join(terms[:-1]) + ", and " if terms[1:] else "") + terms[-1] + "."
+
+
+def _describe(event: ChannelEvent, scenario: Scenario) -> tuple[int, str] | None:
+    match event:
+        case events.Activation(_, slot, count):
+            return slot, f"the adversary activates {counted(count, 'packet')}"
+        case events.Jam(_, slot, count):
+            return slot, f"the adversary jams {counted(count, 'slot') if count < 2**53 else 'for good'}"
+        case events.Success(_, slot, packet):
+            return (
+                slot,
+                f"packet {packet} sends alone" + ", and is delivered" * (scenario.until != "first"),
+            )
+        case events.Collision(_, slot, senders, _, jammed):
+            packets, hold = counted(len(senders), "packet"), scenario.cost * scenario.slot_ns / 1e9
+            what = f"a jam hits {packets}" if jammed else f"collision of {packets}"
+            return slot, what + (f"; the channel is held for {span(hold)}" if hold else "")
+        case events.Packet(fate="dropped"):
+            return event.left, f"packet {event.packet} gives up, and is dropped"
+    return None
 
 
 def _expected_seconds(forecast: Forecast, scenario: Scenario) -> float:
     """What `--fast` would save, or 0 if that is not known."""
+    if isinstance(scenario.until, int):
+        return scenario.trials * scenario.until * scenario.slot_ns / 1e9  # and its holds
     if forecast.expectation is None:
         return 0
     latency, cost = forecast.expectation.means

@@ -38,11 +38,12 @@ def expect(
     from emu.exact import expectation
     from emu.exact.applicability import schedule_of, table_of
     from emu.results import formatting
-    from emu.scenario.settings import from_flags, prepare
+    from emu.scenario.flags import from_flags
+    from emu.scenario.prepare import prepare
     from emu.scenario.toml_file import read_scenario
 
     setup = prepare(read_scenario(scenario) if scenario else {}, from_flags(flags))
-    found = expectation.expect(table_of(setup), schedule_of(setup))
+    found = expectation.expect(table_of(setup), schedule_of(setup), jam=setup.scenario.jam)
     quantiles = {str(share): found.distribution.quantile(share) for share in QUANTILES}
     asked = {key: getattr(setup.scenario, key) for key in ("nodes", "cost", "protocol", "adversary")}
     if setup.json:
@@ -78,7 +79,8 @@ def tune(
     """
     from emu.exact.applicability import table_of
     from emu.results.formatting import figure, table
-    from emu.scenario.settings import from_flags, prepare
+    from emu.scenario.flags import from_flags
+    from emu.scenario.prepare import prepare
     from emu.study.attack import EFFORT
     from emu.study.attack import attack as search
 
@@ -138,7 +140,8 @@ def attack(
     from emu.files.journal import make_folder, replace_file
     from emu.results import formatting
     from emu.scenario import parsing
-    from emu.scenario.settings import from_flags, prepare, read
+    from emu.scenario.flags import from_flags, read
+    from emu.scenario.prepare import prepare
     from emu.study.attack import Objective
     from emu.study.attack import attack as search
 

@@ -3,7 +3,7 @@
 from emu.cli.live import progress_bar
 from emu.cli.output import complain, say, terminal
 from emu.results.formatting import counted, figure
-from emu.results.result import summarize
+from emu.results.trial import summarize
 from emu.study.sweep import SweepWatcher
 from emu.study.sweep_folder import Cell, Sweep
 

@@ -34,7 +34,8 @@ def sweep(
     from contextlib import closing
 
     from emu.cli.sweep_view import SweepView
-    from emu.scenario.settings import Scenario, read
+    from emu.scenario.flags import read
+    from emu.scenario.settings import Scenario
     from emu.study.sweep import Grid, run_sweep
     from emu.study.sweep_folder import FORMAT, cell_rows
 
@@ -69,7 +70,7 @@ def sweep(
 
 
 def _numbers(key: str, lists: list[str] | None) -> list[int]:
-    from emu.scenario.settings import read
+    from emu.scenario.flags import read
 
     for text in lists or []:
         if re.search(r",0\d", text):
@@ -90,8 +91,8 @@ def report(
       lowball run --fast --trials 500 --out runs/first
       lowball report runs/first
     """
+    from emu.scenario.flags import MAX_TRIALS
     from emu.scenario.parsing import whole
-    from emu.scenario.settings import MAX_TRIALS
 
     try:
         number = None if trial is None else whole(trial, 0, MAX_TRIALS)

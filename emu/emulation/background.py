@@ -1,4 +1,4 @@
-"""A run on a thread and a loop of its own.
+"""Run the controller on a thread and a loop of its own.
 
 So it works the same under a running loop, it keeps answering the server whatever the caller does, and the
 caller stays free to interrupt it, even while an adversary's code is stuck.
@@ -8,18 +8,15 @@ import asyncio
 import ctypes
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 
-from emu.emulation.capacity import check_capacity
 from emu.emulation.controller import Controller
-from emu.results.result import Result
-from emu.results.run_folder import check_folder
-from emu.runner.watcher import Watcher
+from emu.results.events import Emit
 from emu.scenario.settings import Setup
 
 LoopFactory = Callable[[], asyncio.AbstractEventLoop]
-GLANCE_SECONDS = 0.1
+GLANCE_SECONDS = 0.05
 STOP_SECONDS = 6.0
 
 
@@ -27,85 +24,61 @@ class NoMoveWithinTheTimeout(Exception):
     """Raised inside an adversary, so that the report has the line at which it was stuck."""
 
 
-class Job:
-    def __init__(
-        self, setup: Setup, watcher: Watcher | None = None, new_loop: LoopFactory | None = None
-    ) -> None:
-        """The default loop is the standard one: uvloop keeps two descriptors for the life of its process."""
-        check_capacity(setup.scenario)
-        if setup.out:
-            check_folder(setup.out, setup.overwrite)
-        self._controller = Controller(setup, watcher or Watcher())
-        self._timeout = setup.scenario.timeout_ns / 1e9
-        self._error: BaseException | None = None
-        self._task: asyncio.Task[Result] | None = None
+def emulate(
+    setup: Setup, emit: Emit, detailed: bool, cancelled: threading.Event, new_loop: LoopFactory | None = None
+) -> None:
+    """The default loop is the standard one: uvloop keeps two descriptors for the life of its process."""
+    worker = _Worker(Controller(setup, emit, detailed), new_loop or asyncio.SelectorEventLoop)
+    try:
+        worker.start()
+        while not (worker.done.wait(GLANCE_SECONDS) or cancelled.is_set()):
+            worker.unstick(setup.scenario.timeout_ns / 1e9, NoMoveWithinTheTimeout)
+    finally:
+        worker.stop()
+    if worker.error:
+        raise worker.error
+
+
+class _Worker(threading.Thread):
+    def __init__(self, controller: Controller, new_loop: LoopFactory) -> None:
+        super().__init__(name="lowball", daemon=True)
+        self.done = threading.Event()
+        self.error: BaseException | None = None
+        self._controller, self._new_loop = controller, new_loop
+        self._task: asyncio.Task[None] | None = None
         self._stopping = False
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._work, args=[new_loop], name="lowball", daemon=True)
 
-    @property
-    def result(self) -> Result | None:
-        """After the run, even an interrupted one."""
-        return self._controller.result
-
-    def run(self) -> Result:
-        try:
-            self._thread.start()
-            while not self._done.wait(GLANCE_SECONDS):
-                self._unstick(self._timeout, NoMoveWithinTheTimeout)
-        finally:
-            for _ in self._stop():
-                self._done.wait(GLANCE_SECONDS)
-        return self._outcome()
-
-    async def run_async(self) -> Result:
-        try:
-            self._thread.start()
-            while not self._done.is_set():
-                await asyncio.sleep(GLANCE_SECONDS / 10)
-                self._unstick(self._timeout, NoMoveWithinTheTimeout)
-        finally:
-            for _ in self._stop():
-                await asyncio.sleep(GLANCE_SECONDS / 10)
-        return self._outcome()
-
-    def _work(self, new_loop: LoopFactory | None) -> None:
-        async def main() -> Result:
+    def run(self) -> None:
+        async def main() -> None:
             self._task = asyncio.current_task()
             if self._stopping:
                 raise asyncio.CancelledError
-            return await self._controller.run()
+            await self._controller.run()
 
         try:
-            with asyncio.Runner(loop_factory=new_loop or asyncio.SelectorEventLoop) as runner:
+            with asyncio.Runner(loop_factory=self._new_loop) as runner:
                 runner.run(main())
         except BaseException as error:
-            self._error = error
+            self.error = error
         finally:
-            self._done.set()
+            self.done.set()
 
-    def _stop(self) -> Iterator[None]:
-        """Cancel the run if it is under way, and yield for as long as the caller should wait."""
+    def stop(self) -> None:
+        """Cancel the run if it is under way, and wait for its processes to end."""
         self._stopping = True
-        if self._task and not self._done.is_set():
+        if self._task and not self.done.is_set():
             with suppress(RuntimeError):  # its loop has just closed
                 self._task.get_loop().call_soon_threadsafe(self._task.cancel)
         deadline = time.monotonic() + STOP_SECONDS
-        while self._thread.is_alive() and not self._done.is_set() and time.monotonic() < deadline:
-            self._unstick(2 * GLANCE_SECONDS, asyncio.CancelledError)
-            yield
-        if self._done.is_set():
-            self._thread.join()
+        while self.is_alive() and not self.done.wait(GLANCE_SECONDS) and time.monotonic() < deadline:
+            self.unstick(4 * GLANCE_SECONDS, asyncio.CancelledError)
+        if self.done.is_set():
+            self.join()
 
-    def _unstick(self, after_seconds: float, error: type[BaseException]) -> None:
+    def unstick(self, after_seconds: float, error: type[BaseException]) -> None:
         since = self._controller.deciding_since
         if since is not None and time.monotonic() - since > after_seconds:
             self._controller.deciding_since = None
-            thread = ctypes.c_ulong(self._thread.ident or 0)
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(error))
-
-    def _outcome(self) -> Result:
-        if self._error:
-            raise self._error
-        assert self.result
-        return self.result
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                ctypes.c_ulong(self.ident or 0), ctypes.py_object(error)
+            )

@@ -67,7 +67,8 @@ class Processes:
 
     def obituary(self, name: str, why: str) -> str:
         """Its name, how it ended, and its last lines. `why` is the server's view, for want of our own."""
-        stuck = "; it has not exited, so it is stopped or stuck" if name in self._started else ""
+        silent = why.startswith("did not answer")
+        stuck = "; it has not exited, so it is stopped or stuck" if name in self._started and silent else ""
         return self.account(name, why + stuck)
 
     def account(self, name: str, if_running: str = "is still running") -> str:

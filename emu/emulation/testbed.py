@@ -1,6 +1,7 @@
-"""The server and the nodes of one run, seen as a single source of events."""
+"""The server and the nodes of one run, seen as a single source of messages."""
 
 import asyncio
+import re
 import secrets
 import shlex
 from collections import deque
@@ -8,28 +9,36 @@ from contextlib import suppress
 from typing import Any
 
 from channel_server import server, wire
-from channel_server.rules import MAX_SLOTS, Rules
+from channel_server.rules import ALL, FIRST, MAX_SLOTS, Rules
 from channel_server.wire import Message
 from emu.emulation.capacity import descriptor_limit
 from emu.emulation.processes import SERVER, Processes, node_environment
 from emu.emulation.server_link import START_SECONDS, ServerLink
-from emu.errors import BadInput, RunBroke
+from emu.errors import BadInput, Failure, RunBroke
+from emu.results.events import Emit, Lost, Notice, Output
 from emu.results.formatting import counted
+from emu.results.packet_names import PacketNames
 from emu.results.result import Network
-from emu.runner.watcher import Watcher
 from emu.scenario import parsing
 from emu.scenario.child_process import python_command
 from emu.scenario.loading import pack
 from emu.scenario.settings import Setup
+from nodes.prints import SEED_MARK
+from nodes.protocols import CHOOSE_FEEDBACK
 
+RECENT_TRIALS = 200  # more than the server can have under way
 EXIT_SECONDS = 1.0  # from a node's goodbye to its exit status
+_MARKED_SEED = re.compile(f"{SEED_MARK}([0-9]{{1,20}}){SEED_MARK}")
 
 
 class Testbed:
-    def __init__(self, setup: Setup, watcher: Watcher) -> None:
-        self.lost: list[str] = []
-        self.network = Network()
-        self._setup, self._scenario, self._watcher = setup, setup.scenario, watcher
+    def __init__(self, setup: Setup, emit: Emit) -> None:
+        scenario = setup.scenario
+        self.names = PacketNames(
+            scenario.seed, scenario.nodes if scenario.until == "first" else None, RECENT_TRIALS
+        )
+        self._lost_any = False
+        self._setup, self._scenario, self._emit = setup, scenario, emit
         self._inbox: asyncio.Queue[Message] = asyncio.Queue()
         self._deferred: deque[Message] = deque()
         self._guest_key = secrets.token_hex(16)
@@ -46,13 +55,14 @@ class Testbed:
         patience = max(scenario.timeout_ns / 1e9, START_SECONDS if ours else 0)
         if scenario.node_command:
             other = "; `lowball conform --node-command ...` tells which step a node program gets wrong"
+        failure: type[Failure] = RunBroke
         deadline = None  # none while the server is busy with another run
         while True:
             try:
                 async with asyncio.timeout_at(deadline):
-                    kind, *fields = await self.event()
+                    kind, *fields = await self.message()
             except TimeoutError:
-                raise RunBroke(
+                raise failure(
                     f"only {joined} of the {scenario.nodes} nodes joined, "
                     f"and no more came for {patience:g} s{other}"
                 ) from None
@@ -60,14 +70,24 @@ class Testbed:
                 self._ready = True
                 return fields[0], fields[1]
             if kind == "queued":
-                self._watcher.notice("The server is busy with another run; waiting for its turn.")
+                self._emit(Notice("The server is busy with another run; waiting for its turn."))
+            elif kind == "unable":
+                name, demand, spawned = fields
+                problem = (
+                    f"{name} cannot take part in a run with {demand}: it does not say that it speaks the "
+                    "wire's optional part on listening (docs/wire.md)"
+                )
+                if spawned:
+                    raise BadInput(problem)
+                other, failure = f"; {problem}", BadInput
+                self._emit(Notice(f"{problem}, so it is left out."))
             elif kind == "mismatch":
                 name, declared, wanted, spawned = fields
                 problem = f"{name} runs the protocol {declared}, but this run is of {wanted}"
                 if spawned:
                     raise BadInput(f"{problem}; give both the same --protocol")
                 other = f"; {problem}"
-                self._watcher.notice(f"{problem}, so it is left out.")
+                self._emit(Notice(f"{problem}, so it is left out."))
             else:
                 deadline = asyncio.get_running_loop().time() + patience
                 if kind == "opened":
@@ -79,17 +99,18 @@ class Testbed:
         assert self._link
         self._link.send(*command)
 
-    async def event(self) -> Message:
-        """The next event of the run itself. What happens to its processes is dealt with here."""
+    async def message(self) -> Message:
+        """The next message about the run itself. What happens to its processes is dealt with here."""
         while True:
             event = self._deferred.popleft() if self._deferred else await self._inbox.get()
             kind = event[0]
             if kind == "output":
-                self._watcher.output(event[1], event[2])
+                self._relay(*event[1:])
             elif kind == "broken":
                 raise RunBroke(event[1])
             elif kind == "refused":
-                raise BadInput(f"the server at {self._address} refused this run: {event[1]}")
+                older = "; is it an older version?" if event[1] == "bad command" else ""
+                raise BadInput(f"the server at {self._address} refused this run: {event[1]}{older}")
             elif kind == "exit":
                 if event[1] == SERVER or not self._ready:
                     raise RunBroke(self._obituary(event[1], ""))
@@ -108,7 +129,7 @@ class Testbed:
                 self._processes.close()
         while not self._inbox.empty():
             if (event := self._inbox.get_nowait())[0] == "output":
-                self._watcher.output(event[1], event[2])
+                self._relay(*event[1:])
 
     def _connect(self) -> None:
         scenario, protocol, post = self._scenario, self._setup.protocol, self._inbox.put_nowait
@@ -144,6 +165,12 @@ class Testbed:
             duplicate=net.duplicate,
             delay_ns=net.delay,
             jitter_ns=net.jitter,
+            until=scenario.until
+            if isinstance(scenario.until, int)
+            else {"first": FIRST, "all": ALL}[scenario.until],
+            feedback=scenario.feedback if self._setup.may_listen else "",
+            jam=scenario.jam,
+            success_cost=scenario.success_cost,
         )
         self.send("open", *rules)
 
@@ -174,23 +201,32 @@ class Testbed:
             outside = scenario.nodes - scenario.spawn
             command = ["lowball", "node", "--server", self._address]
             command += [] if spec in (None, "", "lowball") else ["--protocol", spec]
-            self._watcher.notice(f"Waiting for {counted(outside, 'node')} to join: {shlex.join(command)}")
+            self._emit(Notice(f"Waiting for {counted(outside, 'node')} to join: {shlex.join(command)}"))
 
     async def _lose(self, name: str, why: str, fatal: bool, network: dict[str, Any]) -> None:
-        self.network = Network(**network)
-        if self._processes and not why.startswith("did not answer"):
+        self._emit(Network(**network))
+        if self._processes and why.startswith(("failed", "was stopped", "left", "exited")):
             with suppress(TimeoutError):
                 async with asyncio.timeout(EXIT_SECONDS):
                     while self._processes.running(name):
                         self._deferred.append(await self._inbox.get())
         obituary = self._obituary(name, why)
+        if CHOOSE_FEEDBACK in why + obituary:
+            raise BadInput(why.removeprefix("failed: ") if CHOOSE_FEEDBACK in why else obituary)
         if fatal:
-            raise RunBroke(f"{obituary}\nNo node is left." if self.lost else obituary)
-        if not self.lost:
-            self._watcher.notice(
-                f"{obituary}\nThe run goes on without it, and its trials are marked unfaithful."
+            raise RunBroke(f"{obituary}\nNo node is left." if self._lost_any else obituary)
+        if not self._lost_any:
+            self._emit(
+                Notice(f"{obituary}\nThe run goes on without it, and its trials are marked unfaithful.")
             )
-        self.lost.append(obituary)
+        self._lost_any = True
+        self._emit(Lost(obituary))
 
     def _obituary(self, name: str, why: str) -> str:
-        return self._processes.obituary(name, why) if self._processes else f"{name} {why}"
+        obituary = self._processes.obituary(name, why) if self._processes else f"{name} {why}"
+        return _MARKED_SEED.sub(lambda seed: self.names.label(int(seed[1])), obituary)
+
+    def _relay(self, name: str, line: str) -> None:
+        seed = _MARKED_SEED.match(line)
+        label = self.names.label(int(seed[1])) if seed else ""
+        self._emit(Output(f"{label}[{name}] {_MARKED_SEED.sub('', line)}"))

@@ -3,7 +3,7 @@
 from emu.adversary.moves import Schedule
 from emu.errors import BadInput
 from emu.exact.ages import AgeTable
-from emu.exact.forecast import fixed_schedule, not_age_based
+from emu.exact.forecast import fixed_schedule, not_a_wakeup, not_age_based
 from emu.scenario.settings import Setup
 
 _INSTEAD = "`lowball run --fast --trials 1000` measures it instead"
@@ -12,7 +12,7 @@ _INSTEAD = "`lowball run --fast --trials 1000` measures it instead"
 def table_of(setup: Setup) -> AgeTable:
     if setup.protocol is None:
         raise BadInput("the scenario does not say which protocol its nodes run; name it with --protocol")
-    if problem := not_age_based(setup.protocol, setup.scenario.cost):
+    if problem := not_a_wakeup(setup.scenario) or not_age_based(setup.protocol, setup.scenario.cost):
         raise BadInput(f"exact values do not apply: {problem}; {_INSTEAD}")
     return AgeTable(setup.protocol, setup.scenario.cost)
 

@@ -7,16 +7,17 @@ from itertools import islice
 from typing import Any
 
 from emu.adversary.moves import Schedule
-from emu.adversary.player import unroll
+from emu.adversary.schedule import unroll
 from emu.exact.ages import AgeTable, Profile
 from emu.exact.expectation import QUICK, Budget, Expectation, expect
 from emu.exact.verdict import MIN_TRIALS, judge
-from emu.results.result import Exact, Trial, averaged
+from emu.results.result import Exact
+from emu.results.trial import Trial, averaged
 from emu.scenario.child_process import isolated
 from emu.scenario.loading import Parcel, find_adversary, pack
-from emu.scenario.settings import Setup
+from emu.scenario.settings import Scenario, Setup
 from nodes.program import Mistake, Program
-from nodes.protocols import chunks, load_protocol
+from nodes.protocols import Listens, chunks, load_protocol
 
 STORED_CHUNKS = 20_000
 COMPARED_CHUNKS = 200
@@ -38,9 +39,12 @@ class Forecast:
         latencies, collisions = averaged(trials)
         agrees, p_value, note = None, None, expectation.note
         if len(latencies) < len(trials):
-            note = note or "no verdict: some trials had no success or were unfaithful"
+            note = (
+                note
+                or "the trials were not tested against the exact values, as some had no success or were not faithful"
+            )
         elif len(trials) < MIN_TRIALS:
-            note = note or f"a verdict needs {MIN_TRIALS} trials"
+            note = note or f"from {MIN_TRIALS} trials on, a run is tested against the exact values"
         elif expectation.distribution.covers(max(latencies)):
             agrees, p_value, problem = judge(expectation.distribution, latencies, collisions)
             note = problem or note
@@ -50,7 +54,7 @@ class Forecast:
         """What a report needs, so that it never has to run the protocol's code."""
         if self.profile is None or not trials:
             return None
-        oldest = max(trial.latency or 0 for trial in trials) or float("inf")
+        oldest = max(trial.slots or trial.latency or 0 for trial in trials) or float("inf")
         exact = self.expectation if not self.why_not else None
         return {
             "chunks": self.profile.through(oldest, STORED_CHUNKS),
@@ -66,33 +70,40 @@ def forecast(setup: Setup, cancelled: threading.Event | None = None, budget: Bud
         )
     try:
         if protocol.built_in and adversary.built_in:
-            return _forecast(protocol, adversary, scenario.nodes, scenario.cost, budget)
+            return _forecast(protocol, adversary, scenario, budget)
         parcels = pack(protocol), pack(adversary)
-        return isolated(
-            _unpack_and_forecast, *parcels, scenario.nodes, scenario.cost, budget, cancelled=cancelled
-        )
+        return isolated(_unpack_and_forecast, *parcels, scenario, budget, cancelled=cancelled)
     except (Mistake, ValueError) as error:
         return Forecast(why_not=f"the protocol and the adversary could not be read to the end: {error}")
+    except Exception as error:  # our own fault, which must not cost the user a run
+        return Forecast(why_not=f"computing them failed, which is a bug: {type(error).__name__}: {error}")
 
 
-def _unpack_and_forecast(
-    protocol: Parcel, adversary: Parcel, nodes: int, cost: int, budget: Budget
-) -> Forecast:
-    return _forecast(
-        load_protocol(protocol.unpack()), find_adversary(adversary.unpack()), nodes, cost, budget
-    )
+def _unpack_and_forecast(protocol: Parcel, adversary: Parcel, scenario: Scenario, budget: Budget) -> Forecast:
+    return _forecast(load_protocol(protocol.unpack()), find_adversary(adversary.unpack()), scenario, budget)
 
 
-def _forecast(protocol: Program, adversary: Program, nodes: int, cost: int, budget: Budget) -> Forecast:
+def _forecast(protocol: Program, adversary: Program, scenario: Scenario, budget: Budget) -> Forecast:
+    nodes, cost = scenario.nodes, scenario.cost
+    problem = not_age_based(protocol, cost)
+    if problem == _hidden_randomness(protocol):
+        return Forecast(why_not=problem, unrepeatable=True)
+    if not_a_wakeup(scenario):
+        return Forecast(why_not=not_a_wakeup(scenario))
     schedule, why_not = fixed_schedule(adversary, nodes, cost)
     if why_not == _hidden_randomness(adversary):
         return Forecast(why_not=why_not, unrepeatable=True)
-    if problem := not_age_based(protocol, cost):
-        return Forecast(why_not=problem, unrepeatable=problem == _hidden_randomness(protocol))
+    if problem:
+        return Forecast(why_not=problem)
     table = AgeTable(protocol, cost)
-    return Forecast(
-        expect(table, schedule, budget), why_not, table.profile(), packets=sum(n for _, n in schedule)
-    )
+    expectation = expect(table, schedule, budget, scenario.jam)
+    return Forecast(expectation, why_not, table.profile(), packets=sum(count for _, count in schedule))
+
+
+def not_a_wakeup(scenario: Scenario) -> str | None:
+    if scenario.until == "first":
+        return None
+    return f"they cover only trials that end at the first success, not --until {scenario.until}"
 
 
 def fixed_schedule(adversary: Program, nodes: int, cost: int) -> tuple[Schedule, str | None]:
@@ -105,10 +116,13 @@ def fixed_schedule(adversary: Program, nodes: int, cost: int) -> tuple[Schedule,
 
 def not_age_based(protocol: Program, cost: int) -> str | None:
     """Say why exact values do not apply to it, if they do not."""
-    if not protocol.built_in:
-        readings = [list(islice(chunks(protocol, cost, 0), COMPARED_CHUNKS)) for _ in range(8)]
-        if any(reading != readings[0] for reading in readings):
-            return _hidden_randomness(protocol)
+    try:
+        times = 1 if protocol.built_in else 8
+        readings = [list(islice(chunks(protocol, cost, 0), COMPARED_CHUNKS)) for _ in range(times)]
+    except Listens:
+        return f"the protocol {protocol.label} listens, so what it does depends on more than its age"
+    if any(reading != readings[0] for reading in readings):
+        return _hidden_randomness(protocol)
     if "rng" in protocol.wants:
         return f"the protocol {protocol.label} takes rng, so it is not age-based"
     return None

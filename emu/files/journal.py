@@ -9,6 +9,8 @@ from typing import Any
 
 from emu.errors import BadInput, RunBroke
 
+_encode = json.JSONEncoder(default=vars, separators=(",", ":")).encode
+
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
@@ -52,14 +54,18 @@ class Journal:
             self.descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND | flags, 0o666)
         self._committed = os.fstat(self.descriptor).st_size
 
-    def add(self, record: dict[str, Any]) -> None:
-        self._buffer += json.dumps(record, default=vars, separators=(",", ":")).encode() + b"\n"
+    def append(self, lines: bytes) -> None:
+        self._buffer += lines
         if len(self._buffer) > self.BUFFER_BYTES:
-            self._write()
+            self.flush()
 
-    def commit(self, record: dict[str, Any]) -> None:
-        self.add(record)
-        self._write()
+    def add(self, record: dict[str, Any]) -> None:
+        self.append(_encode(record).encode() + b"\n")
+
+    def commit(self, record: dict[str, Any] | None = None) -> None:
+        if record:
+            self.add(record)
+        self.flush()
         self._committed = os.fstat(self.descriptor).st_size
 
     def drop_torn_line(self) -> None:
@@ -72,7 +78,7 @@ class Journal:
             os.ftruncate(self.descriptor, self._committed)
         os.close(self.descriptor)
 
-    def _write(self) -> None:
+    def flush(self) -> None:
         with writing(self._path):
             try:
                 while self._buffer:
@@ -81,6 +87,13 @@ class Journal:
                 self._buffer.clear()
                 os.ftruncate(self.descriptor, self._committed)
                 raise
+
+
+def check_format(path: Path, found: object, newest: int) -> None:
+    if type(found) is not int or not 1 <= found <= newest:
+        raise BadInput(
+            f"{path} has format {found}, and this version reads up to {newest}; upgrade lowball-emu"
+        )
 
 
 def read_journal(path: Path, first_event: str, newest_format: int) -> Iterator[dict[str, Any]]:
@@ -100,11 +113,8 @@ def read_journal(path: Path, first_event: str, newest_format: int) -> Iterator[d
                     ) from None
                 if number == 1 and event != first_event:
                     raise BadInput(f"{path}, line 1: expected the record that opens a {first_event}")
-                if number == 1 and record.get("format") not in range(1, newest_format + 1):
-                    raise BadInput(
-                        f"{path} has format {record.get('format')}, and this version reads up to "
-                        f"{newest_format}; upgrade lowball-emu"
-                    )
+                if number == 1:
+                    check_format(path, record.get("format"), newest_format)
                 yield record
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror}") from None

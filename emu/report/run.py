@@ -18,8 +18,9 @@ from emu.files.journal import reading
 from emu.report.axes import plain_labels, whole_decades
 from emu.report.page import BLUE, GREEN, ORANGE, RED, Section
 from emu.results.formatting import counted, span
-from emu.results.result import Result, Trial, averaged, result_from, summarize
+from emu.results.result import Result, result_from
 from emu.results.summary import figures, remarks
+from emu.results.trial import Trial, averaged, summarize
 
 COLUMNS = 600  # however long a trial is, nothing is drawn finer than this across the figure
 MAX_SUMMED_BATCHES = 100_000

@@ -19,7 +19,8 @@ from emu.exact.forecast import forecast
 from emu.report.axes import plain_labels, whole_decades
 from emu.report.page import COLOURS, Section
 from emu.results.formatting import counted, figure
-from emu.scenario.settings import from_flags, prepare
+from emu.scenario.flags import from_flags
+from emu.scenario.prepare import prepare
 from emu.study.attack import spread
 from emu.study.sweep_folder import cell_rows, read_sweep
 from nodes.program import split_spec

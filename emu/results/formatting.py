@@ -2,6 +2,14 @@
 
 from emu.results.result import Expected
 
+REASONS = {
+    "silent": "no packet will ever send again",
+    "jammed": "two packets will send in every slot from now on",
+    "max-slots": "it reached --max-slots",
+    "too-late": "no send arrives in time for its slot",
+    "none-delivered": "no packet was delivered",
+}
+
 
 def figure(value: float | None) -> str:
     """Four significant digits, or all those before the point."""

@@ -2,45 +2,19 @@
 
 import json
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from emu.errors import Status
-from emu.results.intervals import Estimate, cost_estimate, latency_estimate
+from emu.results.intervals import Estimate
+from emu.results.trial import Summary, Trial
 from emu.scenario.settings import Scenario
 from nodes.lowball import constants
 from nodes.program import Program
 
 FORMAT = 1
+RunStatus = Literal["finished", "running", "interrupted", "broke"]
 _MEASURES = "latency", "collision_cost"
-
-
-@dataclass(frozen=True)
-class Trial:
-    trial: int
-    outcome: Literal["success", "no-success"]
-    reason: Literal["silent", "jammed", "max-slots", "too-late"] | None  # why there was no success
-    latency: int | None
-    collisions: int
-    collision_cost: int
-    activated: int
-    woken: int
-    winner: int | None
-    faithful: bool
-    wall_seconds: float
-    stall_seconds: float
-
-
-@dataclass(frozen=True)
-class Summary:
-    """The estimates are over the `averaged` trials: those that succeeded and were faithful."""
-
-    averaged: int
-    no_success: int
-    unfaithful: int
-    latency: Estimate
-    collision_cost: Estimate
 
 
 @dataclass(frozen=True)
@@ -74,7 +48,7 @@ class Exact:
 @dataclass(frozen=True)
 class Result:
     format: int
-    status: Literal["finished", "running", "interrupted", "broke"]
+    status: RunStatus
     error: str | None
     warning: str | None  # why the seed would not repeat it
     scenario: Scenario
@@ -98,30 +72,26 @@ class Result:
         return json.dumps(self, default=vars, allow_nan=False)
 
 
-def averaged(trials: Sequence[Trial]) -> tuple[list[int], list[int]]:
-    """The latencies and the collision counts of the trials that may be averaged."""
-    kept = [
-        (trial.latency, trial.collisions) for trial in trials if trial.latency is not None and trial.faithful
-    ]
-    return [latency for latency, _ in kept], [collisions for _, collisions in kept]
-
-
-def summarize(trials: Sequence[Trial], cost: int) -> Summary:
-    latencies, collisions = averaged(trials)
-    return Summary(
-        averaged=len(latencies),
-        no_success=sum(trial.latency is None for trial in trials),
-        unfaithful=sum(not trial.faithful for trial in trials),
-        latency=latency_estimate(latencies),
-        collision_cost=cost_estimate(collisions, cost),
-    )
-
-
-def large_cost_regime(protocol: Program | None, nodes: int, cost: int) -> bool | None:
-    if protocol is None or protocol.name != "lowball":
+def total_time(exact: Exact) -> Expected | None:
+    """The expected latency plus the expected collision cost."""
+    if exact.latency is None or exact.collision_cost is None:
         return None
-    lg_w0, _ = constants(cost, **protocol.parameters)
-    return math.log2(nodes) + math.log2(cost) / 2 <= lg_w0
+    parts = exact.latency, exact.collision_cost
+    unknown = [part for status in ("infinite", "not-converged") for part in parts if part.status == status]
+    return unknown[0] if unknown else Expected("finite", sum(part.mean or 0 for part in parts))
+
+
+def large_cost_regime(protocol: Program | None, scenario: Scenario) -> bool | None:
+    """It is a statement about Lowball in the paper's model."""
+    if protocol is None or protocol.name != "lowball" or scenario.until != "first" or scenario.cost < 2:
+        return None
+    lg_w0, _ = constants(scenario.cost, **protocol.parameters)
+    return math.log2(scenario.nodes) + math.log2(scenario.cost) / 2 <= lg_w0
+
+
+def known(kind: Any, document: dict[str, Any]) -> dict[str, Any]:
+    """The keys that are fields of that dataclass. A later version may have added others."""
+    return {key: value for key, value in document.items() if key in kind.__dataclass_fields__}
 
 
 def exact_from(document: dict[str, Any]) -> Exact:
@@ -130,12 +100,15 @@ def exact_from(document: dict[str, Any]) -> Exact:
 
 
 def result_from(document: dict[str, Any]) -> Result:
-    summary = document["summary"]
-    parts: dict[str, Any] = {
-        "scenario": Scenario(**document["scenario"]),
-        "trials": [Trial(**trial) for trial in document["trials"]],
-        "summary": Summary(**summary | {key: Estimate(**summary[key]) for key in _MEASURES}),
-        "exact": exact_from(document["exact"]),
-        "network": Network(**document["network"]),
+    summary = known(Summary, document["summary"])
+    estimates: dict[str, Any] = {
+        key: Estimate(**value) for key, value in summary.items() if isinstance(value, dict)
     }
-    return Result(**document | parts)
+    parts: dict[str, Any] = {
+        "scenario": Scenario(**known(Scenario, document["scenario"])),
+        "trials": [Trial(**known(Trial, trial)) for trial in document["trials"]],
+        "summary": Summary(**summary | estimates),
+        "exact": exact_from(known(Exact, document["exact"])),
+        "network": Network(**known(Network, document["network"])),
+    }
+    return Result(**known(Result, document) | parts)

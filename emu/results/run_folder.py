@@ -3,46 +3,68 @@
 import json
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from emu.errors import BadInput
-from emu.files.journal import Journal, make_folder, replace_file, writing
-from emu.results.result import FORMAT, Result, Trial
+from emu.files import folders
+from emu.files.journal import Journal, check_format, reading, replace_file, writing
+from emu.results.events import Backlog, ChannelEvent, Packet
+from emu.results.packets_file import HEADER, PACKETS, write_rows
+from emu.results.result import FORMAT, Result, result_from
+from emu.results.trace import TRACE, TraceWriter
+from emu.results.trial import Trial, summarize
+from emu.scenario.settings import Scenario
 
-RESULT, TRACE, MODEL = "result.json", "trace.jsonl", "model.json"
+RESULT, MODEL, REPORT = "result.json", "model.json", "report.html"
 REFRESH_SECONDS = 0.25
 REFRESH_SHARE = 0.02  # of the run's time, at most, goes on rewriting result.json
 
 
-def check_folder(folder: str, overwrite: bool) -> None:
+@contextmanager
+def claim(folder: Path, overwrite: bool) -> Iterator[None]:
     """Before a run starts. Nothing in the folder is touched until its nodes have joined."""
-    make_folder(Path(folder))
-    if not overwrite and any(os.path.lexists(Path(folder, name)) for name in (RESULT, TRACE)):
-        raise BadInput(
-            f"{folder} already holds a result; choose another folder, or replace it with --overwrite"
-        )
+    with folders.claim(folder, "run"):
+        if not overwrite and (names := folders.present(folder, "run")):
+            raise BadInput(
+                f"{folder} already holds a result ({names[0]}); choose another folder, "
+                "or replace it with --overwrite"
+            )
+        yield
 
 
-class Store:
-    def __init__(self, folder: str, overwrite: bool, snapshot: Callable[[], Result]) -> None:
-        self._folder, self._snapshot = Path(folder), snapshot
-        with writing(self._folder):
-            for name in (RESULT, TRACE, MODEL) if overwrite else ():
-                (self._folder / name).unlink(missing_ok=True)
-        self._trace = Journal(self._folder / TRACE, os.O_EXCL)  # of two runs that race for it, one fails
+class RunFolder:
+    """Writes in a folder that has been claimed."""
+
+    def __init__(self, folder: Path, snapshot: Callable[[], Result]) -> None:
+        self._folder, self._snapshot = folder, snapshot
+        with writing(folder):
+            # The report goes too, or it would pass for one of the new run.
+            for name in (*old, REPORT) if (old := folders.present(folder, "run")) else ():
+                (folder / name).unlink(missing_ok=True)
         self._refresh_at = 0.0
+        self._files: list[Journal] = []
 
-    def begin(self) -> None:
-        self._trace.commit({"event": "run", "format": FORMAT, "scenario": self._snapshot().scenario})
+    def begin(self, scenario: Scenario) -> None:
+        self._files.append(Journal(self._folder / TRACE, os.O_EXCL))
+        self._trace = TraceWriter(self._files[0], scenario)
+        if scenario.until != "first":
+            self._files.append(Journal(self._folder / PACKETS, os.O_EXCL))
+            self._files[1].append(HEADER)
+            self._files[1].commit()
         replace_file(self._folder / RESULT, self._snapshot().to_json() + "\n")
 
-    def event(self, record: dict[str, Any]) -> None:
-        self._trace.add(record)
-
-    def trial(self, trial: Trial) -> None:
-        self._trace.commit({"event": "trial", **vars(trial)})
+    def write(self, event: ChannelEvent | Trial) -> None:
+        if isinstance(event, Packet | Backlog):
+            write_rows(self._files[1], event)
+        elif isinstance(event, Trial) and self._files[1:]:
+            self._files[1].flush()  # first, so that no trial is in the trace without its rows
+        self._trace.write(event)
+        if isinstance(event, Trial) and self._files[1:]:
+            self._files[1].commit()
 
     def refresh(self) -> None:
         started = time.monotonic()
@@ -51,7 +73,37 @@ class Store:
             self._refresh_at = started + max(REFRESH_SECONDS, (time.monotonic() - started) / REFRESH_SHARE)
 
     def finish(self, result: Result, model: dict[str, Any] | None) -> None:
-        self._trace.close()
+        for file in self._files:
+            file.close()
         replace_file(self._folder / RESULT, result.to_json() + "\n")
         if model:
             replace_file(self._folder / MODEL, json.dumps({"format": FORMAT, **model}) + "\n")
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """`result.json` or `model.json`, unless a later version wrote it."""
+    with reading(path):
+        document: dict[str, Any] = json.loads(path.read_bytes())
+        check_format(path, document.get("format"), FORMAT)
+    return document
+
+
+def read_result(folder: Path, scenario: Scenario, trials: Sequence[Trial]) -> Result:
+    """The stored result, given the scenario and the trials of the trace. It refuses files that disagree."""
+    with reading(folder / RESULT):
+        result = result_from(read_document(folder / RESULT))
+    # While a run is under way, and so after a kill or a full disk, result.json may lag behind the trace.
+    lagging = result.status == "running" and len(result.trials) < len(trials)
+    if result.scenario != scenario:
+        problem = "they are of different scenarios"
+    elif len(result.trials) != len(trials) and not lagging:
+        problem = f"{RESULT} has {len(result.trials):,} trials and {TRACE} has {len(trials):,}"
+    elif other := next((a for a, b in zip(result.trials, trials, strict=False) if a != b), None):
+        problem = f"they differ in trial {other.trial}"
+    else:
+        summary = summarize(trials, scenario.cost, scenario.success_cost)
+        return replace(result, trials=list(trials), summary=summary)
+    raise BadInput(
+        f"{RESULT} and {TRACE} in {folder} disagree: {problem}. One was cut, edited or replaced; "
+        "`lowball audit` gives the details"
+    )

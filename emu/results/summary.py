@@ -1,10 +1,12 @@
 """A result in a few lines."""
 
 import math
+from html import escape
 
+from emu.files.names import inert
 from emu.results.formatting import counted, expected, figure, span, table
 from emu.results.intervals import Estimate
-from emu.results.result import Result
+from emu.results.result import Result, total_time
 from emu.scenario.parsing import show_duration
 
 
@@ -16,15 +18,27 @@ def summary(result: Result, out: str | None) -> list[str]:
 def figures(result: Result) -> list[list[str]]:
     """A table, with only the columns that have something to show."""
     measured, exact = result.summary, result.exact
+    rows = {
+        "latency (slots)": (measured.latency, exact.latency),
+        "collision cost": (measured.collision_cost, exact.collision_cost),
+        "total time": (measured.total_time, total_time(exact)),
+    }
+    if result.scenario.until != "first":
+        rows = {
+            "throughput": (measured.throughput, None),
+            "delay (slots)": (measured.delay, None),
+            "sends": (measured.sends, None),
+            "last delivery (slot)": rows.pop("latency (slots)"),
+        } | rows
+    several = any(estimate.low is not None for estimate, _ in rows.values())
     columns = [
-        ["", "latency (slots)", "collision cost"],
-        ["mean" if measured.averaged > 1 else "measured"]
-        + [figure(measured.latency.mean), figure(measured.collision_cost.mean)],
+        ["", *rows],
+        ["mean" if several else "measured", *(figure(each.mean) for each, _ in rows.values())],
     ]
-    if measured.averaged > 1:
-        columns.append(["95% interval", _interval(measured.latency), _interval(measured.collision_cost)])
+    if several:
+        columns.append(["95% interval", *(_interval(estimate) for estimate, _ in rows.values())])
     if exact.latency:
-        columns.append(["exact mean", expected(exact.latency), expected(exact.collision_cost)])
+        columns.append(["exact mean", *(expected(value) for _, value in rows.values())])
     return [list(row) for row in zip(*columns, strict=True)]
 
 
@@ -33,16 +47,35 @@ def remarks(result: Result) -> list[str]:
     share = (
         counted(trials, "trial") if trials == scenario.trials else f"{trials:,} of {scenario.trials:,} trials"
     )
+    engine = "simulated in memory" if scenario.simulate else "on real processes"
     collisions = counted(sum(trial.collisions for trial in result.trials), "collision")
-    lines = [f"{share} with seed {scenario.seed}; {collisions}."]
+    lines = [f"{share} with seed {scenario.seed}, {engine}; {collisions}."]
+    if scenario.until == "first":
+        lines.append("Latency is the slot of the success. Total time adds what the collisions cost.")
+    else:
+        lines.append("Throughput is the share of the total time that carried successes.")
     if exact.agrees:
         lines.append("The trials agree with the exact distribution.")
     elif exact.agrees is None and exact.note and exact.note != result.warning:
-        lines.append(_sentence(exact.note if exact.latency else f"no exact values: {exact.note}"))
+        lines.append(_sentence(exact.note if exact.latency else f"there are no exact values: {exact.note}"))
     if result.large_cost_regime is not None:
-        holds, regime = ("holds", "large") if result.large_cost_regime else ("does not hold", "small")
-        lines.append(f"n/w0 <= 1/sqrt(C) {holds}, where w0 = 2^(C^epsilon): the paper's {regime}-C regime.")
+        nodes = counted(scenario.nodes, "node")
+        lines.append(
+            f"C is large enough for {nodes} that the paper's stronger bounds apply."
+            if result.large_cost_regime
+            else f"C is small for {nodes}, so only the paper's weaker bounds apply."
+        )
     return lines + warnings(result)
+
+
+def as_html(result: Result) -> str:
+    """For a notebook."""
+    rows = (
+        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+        for tag, row in zip(["th", *["td"] * 9], figures(result), strict=False)
+    )
+    notes = "<br>".join(escape(inert(line)) for line in remarks(result))
+    return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table><p>{notes}</p>"
 
 
 def warnings(result: Result) -> list[str]:
@@ -53,9 +86,14 @@ def warnings(result: Result) -> list[str]:
         lines.append(
             f"The trials DISAGREE with the exact distribution (p = {exact.p_value:.2g}): {exact.note}."
         )
-    if measured.no_success:
-        bias = ", which therefore understate the truth" if measured.averaged else ""
-        lines.append(f"{counted(measured.no_success, 'trial')} had no success: left out of the means{bias}.")
+    empty = sum(trial.reason == "none-delivered" for trial in result.trials)
+    if cut := measured.no_success - empty:
+        bias = ", which therefore flatter the protocol" if measured.averaged else ""
+        lines.append(f"{counted(cut, 'trial')} had no success: left out of the means{bias}.")
+    if empty:
+        lines.append(
+            f"{counted(empty, 'trial')} delivered nothing: counted only in throughput, sends and total time."
+        )
     if measured.unfaithful:
         lines.append(f"{counted(measured.unfaithful, 'trial')} not faithful: left out of the means.")
     if network.late and network.late_by_seconds and network.answer_seconds:
@@ -75,7 +113,7 @@ def warnings(result: Result) -> list[str]:
 
 
 def _interval(estimate: Estimate) -> str:
-    return f"{figure(estimate.low)} to {figure(estimate.high)}"
+    return "-" if estimate.low is None else f"{figure(estimate.low)} to {figure(estimate.high)}"
 
 
 def _sentence(text: str) -> str:

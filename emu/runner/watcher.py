@@ -1,32 +1,52 @@
-"""How a run is followed from outside. Its methods are called on the run's own thread."""
+"""How a run is followed from outside. Its methods may be called on another thread than the caller's."""
 
 import sys
-from typing import TYPE_CHECKING, Any
 
-from emu.results.result import Trial
+from emu.exact.forecast import Forecast
+from emu.files.names import inert
+from emu.results.events import Event, Output
 from emu.scenario.settings import Setup
-
-if TYPE_CHECKING:
-    from emu.exact.forecast import Forecast
 
 
 class Watcher:
     """This one shows only what the nodes print."""
 
-    def output(self, name: str, line: str) -> None:
-        print(f"[{name}] {line}", file=sys.stderr)
+    detailed = False  # whether it needs the events on the channel, and not only each `Trial`
 
-    def notice(self, text: str) -> None:
-        """Something that a person who waits should know."""
-
-    def forecast(self, forecast: "Forecast") -> None:
-        """Before the first trial if that is possible, and then perhaps on another thread."""
+    def forecast(self, forecast: Forecast) -> None:
+        """Before the first trial if that is possible."""
 
     def ready(self, setup: Setup, processes: int) -> None:
-        """All nodes have joined."""
+        """All nodes have joined. The setup now names the protocol that they declare."""
 
-    def event(self, record: dict[str, Any]) -> None:
-        """An `activate`, `collision` or `success` as in the trace; or a `release` or `progress`."""
+    def event(self, event: Event) -> None:
+        """A `Trial` comes once it is stored."""
+        if isinstance(event, Output):
+            print(inert(event.line), file=sys.stderr)
 
-    def trial(self, trial: Trial) -> None:
-        """A trial has ended and is stored."""
+    def close(self) -> None:
+        """The run is over, however it ended."""
+
+
+class Watchers(Watcher):
+    """Several, as one."""
+
+    def __init__(self, *watchers: Watcher) -> None:
+        self._watchers = watchers
+        self.detailed = any(watcher.detailed for watcher in watchers)
+
+    def forecast(self, forecast: Forecast) -> None:
+        for watcher in self._watchers:
+            watcher.forecast(forecast)
+
+    def ready(self, setup: Setup, processes: int) -> None:
+        for watcher in self._watchers:
+            watcher.ready(setup, processes)
+
+    def event(self, event: Event) -> None:
+        for watcher in self._watchers:
+            watcher.event(event)
+
+    def close(self) -> None:
+        for watcher in self._watchers:
+            watcher.close()

@@ -4,12 +4,14 @@ import os
 import pickle
 import sys
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
+from channel_server.rules import MAX_SLOTS
 from emu.adversary.activation_file import read_script
 from emu.adversary.built_in import ADVERSARIES, follow
-from emu.adversary.player import Player
+from emu.adversary.player import Player, Terms
 from emu.errors import BadInput
 from emu.scenario.child_process import isolated
 from nodes.program import Function, Mistake, Program, load
@@ -22,23 +24,34 @@ def find_adversary(what: str | Function, base: str = ".") -> Program:
     return load(what, ADVERSARIES, ("nodes", "cost", "rng"), base)
 
 
-def load_adversary(
-    what: str | Function, base: str, nodes: int, cost: int, protocol: Program
-) -> tuple[Program, bool]:
+def load_adversary(what: str | Function, base: str, terms: Terms, protocol: Program) -> tuple[Program, bool]:
     """Return it, checked as far as is possible before a run, and whether it was fitted to the protocol."""
     adversary = find_adversary(what, base)
     fitted = adversary.name == "flood" and "p" not in adversary.parameters
     if fitted:
-        adversary = replace(adversary, parameters={"p": _first_probability_of(protocol, cost)})
+        adversary = replace(adversary, parameters={"p": _first_probability_of(protocol, terms.cost)})
     if adversary.name == "script":
         path = os.path.abspath(os.path.join(base, os.path.expanduser(adversary.parameters["file"])))
-        schedule = read_script(path, nodes)  # once, so that an edit cannot change a run that is under way
+        # Read once, so that an edit cannot change a run that is under way.
+        schedule = read_script(path, terms.nodes if terms.until == "first" else MAX_SLOTS)
         adversary = replace(
             adversary, function=lambda nodes, file: follow(schedule), parameters={"file": path}
         )
+    if adversary.name == "poisson":
+        adversary = _with_default_packets(adversary, terms)
     if adversary.built_in:
-        Player(adversary, nodes, cost, 0, 0).open()
+        Player(adversary, terms, 0, 0).open()
     return adversary, fitted
+
+
+def _with_default_packets(poisson: Program, terms: Terms) -> Program:
+    if "packets" not in poisson.parameters and isinstance(terms.until, str):
+        return replace(poisson, function=partial(poisson.function, packets=terms.nodes))
+    if terms.until == "first" and poisson.parameters["packets"] > terms.nodes:
+        raise Mistake(
+            f"poisson: a wakeup has at most {terms.nodes} packets (--nodes); more can queue under --until all"
+        )
+    return poisson
 
 
 def _first_probability_of(protocol: Program, cost: int) -> float:

@@ -81,7 +81,7 @@ def net(value: object) -> Net:
         key = choice(name, Net._fields)
         try:
             timed = key in ("delay", "jitter")
-            found[key] = duration_ns(item) if timed else _probability(item, MAX_LOSS if key == "loss" else 1)
+            found[key] = duration_ns(item) if timed else probability(item, MAX_LOSS if key == "loss" else 1)
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from None
     return Net(**found)
@@ -96,12 +96,12 @@ def show_net(found: Net) -> str | None:
     return ",".join(shown) or None
 
 
-def _probability(value: object, most: float) -> float:
+def probability(value: object, most: float) -> float:
     written = str(value).strip()
     try:
-        probability = number(written[:-1]) / 100 if written.endswith("%") else float(number(written))
+        found = number(written[:-1]) / 100 if written.endswith("%") else float(number(written))
     except (ValueError, OverflowError):
-        probability = -1
-    if not 0 <= probability <= most:
+        found = -1
+    if not 0 <= found <= most:
         raise ValueError(f"expected a probability from 0 to {most}, not {written[:40]!r}")
-    return probability
+    return found + 0.0  # not -0.0

@@ -5,14 +5,15 @@ import re
 import tomllib
 
 from emu.errors import BadInput
+from emu.files.names import user_path
 from emu.files.text import read_text
-from emu.scenario.settings import Given, Settings
+from emu.scenario.flags import Given, Settings
 
 MAX_BYTES = 1 << 20
 
 
 def read_scenario(path: str | os.PathLike[str]) -> Settings:
-    path = os.fspath(path)
+    path = str(user_path(path))
     text = read_text(path, MAX_BYTES)
     lines = text.split("\n")
     try:

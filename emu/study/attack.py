@@ -15,7 +15,7 @@ from typing import Literal
 
 from channel_server.rules import MAX_SLOTS
 from emu.adversary.moves import Schedule
-from emu.adversary.player import unroll
+from emu.adversary.schedule import unroll
 from emu.exact.ages import AgeTable
 from emu.exact.expectation import SEARCH, THOROUGH, Expectation, expect
 from emu.scenario.loading import find_adversary

@@ -12,13 +12,16 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from emu.emulation.background import Job
 from emu.errors import BadInput, Failure, RunBroke
 from emu.exact.forecast import forecast
-from emu.results.result import Trial
+from emu.results.events import Event
+from emu.results.trial import Trial
+from emu.runner.run import Run
 from emu.runner.watcher import Watcher
+from emu.scenario.flags import from_flags
 from emu.scenario.loading import find_adversary
-from emu.scenario.settings import Setup, from_flags, prepare
+from emu.scenario.prepare import prepare
+from emu.scenario.settings import Setup
 from emu.study.sweep_folder import Cell, Key, Sweep, SweepStore
 from nodes.program import Mistake, Program
 from nodes.protocols import load_protocol
@@ -163,8 +166,10 @@ class _Keeper(Watcher):
     def __init__(self, keep: Callable[[Trial], None]) -> None:
         self._keep = keep
 
-    def trial(self, trial: Trial) -> None:
-        self._keep(trial)
+    def event(self, event: Event) -> None:
+        super().event(event)
+        if isinstance(event, Trial):
+            self._keep(event)
 
 
 def _run(task: _Task, keep: Callable[[Trial], None]) -> str | None:
@@ -176,7 +181,7 @@ def _run(task: _Task, keep: Callable[[Trial], None]) -> str | None:
             not os.path.isfile(path) or Path(path).read_bytes() != data for path, data in task.files.items()
         ):
             return _run_from_copies(task, keep)
-        Job(_prepare(task), _Keeper(keep)).run()
+        Run(_prepare(task), _Keeper(keep)).run()
     except Failure as error:
         return str(error)
     return None

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 from emu.errors import BadInput
 from emu.files.journal import Journal, make_folder, read_journal, reading, replace_file
-from emu.results.result import Exact, Expected, Trial, exact_from, summarize
-from emu.scenario.settings import new_seed
+from emu.results.result import Exact, Expected, exact_from
+from emu.results.trial import Trial, summarize
+from emu.scenario.prepare import new_seed
 
 FORMAT = 1
 JOURNAL, TRIALS, CELLS = "sweep.jsonl", "trials.csv", "cells.csv"

@@ -10,11 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from world import decisions
 
-from channel_server.rules import derive_seed
+from channel_server.randomness import derive_seed
 from channel_server.wire import FOREVER, MAX_DATAGRAM, encode
 from nodes import Chunk
 from nodes.lowball import phase
-from nodes.packet import Planner, draw
+from nodes.packet import draw
+from nodes.planner import Planner
 from nodes.program import Mistake
 from nodes.protocols import chunks, load_protocol
 

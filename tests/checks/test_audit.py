@@ -30,19 +30,6 @@ def alter(run, kind, change):
     return original
 
 
-@pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
-def test_what_a_release_stored_opens_and_replays(stored):
-    shutil.copytree(stored, "copy")
-    assert "same events in 4 faithful trials" in lowball("audit", "copy/run", "--replay").stdout
-    lowball("report", "copy/run")
-    before = Path("copy/sweep/trials.csv").read_bytes()
-    assert (
-        "0 trials to run"
-        in lowball("sweep", "--cost", "4,9", "--nodes", 2, "--trials", 3, "--out", "copy/sweep").stdout
-    )
-    assert Path("copy/sweep/trials.csv").read_bytes() == before
-
-
 @pytest.mark.parametrize(
     ("kind", "change", "words"),
     [

@@ -7,9 +7,10 @@ import pytest
 from support import ROOT, lowball, write
 
 import emu
-from emu.adversary.player import unroll
+from emu.adversary.schedule import unroll
+from emu.scenario.flags import from_flags
 from emu.scenario.parsing import duration_ns
-from emu.scenario.settings import from_flags, prepare
+from emu.scenario.prepare import prepare
 from emu.scenario.toml_file import read_scenario
 
 
@@ -21,7 +22,28 @@ from emu.scenario.toml_file import read_scenario
         ({"nodes": True}, "whole number"),
         ({"nodes": 2.5}, "whole number"),
         ({"nodes": "1.000"}, "thousands separator"),
-        ({"cost": 1}, "from 2 to"),
+        ({"cost": 1}, "lowball needs a cost of at least 2"),
+        ({"cost": -1}, "from 0 to"),
+        ({"until": "ever"}, "first, all or a number"),
+        ({"until": 0}, "whole number from 1"),
+        ({"feedback": "binary"}, "did you mean ternary"),
+        ({"jam": 1.5}, "probability from 0 to 1"),
+        ({"jam": 1}, "nothing can succeed"),
+        ({"success_cost": 3}, "the first success ends a wakeup"),
+        ({"until": 100, "max_slots": 99}, "short of --until 100"),
+        ({"protocol": "dcf", "feedback": "success"}, "dcf needs carrier or ternary"),
+        ({"protocol": "tree", "feedback": "carrier"}, "tree needs ternary"),
+        ({"protocol": "dcf,cw_min=8,cw_max=7"}, "cw_min must be"),
+        ({"protocol": "dcf,retries=1.5"}, "whole number"),
+        ({"protocol": "decay"}, "needs a value for bound"),
+        ({"adversary": "saturate"}, "needs --until N"),
+        ({"adversary": "saturate", "until": "all"}, "needs --until N"),
+        ({"adversary": "poisson,rate=0"}, "rate must be"),
+        ({"adversary": "poisson,rate=1,packets=17"}, "at most 16 packets"),
+        ({"simulate": True, "slot": "2ms"}, "slot: it is for real processes"),
+        ({"simulate": True, "net": "loss=0.1"}, "net: it is for real processes"),
+        ({"simulate": True, "node_command": "true"}, "node_command: it is for real processes"),
+        ({"simulate": True, "server": "127.0.0.1:1"}, "server: it is for real processes"),
         ({"cost": math.nan}, "cost: expected"),
         ({"cost": "1e999999"}, "cost: expected"),
         ({"trials": -1}, "trials: expected"),

@@ -36,7 +36,7 @@ def test_piped_output_is_plain_lines():
     assert "\x1b" not in text and "\r" not in text
     assert re.search(r"latency \(slots\) +[\d.]+ +[\d.]+ to [\d.]+ +425.2\n", text)
     assert re.search(r"collision cost +[\d.]+ +[\d.]+ to [1-9][\d.]+ +1.003\n", text)
-    for words in "50 trials with seed 1", "agree with the exact", "n/w0 <= 1/sqrt(C) holds":
+    for words in "50 trials with seed 1", "agree with the exact", "C is large enough for 16 nodes":
         assert words in text
 
 
@@ -51,7 +51,15 @@ def test_a_terminal_gets_the_live_view():
         with suppress(OSError), open(ours, "rb", buffering=0) as screen:
             while data := screen.read(4096):
                 shown += data
-    for words in "active packets", "8 of 8", "growing G0", "contention", "held for 0.", "/2", "exact mean":
+    for words in (
+        "active packets",
+        "8 of 8",
+        "doubles its chance",
+        "senders expected",
+        "held for 0.",
+        "/2",
+        "exact mean",
+    ):
         assert words in shown.decode()
 
 
@@ -71,7 +79,7 @@ def test_list_help_and_version():
     ):
         assert spec in listing
     names = [each["name"] for each in document("list")["adversaries"]]
-    assert names == ["batch", "pair", "drip", "uniform", "flood", "reactive", "script"]
+    assert names == ["batch", "pair", "drip", "uniform", "flood", "reactive", "script", "saturate", "poisson"]
     assert "Examples:" in lowball("run", "--help").stdout
     assert re.fullmatch(r"lowball-emu \d+\.\d+\.\d+\n", lowball("--version").stdout)
 

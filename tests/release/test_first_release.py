@@ -1,4 +1,4 @@
-"""What the first release gave, stored and offered. The values here came from it, and are never regenerated."""
+"""What the first release gave, stored and offered. These values came from it: never regenerate them."""
 
 import csv
 import hashlib

@@ -1,0 +1,35 @@
+"""The random streams of a trial. Stored seeds depend on these recipes: they must not change."""
+
+from collections.abc import Iterator
+from hashlib import blake2b
+from itertools import count
+from math import log, log1p
+from random import Random
+
+from channel_server.wire import FOREVER
+
+
+def derive_seed(seed: int, trial: int, purpose: int | str) -> int:
+    """Give each packet (by its number) and each other purpose (by its name) a stream of its own."""
+    digest = blake2b(f"{seed}/{trial}/{purpose}".encode(), digest_size=8).digest()
+    return int.from_bytes(digest, "big") % FOREVER
+
+
+def packet_seeds(seed: int, trial: int, packets: range) -> list[int]:
+    """`derive_seed` for many packets, in half the time."""
+    fork, seeds = blake2b(b"%d/%d/" % (seed, trial), digest_size=8).copy, []
+    for packet in packets:
+        digest = fork()
+        digest.update(b"%d" % packet)
+        seeds.append(int.from_bytes(digest.digest(), "big") & (FOREVER - 1))
+    return seeds
+
+
+def random_jams(seed: int, trial: int, probability: float) -> Iterator[int]:
+    """The slots that `--jam` jams, ascending and without end. From FOREVER on they stand for never."""
+    if probability in (0, 1):
+        yield from count(1 if probability else FOREVER)
+    uniform, per_slot, slot = Random(derive_seed(seed, trial, "jam")).random, log1p(-probability), 0
+    while True:
+        slot += 1 + int(min(log(1 - uniform()) / per_slot, FOREVER))
+        yield slot

@@ -1,0 +1,169 @@
+"""One run: start the engine that its scenario names, and fold the events into a result and its files."""
+
+import asyncio
+import threading
+from concurrent.futures import Future
+from contextlib import closing, nullcontext, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from emu.adversary.schedule import jamming
+from emu.emulation.background import STOP_SECONDS, LoopFactory, emulate
+from emu.emulation.capacity import check_capacity
+from emu.errors import Failure, RunBroke
+from emu.results import run_folder
+from emu.results.events import ChannelEvent, Event, Jam, Lost, Ready
+from emu.results.result import FORMAT, Exact, Network, Result, RunStatus, large_cost_regime
+from emu.results.trial import Trial, summarize
+from emu.runner.outlook import Outlook
+from emu.runner.watcher import Watcher
+from emu.scenario.settings import Setup
+from emu.simulation.engine import simulate
+from nodes.program import Mistake, split_spec
+from nodes.protocols import PROTOCOLS, load_protocol
+
+
+class Run:
+    def __init__(
+        self, setup: Setup, watcher: Watcher | None = None, new_loop: LoopFactory | None = None
+    ) -> None:
+        self.result: Result | None = None  # once the run is over, however it ended
+        self._setup, self._watcher, self._new_loop = setup, watcher or Watcher(), new_loop
+        self._outlook = Outlook(self._watcher.forecast)
+        self._cancelled = threading.Event()
+        self._folder: run_folder.RunFolder | None = None
+        self._ready: Ready | None = None
+        self._trials: list[Trial] = []
+        self._network = Network()
+        self._lost: list[str] = []
+        self._jammed = False  # by the adversary
+
+    def run(self) -> Result:
+        """Raises a `Failure`, with the finished trials as its `result`."""
+        setup = self._setup
+        if not setup.scenario.simulate:
+            check_capacity(setup.scenario)
+        with run_folder.claim(Path(setup.out), setup.overwrite) if setup.out else nullcontext():
+            try:
+                with closing(self._watcher):
+                    self._play()
+            except BaseException as error:
+                self._outlook.abandon()
+                interrupted = isinstance(error, KeyboardInterrupt | asyncio.CancelledError)
+                with suppress(RunBroke):  # the first failure is the one to tell
+                    self._conclude(
+                        "interrupted" if interrupted else "broke", None if interrupted else str(error)
+                    )
+                if isinstance(error, Failure):
+                    error.result = self.result
+                raise
+            try:
+                self._conclude("finished", None)
+            except RunBroke as error:
+                error.result = self.result = self._snapshot("broke", str(error))
+                raise
+        assert self.result
+        return self.result
+
+    async def run_async(self) -> Result:
+        outcome: Future[Result] = Future()
+
+        def work() -> None:
+            try:
+                outcome.set_result(self.run())
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        thread = threading.Thread(target=work, name="lowball-run", daemon=True)
+        thread.start()
+        try:
+            while thread.is_alive():
+                await asyncio.sleep(0.01)
+        finally:
+            self._cancelled.set()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(STOP_SECONDS + 1):
+                    while thread.is_alive():
+                        await asyncio.sleep(0.01)
+        return outcome.result()
+
+    def _play(self) -> None:
+        setup = self._setup
+        if setup.protocol:
+            self._outlook.begin(setup, may_wait=True)
+        detailed = bool(setup.out) or self._watcher.detailed
+        if setup.scenario.simulate:
+            simulate(setup, self._take, detailed, self._cancelled)
+        else:
+            emulate(setup, self._take, detailed, self._cancelled, self._new_loop)
+        self._outlook.wait(self._cancelled)
+        if self._cancelled.is_set():
+            raise asyncio.CancelledError
+
+    def _take(self, event: Event) -> None:
+        if isinstance(event, ChannelEvent):
+            self._jammed |= type(event) is Jam
+            if self._folder:
+                self._folder.write(event)
+        elif isinstance(event, Trial):
+            if self._folder:
+                self._folder.write(event)
+            self._trials.append(event)
+            if self._folder:
+                self._folder.refresh()
+        elif isinstance(event, Network):
+            self._network = event
+        elif isinstance(event, Lost):
+            self._lost.append(event.obituary)
+        elif isinstance(event, Ready):
+            self._begin(event)
+        self._watcher.event(event)
+
+    def _begin(self, ready: Ready) -> None:
+        self._ready = ready
+        if self._setup.protocol is None:
+            self._setup = _adopt(self._setup, ready.protocol)
+            self._outlook.begin(self._setup, may_wait=False)
+        if self._setup.out:
+            self._folder = run_folder.RunFolder(
+                Path(self._setup.out), lambda: self._snapshot("running", None)
+            )
+            self._folder.begin(self._setup.scenario)
+        self._watcher.ready(self._setup, ready.processes)
+
+    def _conclude(self, status: RunStatus, error: str | None) -> None:
+        if self._ready is None:
+            return
+        if self._jammed and self._outlook.forecast and not self._outlook.forecast.why_not:
+            self._outlook.forecast = replace(self._outlook.forecast, why_not=jamming(self._setup.adversary))
+        self.result = self._snapshot(status, error)
+        if self._folder:
+            forecast = self._outlook.forecast
+            self._folder.finish(self.result, forecast.model(self._trials) if forecast else None)
+
+    def _snapshot(self, status: RunStatus, error: str | None) -> Result:
+        scenario = self._setup.scenario
+        known = None if status == "running" else self._outlook.forecast
+        return Result(
+            format=FORMAT,
+            status=status,
+            error=error,
+            warning=known.why_not if known and known.unrepeatable else None,
+            scenario=scenario,
+            trials=self._trials,
+            summary=summarize(self._trials, scenario.cost, scenario.success_cost),
+            exact=known.judge(self._trials) if known else Exact(note="the run did not finish"),
+            large_cost_regime=large_cost_regime(self._setup.protocol, scenario),
+            network=self._network,
+            lost=self._lost,
+            startup_seconds=self._ready.startup_seconds if self._ready else 0.0,
+        )
+
+
+def _adopt(setup: Setup, declared: str) -> Setup:
+    """Record the protocol that other people's nodes say they run. Only a built-in name is ever loaded."""
+    protocol = None
+    with suppress(Mistake):
+        if split_spec(declared)[0] in PROTOCOLS:
+            protocol = load_protocol(declared)
+    return replace(setup, protocol=protocol, scenario=replace(setup.scenario, protocol=declared or "unknown"))

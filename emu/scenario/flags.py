@@ -1,0 +1,116 @@
+"""Check each setting by itself. Flags, scenario files and Python calls all come through here."""
+
+import os
+import shlex
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from channel_server import rules, wire
+from emu.errors import BadInput
+from emu.scenario import parsing
+from nodes.program import did_you_mean
+
+MAX_TRIALS = 1_000_000
+
+
+class Given(NamedTuple):
+    value: Any
+    where: str  # for messages: `--nodes`, or `run.toml, line 3: nodes`
+    base: str = "."  # what its paths are relative to
+
+
+Settings = dict[str, Given]
+
+
+def from_flags(flags: Mapping[str, object], prefix: str = "--") -> Settings:
+    """With no prefix they are Python's arguments."""
+    return {
+        key: Given(value, prefix + key.replace("_", "-") if prefix else key)
+        for key, value in flags.items()
+        if value is not None
+    }
+
+
+def _duration(least_ns: int) -> Callable[[object], str]:
+    def read(value: object) -> str:
+        nanoseconds = parsing.duration_ns(value)
+        if nanoseconds < least_ns:
+            raise ValueError(f"it must be at least {parsing.show_duration(least_ns)}")
+        return parsing.show_duration(nanoseconds)
+
+    return read
+
+
+def _lookahead(value: object) -> int | str:
+    try:
+        return "auto" if str(value).strip().lower() == "auto" else parsing.whole(value, 1, rules.MAX_SLOTS)
+    except ValueError:
+        raise ValueError(f"expected auto or a whole number from 1 to 1e15, not {str(value)[:40]!r}") from None
+
+
+def _until(value: object) -> int | str:
+    if (word := str(value).strip().lower()) in ("first", "all"):
+        return word
+    if word[:1].isalpha():
+        raise ValueError(f"expected first, all or a number of slots, not {str(value)[:40]!r}")
+    return parsing.whole(value, 1, rules.MAX_SLOTS)
+
+
+def _address(value: object, least_port: int) -> str:
+    if wire.split_address(parsing.text(value))[1] < least_port:
+        raise ValueError("name the port on which the server listens, not 0")
+    return parsing.text(value)
+
+
+def _path(value: object) -> str:
+    """Unlike other text it keeps its spaces, which are part of the name."""
+    path = os.fspath(value) if isinstance(value, os.PathLike) else value
+    parsing.text(path)
+    return str(path)
+
+
+def _program(value: object) -> object:
+    return value if callable(value) else parsing.text(value)
+
+
+READERS: Mapping[str, Callable[[Any], Any]] = {
+    "nodes": lambda value: parsing.whole(value, 1, rules.MAX_NODES),
+    "cost": lambda value: parsing.whole(value, 0, rules.MAX_COST),
+    "protocol": _program,
+    "adversary": _program,
+    "trials": lambda value: parsing.whole(value, 1, MAX_TRIALS),
+    "seed": lambda value: parsing.whole(value, 0, rules.MAX_SEED),
+    "slot": _duration(0),
+    "lookahead": _lookahead,
+    "fast": parsing.switch,
+    "late": lambda value: parsing.choice(value, ("wait", "drop")),
+    "timeout": _duration(rules.MIN_TIMEOUT_NS),
+    "max_slots": lambda value: parsing.whole(value, 1, rules.MAX_SLOTS),
+    "nodes_per_process": lambda value: parsing.whole(value, 1, wire.MAX_COUNT),
+    "net": lambda value: parsing.show_net(parsing.net(value)),
+    "node_command": lambda value: (
+        shlex.join(map(str, value)) if isinstance(value, list) else parsing.text(value)
+    ),
+    "server": lambda value: _address(value, 1),
+    "listen": lambda value: _address(value, 0),
+    "spawn": lambda value: parsing.whole(value, 0, rules.MAX_NODES),
+    "until": _until,
+    "feedback": lambda value: parsing.choice(value, tuple(rules.SIGNALS)),
+    "jam": lambda value: parsing.probability(value, 1),
+    "success_cost": lambda value: parsing.whole(value, 0, rules.MAX_COST),
+    "simulate": parsing.switch,
+    "out": _path,
+    "overwrite": parsing.switch,
+    "json": parsing.switch,
+}
+
+
+def read(key: str, value: object, where: str | None = None) -> Any:
+    """Check one setting by itself."""
+    where = where or "--" + key.replace("_", "-")
+    if key not in READERS:
+        raise BadInput(f"{where}: unknown setting; {did_you_mean(key, READERS)}")
+    try:
+        return READERS[key](value)
+    except ValueError as error:
+        raise BadInput(f"{where}: {error}") from None

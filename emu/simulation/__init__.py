@@ -1,0 +1,1 @@
+"""The engine of `--simulate`: the same protocols, adversaries and seeds, in memory."""
