@@ -39,10 +39,7 @@ class Forecast:
         latencies, collisions = averaged(trials)
         agrees, p_value, note = None, None, expectation.note
         if len(latencies) < len(trials):
-            note = (
-                note
-                or "the trials were not tested against the exact values, as some had no success or were not faithful"
-            )
+            note = note or "the trials were not tested, as some had no success or were not faithful"
         elif len(trials) < MIN_TRIALS:
             note = note or f"from {MIN_TRIALS} trials on, a run is tested against the exact values"
         elif expectation.distribution.covers(max(latencies)):
