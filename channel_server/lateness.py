@@ -17,7 +17,7 @@ class Lateness:
         """Time an answer that covers the ages after `batch.covered` through `last`."""
         self._timing.answer_time.add(now - batch.asked_ns)
         if closed - batch.born > batch.covered:
-            self.count(batch, (min(last, closed - batch.born) - batch.covered) * batch.size, now)
+            self.count(batch, max(1, min(last, closed - batch.born) - batch.covered) * batch.size, now)
 
     def count(self, batch: Batch, intents: int, now: int) -> None:
         self._timing.late += intents

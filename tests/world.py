@@ -1,35 +1,46 @@
-"""The state machines joined in memory, on a clock that the test moves; and a plain model to hold them to."""
+"""The state machines of the server and the nodes, joined in memory, on a clock that the test moves."""
 
 import heapq
 import itertools
-import math
+from collections import deque
 from random import Random
+
+from scenarios import set_up, simulated
+from slot_by_slot import story
 
 from channel_server import wire
 from channel_server.arbiter import Arbiter
-from channel_server.randomness import derive_seed
-from channel_server.rules import Rules
+from channel_server.rules import ALL, FIRST, MAX_SLOTS, Rules
 from channel_server.stream import Stream
-from emu.adversary.player import Player, Terms
-from emu.scenario.loading import find_adversary
+from emu.adversary.built_in import OBLIVIOUS
+from emu.adversary.player import Player
+from emu.results.recorder import Recorder
+from emu.results.trial import Trial
 from nodes.host import Host
-from nodes.packet import draw
-from nodes.protocols import chunks, load_protocol
 
 CONTROLLER = "controller", 1
 MS = 1_000_000
-RULES = Rules(2, 2, "guest", "", 16, 1, 0, 1, False, 60_000 * MS, 300, 0.0, 0.0, 0, 0)
 
 
 class World:
-    """`counts` gives the nodes of each process. `delays(datagram, address)` gives one for each copy."""
+    """`together` nodes share a process. `delays(datagram, address)` gives a delay for each copy of it."""
 
-    def __init__(self, counts, protocol="lowball", adversary="batch", trials=1, delays=None, **rules):
-        self.rules = RULES._replace(nodes=sum(counts), outside=sum(counts), **rules)
-        self.protocol, self.adversary, self.trials = (
-            load_protocol(protocol),
-            find_adversary(adversary),
-            trials,
+    def __init__(
+        self, flags, together=1, delays=None, slot_ns=0, lookahead=1, drop=False, timeout_ns=60_000 * MS
+    ):
+        self.setup = set_up({"nodes": 2, "cost": 16, "seed": 1, "max_slots": 300} | flags)
+        self.scenario = run = self.setup.scenario
+        self.rules = Rules(
+            *(run.nodes, run.nodes, "guest", "", run.cost, run.seed, slot_ns, lookahead, drop, timeout_ns),
+            *(
+                run.max_slots or MAX_SLOTS,
+                0.0,
+                0.0,
+                0,
+                0,
+                {"first": FIRST, "all": ALL}.get(run.until, run.until),
+            ),
+            *(run.feedback if self.setup.may_listen else "", run.jam, run.success_cost),
         )
         self.delays = delays or (lambda datagram, address: [1000])
         self.now = 0
@@ -37,18 +48,29 @@ class World:
             node_key="node", control_key="control", rng=Random(0), first_trial=0, private=True
         )
         self.hosts = {
-            ("host", i): Host(self.protocol, 100 + i, "node", f"node-{i}", count, 0)
-            for i, count in enumerate(counts)
+            ("host", i): Host(
+                self.setup.protocol, 100 + i, "node", f"node-{i}", min(together, run.nodes - first), 0
+            )
+            for i, first in enumerate(range(0, run.nodes, together))
         }
         self.flight = []  # a heap of (due, order, to_server, datagram, address)
-        self.to_server, self.events, self.results, self.network = [], [], [], {}
+        self.to_server, self.to_nodes, self.messages, self.events, self.network = [], [], [], [], {}
         self._order, self._welcomed, self._knock_ns = itertools.count(), False, 0
-        self._stream = Stream(1, self.rules.timeout_ns, 1 << 20)
+        self._oblivious = self.setup.adversary.name in OBLIVIOUS
+        self._numbers, self._asked = iter(range(run.trials)), deque()
+        self._stream = Stream(1, timeout_ns, 1 << 20)
         self._stream.send("open", *self.rules)
+        self.done = False
 
     @property
-    def done(self):
-        return len(self.results) == self.trials
+    def results(self):
+        return [event for event in self.events if isinstance(event, Trial)]
+
+    def story(self):
+        return story(self.events)
+
+    def wanted(self):
+        return simulated(self.setup)
 
     def play(self):
         for _ in range(2_000_000):
@@ -82,14 +104,13 @@ class World:
             self.to_server.append((datagram, address))
             self.arbiter.receive(datagram, address, self.now)
         elif address in self.hosts:
+            self.to_nodes.append((datagram, address))
             self._post(True, self.hosts[address].receive(datagram, self.now), address)
         elif address == CONTROLLER:
             self._control(*wire.decode(datagram, wire.TO_CONTROLLER)[1:])
 
-    def story(self):
-        return [event[:3] for event in self.events if event[0] in ("activate", "collision", "success")]
-
     def _post(self, to_server, datagram, address):
+        assert len(datagram or b"") <= wire.MAX_DATAGRAM
         for delay in self.delays(datagram, address) if datagram else ():
             heapq.heappush(self.flight, (self.now + delay, next(self._order), to_server, datagram, address))
 
@@ -98,56 +119,39 @@ class World:
             self._post(True, wire.encode("pong", 1, *fields), CONTROLLER)
         self._welcomed |= kind == "welcome"
         try:
-            events = self._stream.receive(*fields, self.now) if kind == "data" else []
+            messages = self._stream.receive(*fields, self.now) if kind == "data" else []
         except wire.Rejected:
             return
-        for event in events:
-            self.events.append(event)
-            if event[0] == "collision":
-                self._player.collided(event[1], list(event[2]))
-            elif event[0] == "decide":
-                self._stream.send("moves", [self._player.decide(event[1])])
-            elif event[0] == "result":
-                self.results.append(event[1])
-                self.network = event[2]
-            if event[0] in ("ready", "result") and not self.done:
-                rules, number = self.rules, len(self.results)
-                self._player = Player(self.adversary, Terms(rules.nodes, rules.cost), rules.seed, number)
-                self._stream.send("play", number, [self._player.open()])
+        for message in messages:
+            self.messages.append(message)
+            if message[0] == "ready":
+                self._ask_for(3 if self._oblivious else 1)
+            elif self._asked:
+                self._follow(*self._asked[0], *message)
 
+    def _ask_for(self, trials):
+        for number in itertools.islice(self._numbers, trials):
+            player = Player(self.setup.adversary, self.scenario.terms, self.scenario.seed, number)
+            self._asked.append((player, Recorder(self.scenario, number, self.events.append, True)))
+            self._stream.send("play", number, self._moves(player, player.open()))
+        self.done = not self._asked
 
-def decisions(protocol, cost, seed):
-    """Whether a packet sends at ages 1, 2, ..., by the recipe of docs/wire.md."""
-    draws = (draw(seed, number) for number in itertools.count(1))
-    total, target = 0.0, next(draws)
-    for slots, probability in chunks(protocol, cost, seed):
-        for _ in itertools.count() if slots == math.inf else range(slots):
-            total += -math.log1p(-probability) if probability < 1 else 0
-            sends = probability == 1 or total > target
-            if sends and probability < 1:
-                target = total + next(draws)
-            yield sends
+    def _moves(self, player, first):
+        return [first, *(player.decide(0) for _ in range(3) if self._oblivious and not player.finished)]
 
-
-def model(world):
-    """The events of its trials, with every packet asked in every slot and no network."""
-    rules, story = world.rules, []
-    for trial in range(world.trials):
-        player, packets = Player(world.adversary, Terms(rules.nodes, rules.cost), rules.seed, trial), []
-        turn = 1
-        for slot in range(1, rules.max_slots + 1):
-            if slot == turn:
-                move = player.open() if slot == 1 else player.decide(slot)
-                turn = slot + move.wait
-                story += [("activate", slot, move.activate)] if move.activate else []
-                for _ in range(move.activate):
-                    seed = derive_seed(rules.seed, trial, len(packets))
-                    packets.append(decisions(world.protocol, rules.cost, seed))
-            senders = tuple(number for number, packet in enumerate(packets) if next(packet))
-            story += [("collision" if senders[1:] else "success", slot, senders)] if senders else []
-            if len(senders) == 1:
-                break
-            if senders:
-                player.collided(slot, list(senders))
-                turn = slot + 1 if move.until_collision else turn
-    return story
+    def _follow(self, player, recorder, kind, *fields):
+        getattr(recorder, kind, lambda *_: None)(*fields)
+        if kind == "collision":
+            player.collided(*fields[:2])
+        elif kind == "success":
+            player.succeeded(fields[0], *fields[1])
+        elif kind == "decide":
+            self._stream.send("moves", self._moves(player, player.decide(*fields)))
+        elif kind == "idle":
+            self._stream.send("more", player.has_more(*fields))
+        elif kind == "result":
+            totals, self.network, more = fields
+            keys = "woken", "wall_seconds", "stall_seconds", "faithful"
+            recorder.end(totals["reason"], **{key: totals[key] for key in keys}, **more)
+            self._asked.popleft()
+            self._ask_for(1)

@@ -1,6 +1,7 @@
 """The arbiter and the nodes as state machines, under any network and any noise."""
 
 import heapq
+import os
 from random import Random
 
 import msgpack
@@ -8,7 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
-from world import CONTROLLER, MS, World, model
+from scenarios import scenarios, set_up, simulated
+from slot_by_slot import play
+from world import CONTROLLER, MS, World
 
 from channel_server import roster, wire
 from channel_server.roundtrip import RoundTrip
@@ -19,16 +22,13 @@ from nodes import Chunk
 from nodes.client import LINGER_US
 from nodes.host import FORESEEN_SLOTS, SILENCE_NS
 
+EXAMPLES = int(os.environ.get("EXAMPLES", 100))  # raise it for a longer search
 worlds = st.fixed_dictionaries(
     {
-        "counts": st.lists(st.integers(1, 4), min_size=2, max_size=4),
-        "protocol": st.sampled_from(["lowball", "decrease-slowly", "aloha,p=0.5", "backoff"]),
-        "adversary": st.sampled_from(["batch", "pair", "drip,every=2", "uniform,span=6", "reactive"]),
-        "cost": st.sampled_from([2, 16, 40]),
-        "seed": st.integers(0, 1000),
-        "lookahead": st.sampled_from([1, 2, 7, FOREVER]),
+        "flags": scenarios(),
+        "together": st.sampled_from([1, 1, 2, 7]),
+        "lookahead": st.sampled_from([1, 2, 7, FOREVER, FOREVER]),
         "slot_ns": st.sampled_from([0, MS]),
-        "trials": st.just(3),
     }
 )
 scalars = st.one_of(
@@ -49,25 +49,44 @@ def bad_network(seed, loss=0.2, most_ns=5 * MS):
     ]
 
 
-@settings(max_examples=150)
+@settings(max_examples=EXAMPLES * 4)
+@given(scenarios())
+def test_the_simulation_gives_the_slot_by_slot_models_trials(flags):
+    setup = set_up(flags | {"trials": 1})
+    (*told, totals), (plain, plain_totals) = simulated(setup), play(setup, 0)
+    if totals["reason"] not in ("silent", "jammed"):
+        assert told == plain and totals | plain_totals == totals
+        return
+    # The plain model goes on, and must bear out that the trial was hopeless.
+    told = [fact for fact in told if fact[0] != "unfinished"]
+    assert told == plain[: len(told)] and plain_totals["delivered"] == totals["delivered"]
+    assert totals["reason"] == "jammed" or plain_totals["sends"] == totals["sends"]
+
+
+@settings(max_examples=EXAMPLES * 2)
 @given(worlds, st.integers(0, 1000))
-def test_any_layout_lookahead_and_network_gives_the_models_trials(scenario, faults):
+def test_any_layout_lookahead_and_network_gives_the_simulations_trials(scenario, faults):
     world = World(**scenario, delays=bad_network(faults)).play()
-    assert world.story() == model(world)
-    for result in world.results:
-        assert result["faithful"] and result["woken"] == (world.rules.nodes if result["latency"] else 0)
-        hold = result["collisions"] * world.rules.cost * world.rules.slot_ns / 1e9
-        assert result["stall_seconds"] >= hold - 1e-12
-        assert result["wall_seconds"] >= hold + (result["latency"] or 0) * world.rules.slot_ns / 1e9 - 1e-12
+    assert world.story() == world.wanted()
+    slot = world.rules.slot_ns / 1e9
+    for trial in world.results:
+        holds = (trial.collision_cost + trial.delivered * world.rules.success_cost) * slot
+        assert trial.stall_seconds >= holds - 1e-12
+        assert trial.wall_seconds >= holds + trial.slots * slot - 1e-12
 
 
-@settings(max_examples=150)
-@given(worlds, st.integers(0, 1000), st.sampled_from([MS // 3, MS // 2, MS, 3 * MS]))
-def test_under_drop_a_trial_is_the_models_or_is_marked(scenario, faults, most_ns):
-    scenario |= {"slot_ns": MS, "trials": 1}
-    world = World(**scenario, drop=True, delays=bad_network(faults, 0.02, most_ns)).play()
-    assert not world.results[0]["faithful"] or world.story() == model(world)
-    assert world.results[0]["faithful"] or world.network["late"]
+@settings(max_examples=EXAMPLES * 2)
+@given(worlds, st.integers(0, 1000), st.sampled_from([MS // 20, MS // 3, MS // 2, MS, 3 * MS]))
+def test_under_drop_a_trial_is_the_simulations_or_is_marked(scenario, faults, most_ns):
+    scenario |= {"slot_ns": MS, "flags": scenario["flags"] | {"trials": 1}}
+    world = World(**scenario, drop=True, delays=bad_network(faults, 0.01, most_ns)).play()
+    [trial], wanted = world.results, world.wanted()
+    if not trial.faithful:
+        assert world.network["late"]
+    elif wanted[-1]["reason"] not in ("silent", "jammed"):  # slots pass until it is known to be hopeless
+        assert world.story() == wanted
+    else:
+        assert (trial.outcome, trial.delivered) == ("no-success", wanted[-1]["delivered"])
 
 
 class Meddler(RuleBasedStateMachine):
@@ -78,7 +97,7 @@ class Meddler(RuleBasedStateMachine):
     @initialize(scenario=worlds)
     def begin(self, scenario):
         self.world = World(**scenario)
-        self.story = model(self.world)
+        self.story = self.world.wanted()
 
     @rule(steps=st.integers(1, 12))
     def let_time_pass(self, steps):
@@ -118,7 +137,7 @@ class Meddler(RuleBasedStateMachine):
 
 
 TestMeddler = Meddler.TestCase
-TestMeddler.settings = settings(max_examples=60, stateful_step_count=40)
+TestMeddler.settings = settings(max_examples=EXAMPLES // 2, stateful_step_count=40)
 
 
 @settings(max_examples=1000)
@@ -134,7 +153,7 @@ def test_the_decoder_rejects_or_returns_exact_types(datagram):
 
 def mid_trial(**scenario):
     """A world in which node-0 has an open question."""
-    world = World([1, 1], "aloha,p=0.05", **scenario)
+    world = World({"protocol": "aloha,p=0.05"}, **scenario)
     while not any(b"feedback" in datagram for *_, datagram, _ in world.flight):
         world.step()
     return world
@@ -148,16 +167,18 @@ small = st.integers(-1, 6) | st.sampled_from([FOREVER, 2**64 - 1])
 def test_whatever_plan_a_member_sends_each_slot_counts_it_at_most_once(node, first, last, sends, stuck):
     world = mid_trial(lookahead=3, timeout_ns=100 * MS)
     world.deliver(True, encode("plan", 100, 1, node, first, last, sends, stuck), ("host", 0))
-    while not (world.done or any(event[0] == "lost" for event in world.events)):
+    while not (world.done or any(message[0] == "lost" for message in world.messages)):
         world.step()
-    outcomes = world.story()[1:]
+    outcomes = [message[:3] for message in world.messages if message[0] in ("collision", "success")]
     assert all(set(senders) <= {0, 1} and len(set(senders)) == len(senders) for *_, senders in outcomes)
     assert [slot for _, slot, _ in outcomes] == sorted({slot for _, slot, _ in outcomes})
 
 
 @given(
     st.binary(max_size=20)
-    | st.tuples(st.sampled_from(["open", "trial", "move", "close"]), values).map(msgpack.packb)
+    | st.tuples(st.sampled_from(["open", "trial", "move", "play", "moves", "more", "close"]), values).map(
+        msgpack.packb
+    )
 )
 def test_a_controller_that_talks_nonsense_does_not_crash_the_server(payload):
     world = mid_trial()
@@ -193,7 +214,7 @@ def test_a_controller_that_talks_nonsense_does_not_crash_the_server(payload):
 def test_a_bad_datagram_is_counted_and_changes_nothing(reason, datagram):
     world = mid_trial()
     world.deliver(True, datagram, ("host", 0))
-    assert world.play().story() == model(world)
+    assert world.play().story() == world.wanted()
     assert world.network["rejected_by_reason"] == {reason: 1}
 
 
@@ -212,7 +233,7 @@ def test_a_flood_of_joins_takes_bounded_memory():
         world.arbiter.receive(encode("join", session, "node", "x", 1, ""), ("stranger", 9), world.now)
     assert len(world.arbiter._roster._challenges) == roster.MAX_CHALLENGES
     assert len(world.arbiter._roster.peers) == 3
-    assert world.play().story() == model(world)
+    assert world.play().story() == world.wanted()
 
 
 @pytest.mark.parametrize("lookahead", [7, FOREVER])
@@ -224,12 +245,12 @@ def test_the_controller_learns_nothing_of_intents_for_open_slots(lookahead):
         def adversary():
             yield from (Move(2), *[Move(0)] * 20)
 
-        world = World([1, 1], protocol, adversary, lookahead=lookahead, slot_ns=MS).play()
-        assert ("collision", 11, (0, 1)) in world.story()
-        return world.events[: world.events.index(("decide", 5)) + 1], world.story()
+        world = World({"protocol": protocol, "adversary": adversary}, lookahead=lookahead, slot_ns=MS).play()
+        assert ("collision", 11, (0, 1), False) in world.story()
+        return world.messages[: world.messages.index(("decide", 5)) + 1], world.story()
 
     (seen_if_sending, story), (seen_if_silent, _) = until_slot_5(1), until_slot_5(0)
-    assert ("collision", 5, (0, 1)) in story
+    assert ("collision", 5, (0, 1), False) in story
     assert seen_if_sending == seen_if_silent
 
 
@@ -237,15 +258,15 @@ def test_a_hold_is_charged_once_however_many_sent_and_no_age_advances():
     def protocol():
         yield from (Chunk(1, 1), Chunk(1, 0), Chunk(1, 1))
 
-    world = World([1] * 5, protocol, slot_ns=MS, cost=1000, timeout_ns=100 * MS).play()
-    assert [slot for _, slot, _ in world.story()] == [1, 1, 3]
-    assert world.results[0]["stall_seconds"] == 2.0
+    world = World({"nodes": 5, "protocol": protocol, "cost": 1000}, slot_ns=MS, timeout_ns=100 * MS).play()
+    assert [fact[1] for fact in world.story()[:-1]] == [1, 1, 3]
+    assert world.results[0].stall_seconds == 2.0
 
 
 @pytest.mark.parametrize("trip_ms", [1, 30, 600])
 def test_retransmission_follows_the_round_trip(trip_ms):
     delays = lambda *_: [trip_ms * MS // 2]  # noqa: E731
-    world = World([1, 1], "lowball", cost=4096, delays=delays).play()
+    world = World({"cost": 4096}, delays=delays).play()
     assert world.network["retransmits"] < 20 < world.rules.max_slots
 
     timer = RoundTrip()

@@ -8,7 +8,7 @@ from fractions import Fraction
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from world import decisions
+from slot_by_slot import decisions
 
 from channel_server.randomness import derive_seed
 from channel_server.wire import FOREVER, MAX_DATAGRAM, encode

@@ -1,0 +1,83 @@
+"""Random scenarios across every choice of the channel, with protocols and adversaries that do odd things."""
+
+import math
+import threading
+
+from hypothesis import strategies as st
+from slot_by_slot import story
+
+from emu import Move
+from emu.scenario.flags import from_flags
+from emu.scenario.prepare import prepare
+from emu.simulation.engine import simulate
+from nodes import Chunk, Listen
+from nodes.protocols import FEEDBACK
+
+
+def erratic(rng):
+    """Anything that a protocol may yield, in an order that depends on all that it has heard."""
+    for _ in range(rng.choice([0, 1, 3, 8, 300])):
+        slots, probability = rng.choice([0, 1, 1, 2, 5, 17]), rng.choice([0, 0, 0.05, 0.3, 1])
+        if rng.random() < 0.5:
+            yield Chunk(slots, probability)
+        else:
+            heard = yield Listen(math.inf if rng.random() < 0.15 else slots, probability)
+            rng.seed(f"{rng.random()}{heard}")
+
+
+def hopeless(rng):
+    yield Chunk(rng.randrange(4), 0.4)
+    yield from [Chunk(1, 0)] * rng.choice([0, 0, 127, 130])
+    yield rng.choice([Chunk(math.inf, 1), Chunk(math.inf, 1), Chunk(math.inf, 0), Chunk(2, 0.5)])
+
+
+def meddler(nodes, rng):
+    """Activates and jams by what it has seen. It keeps to the nodes, so it suits a wakeup too."""
+    left = nodes - 1
+    history = yield Move(1, rng.randint(1, 3), jam=rng.choice([0, 2]))
+    for _ in range(rng.choice([2, 12])):
+        rng.seed(f"{rng.random()}{history}")
+        count, wait = rng.randint(0, min(left, 3)), rng.choice([1, 2, 9, 30, math.inf])
+        left -= count
+        history = yield Move(count, wait, rng.random() < 0.5, rng.choice([0, 0, 1, 7]), rng.random() < 0.5)
+
+
+def crowd(nodes):
+    yield Move(3 * nodes, 5)
+    yield Move(2, 150)
+    yield Move(1)
+
+
+@st.composite
+def scenarios(draw):
+    """Flags that `emu.run` accepts."""
+    until = draw(st.sampled_from(["first", "all", "all", 1, 40, 90]))
+    deaf = ["lowball", "decrease-slowly", "aloha,p=0.3", "backoff", "sawtooth", "decay,bound=8", hopeless]
+    protocol = draw(st.sampled_from([*deaf, *FEEDBACK, "dcf,cw_min=1,retries=1", *[erratic] * 6]))
+    adversaries = ["batch", "drip,every=2", "uniform,span=6", "reactive", "poisson,rate=0.3", *[meddler] * 3]
+    adversaries += [] if until == "first" else [crowd, "poisson,rate=0.1,packets=12"]
+    flags = {
+        "nodes": draw(st.integers(2, 7)),
+        "cost": draw(st.sampled_from([2, 16] if protocol == "lowball" else [0, 2, 16])),
+        "protocol": protocol,
+        "adversary": draw(st.sampled_from(adversaries + ["saturate"] * 4 * isinstance(until, int))),
+        "until": until,
+        "jam": draw(st.sampled_from([0, 0, 0.02, 0.3])),
+        "success_cost": 0 if until == "first" else draw(st.sampled_from([0, 3])),
+        "max_slots": None if isinstance(until, int) else draw(st.sampled_from([7, 200, 200])),
+        "seed": draw(st.integers(0, 10**6)),
+        "trials": 2,
+    }
+    if protocol in [*deaf, erratic] and (protocol is erratic or draw(st.booleans())):
+        flags["feedback"] = draw(st.sampled_from(["none", "success", "carrier", "ternary"]))
+    return flags
+
+
+def set_up(flags):
+    return prepare(from_flags(flags))
+
+
+def simulated(setup):
+    stream = []
+    simulate(setup, stream.append, True, threading.Event())
+    return story(stream)
