@@ -1,4 +1,7 @@
-"""The private server of one `lowball run`, on a bound socket that it inherits: `-m channel_server FD`."""
+"""The private server of one `lowball run`, on a bound socket that it inherits.
+
+Its command is `-m channel_server FD [PCAP]`.
+"""
 
 import socket
 import sys
@@ -7,5 +10,20 @@ import uvloop
 
 from channel_server.server import keys_from_environment, serve
 
+
+def main(descriptor: str, pcap: str | None = None) -> None:
+    sock, keys = socket.socket(fileno=int(descriptor)), keys_from_environment()
+    if pcap is None:
+        uvloop.run(serve(sock, *keys, log=None))
+        return
+    from channel_server.capture import CapturingSocket
+    from channel_server.pcap import CannotCapture
+
+    try:
+        uvloop.run(serve(CapturingSocket(sock, pcap, *keys), *keys, log=None))
+    except CannotCapture as error:
+        sys.exit(str(error))
+
+
 if __name__ == "__main__":
-    uvloop.run(serve(socket.socket(fileno=int(sys.argv[1])), *keys_from_environment(), log=None))
+    main(*sys.argv[1:])

@@ -43,6 +43,7 @@ SuccessCost = Annotated[Text, flag("S", "Slot times for which a success holds th
 Simulate = Annotated[
     bool | None, switch("--simulate", "Run the same trials in memory, without node processes.")
 ]
+Pcap = Annotated[Text, flag("FILE", "Write the server's datagrams for Wireshark, with the keys blanked.")]
 Check = Annotated[bool, switch("--check", "Exit with 1 unless the trials agree with the exact values.")]
 Json = Annotated[
     bool | None, switch("--json", "Print one JSON document, and nothing else, on standard output.")

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from emu.runner.watcher import Watcher
     from emu.scenario.settings import Setup
 
+_NOT_SETTINGS = "scenario", "explain", "check", "pcap"
+
 
 def run(
     scenario: options.ScenarioFile = None,
@@ -50,7 +52,8 @@ def run(
         Text, flag("K", "Nodes to start here; the rest join from outside. Default: all.")
     ] = None,
     out: Annotated[Text, flag("DIR", "Store the result and every event here.")] = None,
-    overwrite: Annotated[bool | None, switch("--overwrite", "Replace a result that --out holds.")] = None,
+    pcap: options.Pcap = None,
+    overwrite: Annotated[bool | None, switch("--overwrite", "Replace what --out or --pcap holds.")] = None,
     check: options.Check = False,
     json: options.Json = None,
 ) -> int:
@@ -66,7 +69,7 @@ def run(
       lowball run --simulate --protocol tree --until all --cost 0 --explain 3
       lowball run --net loss=0.2,jitter=2ms --out runs/lossy
     """
-    flags = {name: value for name, value in locals().items() if name not in ("scenario", "explain", "check")}
+    flags = {name: value for name, value in locals().items() if name not in _NOT_SETTINGS}
 
     import uvloop
 
@@ -77,6 +80,8 @@ def run(
     from emu.scenario.toml_file import read_scenario
 
     setup = prepare(read_scenario(scenario) if scenario else {}, from_flags(flags))
+    if pcap is not None:
+        setup = _captured(setup, pcap)
     watchers = [_story(setup, explain is not None)]
     if explain is not None:
         setup, explainer = _explained(setup, explain)
@@ -123,6 +128,18 @@ def _explained(setup: "Setup", packet: str) -> tuple["Setup", "Watcher"]:
     return replace(setup, diary=explainer.diary), explainer
 
 
+def _captured(setup: "Setup", pcap: str) -> "Setup":
+    from emu.cli.capture import capture_path
+
+    if setup.scenario.simulate:
+        raise BadInput("--pcap: --simulate sends no datagrams; leave one of them out")
+    if setup.scenario.server:
+        raise BadInput(
+            "--pcap: the server writes the capture, so with --server give --pcap to `lowball server`"
+        )
+    return replace(setup, pcap=capture_path(pcap, setup.overwrite, setup.out))
+
+
 def _conclude(result: "Result | None", setup: "Setup") -> None:
     from emu.results.summary import summary, warnings
 
@@ -132,3 +149,7 @@ def _conclude(result: "Result | None", setup: "Setup") -> None:
             complain(line)
     elif result and result.trials:
         say("\n".join(summary(result, setup.out)))
+    if result and setup.pcap:
+        from emu.cli.capture import how_to_read
+
+        complain(how_to_read(setup.pcap))

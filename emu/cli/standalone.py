@@ -5,7 +5,7 @@ import socket
 import sys
 from typing import Annotated
 
-from emu.cli.options import Text, flag
+from emu.cli.options import Pcap, Text, flag, switch
 from emu.cli.output import complain, own_output, say
 from emu.errors import BadInput, RunBroke, Status
 
@@ -20,6 +20,8 @@ def server(
         DEFAULT_ADDRESS
     ),
     receive_buffer: Annotated[Text, flag("BYTES", "The socket's receive buffer. Default: 4 MB.")] = None,
+    pcap: Pcap = None,
+    overwrite: Annotated[bool, switch("--overwrite", "Replace the file that --pcap names.")] = False,
 ) -> int:
     """Serve runs, one after another, until stopped.
 
@@ -34,7 +36,10 @@ def server(
     import uvloop
 
     from channel_server import server as udp
+    from channel_server.capture import CapturingSocket
+    from channel_server.pcap import CannotCapture
     from channel_server.wire import show_address
+    from emu.cli.capture import capture_path, how_to_read
     from emu.scenario.parsing import whole
 
     try:
@@ -44,11 +49,17 @@ def server(
     try:
         keys = udp.keys_from_environment()
         sock = udp.bind(listen, *keys, size)
-    except udp.CannotServe as error:
+        if pcap is not None:
+            pcap = capture_path(pcap, overwrite)
+            sock = CapturingSocket(sock, pcap, *keys)
+            complain(how_to_read(pcap))
+    except (udp.CannotServe, CannotCapture) as error:
         raise BadInput(str(error)) from None
     try:
         say(f"listening on {show_address(sock.getsockname())}")
         uvloop.run(udp.serve(sock, *keys, log=complain))
+    except CannotCapture as error:
+        raise RunBroke(str(error)) from None
     except KeyboardInterrupt:
         pass  # it came before the loop's own handler
     return Status.OK

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from channel_server import server, wire
+from channel_server.pcap import CannotCapture, PcapFile
 from channel_server.rules import ALL, FIRST, MAX_SLOTS, Rules
 from channel_server.wire import Message
 from emu.emulation.capacity import descriptor_limit
@@ -143,7 +144,7 @@ class Testbed:
                 self._start_server(node_key, control_key)
             elif scenario.spawn:
                 self._processes = Processes(descriptor_limit(scenario), post, None)
-        except server.CannotServe as error:
+        except (server.CannotServe, CannotCapture) as error:
             raise BadInput(str(error)) from None
         if parcel and self._processes:
             self._processes.load(parcel)
@@ -177,11 +178,14 @@ class Testbed:
     def _start_server(self, node_key: str, control_key: str) -> None:
         # Bound here and handed down, so that the port is known at once and no other run can take it.
         with server.bind(self._scenario.listen or "127.0.0.1:0", node_key, control_key) as sock:
+            capture = [self._setup.pcap] if self._setup.pcap else []
+            for path in capture:
+                PcapFile(path).close()  # so that a bad path is bad input, and not a server that died
             host, port = sock.getsockname()[:2]
             self._address = wire.show_address(({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port))
             self._processes = Processes(descriptor_limit(self._scenario), self._inbox.put_nowait, sock)
             keys = {"LOWBALL_NODE_KEY": node_key, "LOWBALL_CONTROL_KEY": control_key}
-            command = python_command("channel_server", str(sock.fileno()))
+            command = python_command("channel_server", str(sock.fileno()), *capture)
             self._processes.execute(SERVER, command, keys, sock.fileno())
 
     def _spawn(self) -> None:

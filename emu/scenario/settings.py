@@ -65,6 +65,7 @@ class Setup:
     out: str | None = None
     overwrite: bool = False
     json: bool = False
+    pcap: str | None = None  # where its own server writes a capture
     first_trial: int = 0  # where a sweep resumes
     judged: bool = True  # whether exact values are wanted
     may_listen: bool = False  # the feedback was chosen, and the protocol is not known never to listen
