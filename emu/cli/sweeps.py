@@ -8,6 +8,7 @@ from emu.cli import options
 from emu.cli.options import Text, flag
 from emu.cli.output import say, say_json
 from emu.errors import BadInput, Status, need_extra
+from emu.files.names import user_path
 
 
 def sweep(
@@ -101,6 +102,6 @@ def report(
     need_extra("study", "matplotlib", "`lowball report`")
     from emu.report import write_report
 
-    page = write_report(Path(folder), number)
-    say(f"Wrote {page}, and its figures as SVG and PNG in {page.with_name('figures')}.")
+    page = write_report(user_path(folder), number)
+    say(f"Wrote {page}\nIts figures are also in {page.with_name('figures')}, as SVG and PNG.")
     return Status.OK

@@ -1,27 +1,33 @@
-"""Put text, tables and figures on a page. All text is escaped here, and nowhere else."""
+"""Put text, tables and figures on a page. All text is escaped here."""
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from html import escape
 from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from emu.files.journal import make_folder, replace_file
+from emu.files.journal import make_folder, replace_file, writing
+from emu.results.formatting import as_text, html_table
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
 COLOURS = BLUE, RED, GREEN, PINK, ORANGE, SKY, "#000000"
+GREY = "#666666"
+_OUR_FIGURES = re.compile(
+    r"(timeline|wall-time|latency|packets|trials|by-(cost|nodes|jam|success-cost|until|max-slots|seed|feedback"
+    r"|engine|(protocol|adversary)(\.\w+)?)(-\d+)?)\.(svg|png)"
+)
 _CSS = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff; max-width: 62rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
 h1 { font-size: 1.6rem; } h2 { font-size: 1.2rem; margin-top: 2.2rem; }
-p { margin: .4rem 0; } img { max-width: 100%; } div { overflow-x: auto; }
+p { margin: .4rem 0; } img { max-width: 100%; } .table { overflow-x: auto; }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; margin: .8rem 0; }
 th, td { padding: .2rem .6rem; border-bottom: 1px solid #ddd; text-align: right; overflow-wrap: normal; }
 th:first-child, td:first-child { text-align: left; }
@@ -34,6 +40,7 @@ class Section:
     text: list[str] = field(default_factory=list)
     table: list[list[str]] = field(default_factory=list)  # the first row is its head
     figure: tuple[str, Figure] | None = None  # with the name of its files
+    trusted_html: str = ""  # put on the page as it is, so never a user's text
 
 
 @contextmanager
@@ -63,29 +70,34 @@ def render(figure: Figure, kind: str) -> bytes:
 
 def write_page(folder: Path, sections: list[Section]) -> Path:
     make_folder(folder / "figures")
+    _remove_old_figures(folder / "figures")
     parts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(sections[0].heading)}</title><style>{_CSS}</style></head><body>",
+        f"<title>{as_text(sections[0].heading)}</title><style>{_CSS}</style></head><body>",
     ]
     for index, section in enumerate(sections):
         tag = "h2" if index else "h1"
-        parts.append(f"<{tag}>{escape(section.heading)}</{tag}>")
+        parts.append(f"<{tag}>{as_text(section.heading)}</{tag}>")
         if section.table:
-            head, *body = section.table
-            parts += ["<div><table>", _row("th", head), *(_row("td", row) for row in body), "</table></div>"]
-        parts += (f"<p>{escape(line)}</p>" for line in section.text)
+            parts.append(f'<div class="table">{html_table(section.table)}</div>')
+        parts += (f"<p>{as_text(line)}</p>" for line in section.text)
         if section.figure:
             name, figure = section.figure
             svg = render(figure, "svg")
             replace_file(folder / "figures" / f"{name}.svg", svg)
             replace_file(folder / "figures" / f"{name}.png", render(figure, "png"))
             source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-            parts.append(f'<img alt="{escape(section.heading)}" src="{source}">')
+            parts.append(f'<img alt="{as_text(section.heading)}" src="{source}">')
+        parts.append(section.trusted_html)
     page = folder / "report.html"
     replace_file(page, "\n".join([*parts, "</body></html>\n"]).encode(errors="replace"))
     return page
 
 
-def _row(tag: str, cells: list[str]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+def _remove_old_figures(folder: Path) -> None:
+    """One that this report does not draw again would pass for a part of it."""
+    with writing(folder):
+        for path in folder.iterdir():
+            if _OUR_FIGURES.fullmatch(path.name):
+                path.unlink()

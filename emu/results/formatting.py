@@ -1,6 +1,13 @@
 """Numbers and times as people read them."""
 
-from emu.results.result import Expected
+import re
+import textwrap
+from collections.abc import Sequence
+from html import escape
+
+from emu.files.names import inert
+from emu.results.document import Expected
+from emu.results.intervals import Estimate
 
 REASONS = {
     "silent": "no packet will ever send again",
@@ -24,6 +31,35 @@ def expected(value: Expected | None) -> str:
     return figure(value.mean) if value.status == "finite" else value.status.replace("-", " ")
 
 
+def interval(estimate: Estimate) -> str:
+    return "-" if estimate.low is None else f"{figure(estimate.low)} to {figure(estimate.high)}"
+
+
+def engine(simulated: bool) -> str:
+    return "simulated in memory" if simulated else "on real processes"
+
+
+def short_name(spec: str) -> str:
+    """A stored protocol or adversary, without the folders of its files."""
+    return re.sub(r"^/.*/(?=[^/]*\.py:)|(?<=^script,file=)/.*/", "", spec)
+
+
+def paragraph(text: str, indent: str = "") -> str:
+    """Wrapped for a terminal of 80 columns."""
+    return textwrap.fill(
+        inert(text),
+        79,
+        initial_indent=indent,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}."
+
+
 def counted(count: int, noun: str) -> str:
     plural = noun + ("es" if noun.endswith(("s", "ch")) else "s")
     return f"{count:,} {noun if count == 1 else plural}"
@@ -39,9 +75,26 @@ def span(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds >= 0.0009995 else f"{seconds * 1e6:.3g} us"
 
 
-def table(rows: list[list[str]]) -> list[str]:
+def table(rows: list[list[str]], gap: int = 3) -> list[str]:
     """The first column to the left, the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
-        "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
+        (" " * gap).join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
     ]
+
+
+def as_text(text: str) -> str:
+    """For HTML."""
+    return escape(inert(text))
+
+
+def html_table(rows: Sequence[Sequence[str]], notes: Sequence[str] = ()) -> str:
+    """The first row is the head."""
+    lines = (
+        "".join(f"<{tag}>{as_text(cell)}</{tag}>" for cell in row)
+        for index, row in enumerate(rows)
+        for tag in ["td" if index else "th"]
+    )
+    below = f"<p>{'<br>'.join(map(as_text, notes))}</p>" if notes else ""
+    return f"<table><tr>{'</tr><tr>'.join(lines)}</tr></table>{below}"

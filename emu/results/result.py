@@ -1,65 +1,29 @@
-"""What a run returns. The fields are the keys of its JSON document; docs/formats.md explains each."""
+"""What a run returns, and how it is read back from its JSON document."""
 
 import json
 import math
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Any
 
 from emu.errors import Status
+from emu.results.document import Document, Exact, Expected, Network, RunStatus, total_time
+from emu.results.formatting import html_table
 from emu.results.intervals import Estimate
+from emu.results.summary import figures, in_one_line, remarks
 from emu.results.trial import Summary, Trial
 from emu.scenario.settings import Scenario
 from nodes.lowball import constants
 from nodes.program import Program
 
+# The parts of a result can be imported with it.
+__all__ = ["Exact", "Expected", "Network", "Result", "RunStatus", "total_time"]
+
 FORMAT = 1
-RunStatus = Literal["finished", "running", "interrupted", "broke"]
 _MEASURES = "latency", "collision_cost"
 
 
-@dataclass(frozen=True)
-class Network:
-    datagrams: int = 0
-    retransmits: int = 0
-    late: int = 0
-    rejected: int = 0
-    rejected_by_reason: dict[str, int] = field(default_factory=dict)
-    # Each has p50, p99 and max, or is None if nothing was measured.
-    late_by_seconds: dict[str, float] | None = None
-    answer_seconds: dict[str, float] | None = None
-    slot_error_seconds: dict[str, float] | None = None
-
-
-@dataclass(frozen=True)
-class Expected:
-    status: Literal["finite", "infinite", "not-converged"]
-    mean: float | None  # None unless it is finite
-
-
-@dataclass(frozen=True)
-class Exact:
-    latency: Expected | None = None
-    collision_cost: Expected | None = None
-    agrees: bool | None = None  # None: not judged
-    p_value: float | None = None
-    note: str | None = None  # why a value or the verdict is missing, or what disagrees
-
-
-@dataclass(frozen=True)
-class Result:
-    format: int
-    status: RunStatus
-    error: str | None
-    warning: str | None  # why the seed would not repeat it
-    scenario: Scenario
-    trials: list[Trial]
-    summary: Summary
-    exact: Exact
-    large_cost_regime: bool | None  # for Lowball: whether n / w0 <= 1 / sqrt(C)
-    network: Network
-    lost: list[str]  # what became of each process that `--late drop` went on without
-    startup_seconds: float
-
+@dataclass(frozen=True, repr=False)
+class Result(Document):
     @property
     def exit_status(self) -> int:
         if self.status != "finished":
@@ -71,14 +35,11 @@ class Result:
     def to_json(self) -> str:
         return json.dumps(self, default=vars, allow_nan=False)
 
+    def __repr__(self) -> str:
+        return f"<Result: {in_one_line(self)}>"
 
-def total_time(exact: Exact) -> Expected | None:
-    """The expected latency plus the expected collision cost."""
-    if exact.latency is None or exact.collision_cost is None:
-        return None
-    parts = exact.latency, exact.collision_cost
-    unknown = [part for status in ("infinite", "not-converged") for part in parts if part.status == status]
-    return unknown[0] if unknown else Expected("finite", sum(part.mean or 0 for part in parts))
+    def _repr_html_(self) -> str:
+        return html_table(figures(self), remarks(self))
 
 
 def large_cost_regime(protocol: Program | None, scenario: Scenario) -> bool | None:

@@ -1,21 +1,28 @@
 """A result in a few lines."""
 
 import math
-from html import escape
 
-from emu.files.names import inert
-from emu.results.formatting import counted, expected, figure, span, table
-from emu.results.intervals import Estimate
-from emu.results.result import Result, total_time
+from emu.results.document import Document, total_time
+from emu.results.formatting import (
+    counted,
+    engine,
+    expected,
+    figure,
+    interval,
+    sentence,
+    short_name,
+    span,
+    table,
+)
 from emu.scenario.parsing import show_duration
 
 
-def summary(result: Result, out: str | None) -> list[str]:
+def summary(result: Document, out: str | None) -> list[str]:
     stored = [f"Stored in {out}."] if out else []
     return ["", *table(figures(result)), "", *remarks(result), *stored]
 
 
-def figures(result: Result) -> list[list[str]]:
+def figures(result: Document) -> list[list[str]]:
     """A table, with only the columns that have something to show."""
     measured, exact = result.summary, result.exact
     rows = {
@@ -36,20 +43,19 @@ def figures(result: Result) -> list[list[str]]:
         ["mean" if several else "measured", *(figure(each.mean) for each, _ in rows.values())],
     ]
     if several:
-        columns.append(["95% interval", *(_interval(estimate) for estimate, _ in rows.values())])
+        columns.append(["95% interval", *(interval(estimate) for estimate, _ in rows.values())])
     if exact.latency:
         columns.append(["exact mean", *(expected(value) for _, value in rows.values())])
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def remarks(result: Result) -> list[str]:
+def remarks(result: Document) -> list[str]:
     scenario, exact, trials = result.scenario, result.exact, len(result.trials)
     share = (
         counted(trials, "trial") if trials == scenario.trials else f"{trials:,} of {scenario.trials:,} trials"
     )
-    engine = "simulated in memory" if scenario.simulate else "on real processes"
     collisions = counted(sum(trial.collisions for trial in result.trials), "collision")
-    lines = [f"{share} with seed {scenario.seed}, {engine}; {collisions}."]
+    lines = [f"{share} with seed {scenario.seed}, {engine(scenario.simulate)}; {collisions}."]
     if scenario.until == "first":
         lines.append("Latency is the slot of the success. Total time adds what the collisions cost.")
     else:
@@ -57,7 +63,7 @@ def remarks(result: Result) -> list[str]:
     if exact.agrees:
         lines.append("The trials agree with the exact distribution.")
     elif exact.agrees is None and exact.note and exact.note != result.warning:
-        lines.append(_sentence(exact.note if exact.latency else f"there are no exact values: {exact.note}"))
+        lines.append(sentence(exact.note if exact.latency else f"there are no exact values: {exact.note}"))
     if result.large_cost_regime is not None:
         nodes = counted(scenario.nodes, "node")
         lines.append(
@@ -68,17 +74,23 @@ def remarks(result: Result) -> list[str]:
     return lines + warnings(result)
 
 
-def as_html(result: Result) -> str:
-    """For a notebook."""
-    rows = (
-        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
-        for tag, row in zip(["th", *["td"] * 9], figures(result), strict=False)
+def in_one_line(result: Document) -> str:
+    scenario, measured = result.scenario, result.summary
+    names = ("latency", "collision_cost") if scenario.until == "first" else ("throughput", "delay")
+    means = ", ".join(f"{name} {figure(getattr(measured, name).mean)}" for name in names)
+    flaws = {
+        result.status: result.status != "finished",
+        f"{measured.no_success:,} without a success": measured.no_success,
+        f"{measured.unfaithful:,} not faithful": measured.unfaithful,
+        "disagrees with the exact values": result.exact.agrees is False,
+    }
+    return (
+        f"{counted(len(result.trials), 'trial')} of {short_name(scenario.protocol)} "
+        f"{engine(scenario.simulate)}; {means}" + "".join(f"; {flaw}" for flaw in flaws if flaws[flaw])
     )
-    notes = "<br>".join(escape(inert(line)) for line in remarks(result))
-    return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table><p>{notes}</p>"
 
 
-def warnings(result: Result) -> list[str]:
+def warnings(result: Document) -> list[str]:
     """What even a reader of the JSON should be told."""
     measured, network, exact = result.summary, result.network, result.exact
     lines = [f"Warning: {result.warning}."] if result.warning else []
@@ -110,14 +122,6 @@ def warnings(result: Result) -> list[str]:
             + "..."[: 3 * (len(result.lost) > 5)]
         )
     return lines
-
-
-def _interval(estimate: Estimate) -> str:
-    return "-" if estimate.low is None else f"{figure(estimate.low)} to {figure(estimate.high)}"
-
-
-def _sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."
 
 
 def _round_up(nanoseconds: float) -> int:

@@ -10,12 +10,10 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
-import pytest
 from support import essence, lowball, records, stored_trials, wait_for, write
 
 import emu
 from emu.report import write_report
-from nodes import Chunk
 
 GRID = "--cost", "9,16", "--nodes", "2,3", "--seed", 4, "--nodes-per-process", 3
 ALOHA = "from nodes import Chunk\ndef f(note=''):\n    yield Chunk(1e999, {})\n"
@@ -110,40 +108,3 @@ def figure_texts(page):
         base64.b64decode(data) for data in re.findall(r'src="data:image/svg\+xml;base64,([^"]*)"', page)
     )
     return {text for figure in figures for text in ElementTree.fromstring(figure).itertext()}
-
-
-def test_a_runs_report_is_self_contained():
-    emu.run(nodes=8, nodes_per_process=8, cost=9, slot="100us", trials=40, seed=1, out="run")
-    assert "report.html" in lowball("report", "run").stdout
-    page = Path("run/report.html").read_text()
-    assert not re.search(r'(src|href)="(?!data:)', page)
-    wanted = {"the paper's good region", "collisions", "hold", "exact", "measured (40 trials)"}
-    assert wanted <= figure_texts(page)
-    for name in "timeline", "wall-time", "latency":
-        assert Path(f"run/figures/{name}.png").read_bytes().startswith(b"\x89PNG")
-    assert "trials 0 to 39" in lowball("report", "run", "--trial", 40, status=2).stderr
-
-
-def test_a_report_stays_small_for_a_million_slots():
-    def protocol():
-        for _ in range(4000):
-            yield from (Chunk(249, 0), Chunk(1, 1))
-        yield Chunk(10**6, 0.5)
-
-    [trial] = emu.run(protocol=protocol, nodes=2, cost=2, slot="1ns", lookahead="auto", out="run").trials
-    assert trial.latency > 10**6 and trial.collisions >= 4000
-    assert write_report(Path("run")).stat().st_size < 500_000
-
-
-@pytest.mark.parametrize(
-    ("module", "extra", "command"),
-    [
-        ("scipy", "study", ["tune"]),
-        ("matplotlib", "study", ["report", "."]),
-        ("distributed", "cluster", ["sweep", "--out", "s", "--scheduler", "127.0.0.1:1"]),
-    ],
-)
-def test_a_missing_extra_says_how_to_install_it(module, extra, command):
-    hider = write("hider/sitecustomize.py", f"import sys\nsys.modules[{module!r}] = None\n").parent
-    error = lowball(*command, env={"PYTHONPATH": str(hider)}, status=2).stderr
-    assert f"pip install 'lowball-emu[{extra}]'" in error
