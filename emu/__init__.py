@@ -7,16 +7,31 @@ from emu.adversary.moves import Collision, History, Move
 from emu.errors import BadInput, RunBroke
 
 if TYPE_CHECKING:
-    from emu.api import run, run_async
+    from emu.api import expect, run, run_async
     from emu.results.result import Result
     from emu.results.trial import Trial
+    from emu.study.exact_values import ExactValues
 
-__all__ = ["BadInput", "Collision", "History", "Move", "Result", "RunBroke", "Trial", "run", "run_async"]
+__all__ = [
+    "BadInput",
+    "Collision",
+    "ExactValues",
+    "History",
+    "Move",
+    "Result",
+    "RunBroke",
+    "Trial",
+    "expect",
+    "run",
+    "run_async",
+]
 
 # Loaded on first use: a file that holds a protocol beside an adversary imports this on every node.
 _LAZY = {
     "run": "emu.api",
     "run_async": "emu.api",
+    "expect": "emu.api",
+    "ExactValues": "emu.study.exact_values",
     "Result": "emu.results.result",
     "Trial": "emu.results.trial",
 }

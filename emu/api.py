@@ -1,4 +1,4 @@
-"""`emu.run` and `emu.run_async`."""
+"""`emu.run`, `emu.run_async`, `emu.expect` and `emu.sweep`."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping
@@ -10,7 +10,12 @@ from emu.runner.run import Run
 from emu.scenario.flags import from_flags
 from emu.scenario.prepare import prepare
 from emu.scenario.toml_file import read_scenario
+from emu.study.exact_values import ExactValues, compute, exact_values
 from nodes.chunk import Chunk, Listen
+
+Protocol = str | Callable[..., Iterator[Chunk | Listen]]
+Adversary = str | Callable[..., Iterator[Move]]
+Feedback = Literal["none", "success", "carrier", "ternary"]
 
 
 class Flags(TypedDict, total=False):
@@ -18,8 +23,8 @@ class Flags(TypedDict, total=False):
 
     nodes: int
     cost: int
-    protocol: str | Callable[..., Iterator[Chunk | Listen]]
-    adversary: str | Callable[..., Iterator[Move]]
+    protocol: Protocol
+    adversary: Adversary
     trials: int
     seed: int | None
     slot: str | float
@@ -37,7 +42,7 @@ class Flags(TypedDict, total=False):
     out: str | os.PathLike[str] | None
     overwrite: bool
     until: int | str
-    feedback: Literal["none", "success", "carrier", "ternary"]
+    feedback: Feedback
     jam: float
     success_cost: int
     simulate: bool
@@ -56,6 +61,22 @@ def run(scenario: str | os.PathLike[str] | None = None, /, **flags: Unpack[Flags
 async def run_async(scenario: str | os.PathLike[str] | None = None, /, **flags: Unpack[Flags]) -> Result:
     """`run` for a coroutine. Cancelling it ends the processes."""
     return await _run(scenario, flags).run_async()
+
+
+def expect(
+    scenario: str | os.PathLike[str] | None = None,
+    /,
+    *,
+    nodes: int | None = None,
+    cost: int | None = None,
+    protocol: Protocol | None = None,
+    adversary: Adversary | None = None,
+    jam: float | None = None,
+) -> ExactValues:
+    """Compute the exact means of a wakeup, as `lowball expect` does. `BadInput` says why there are none."""
+    flags = {"nodes": nodes, "cost": cost, "protocol": protocol, "adversary": adversary, "jam": jam}
+    setup, found = compute({} if scenario is None else read_scenario(scenario), from_flags(flags, prefix=""))
+    return exact_values(setup.scenario, found)
 
 
 def _run(scenario: str | os.PathLike[str] | None, flags: Mapping[str, object]) -> Run:

@@ -71,7 +71,7 @@ def script(nodes: int, file: str) -> Moves:
 
 
 def saturate() -> Moves:
-    """An endless queue, so that every node is always busy. It needs --until N."""
+    """An endless queue, so that every node is always busy."""
     yield Move(math.inf, math.inf)
 
 

@@ -1,7 +1,6 @@
 """`lowball list`."""
 
 import inspect
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,10 +9,39 @@ from emu.cli.output import say, say_json
 from emu.errors import Status
 from nodes.program import Function
 
+_BATCH = "delivering a batch of packets (--until all)"
+_PURPOSES = {
+    "lowball": "wakeup when collisions are costly and the number of packets is unknown",
+    "decrease-slowly": "wakeup when collisions are cheap",
+    "aloha": "the textbook curve of throughput against load, or a known number of packets",
+    "backoff": _BATCH,
+    "log-backoff": _BATCH,
+    "loglog-backoff": _BATCH,
+    "sawtooth": _BATCH,
+    "decay": "wakeup when a bound on the number of packets is known",
+    "dcf": "the throughput of Wi-Fi (--until N, with --cost and --success-cost)",
+    "tree": "delivering a batch (--until all), or a steady load (--until N)",
+    "multiplicative": "throughput near 1/e when the number of packets is unknown (--until N)",
+    "willard": "very quick wakeup of one batch, when nodes can hear collisions",
+    "batch": "the plainest test of a protocol",
+    "pair": "showing that low latency and low collision cost exclude each other",
+    "drip": "a steady stream of arrivals",
+    "uniform": "nodes that start at about the same time",
+    "flood": "delaying a wakeup for as long as the paper's lower bound says",
+    "reactive": "punishing a protocol for each collision",
+    "script": "your own arrivals, or those that `lowball attack` found",
+    "saturate": "the most throughput that a protocol gives under full load",
+    "poisson": "throughput and delay at a given load (--until N)",
+}
+_LEAST_COST = {"lowball": 2}
+_NEEDS_SLOTS = {"saturate"}
+_INDENT = " " * 6
+
 
 def catalog(json: options.Json = None) -> int:
     """Show the built-in protocols and adversaries."""
     from emu.adversary.built_in import ADVERSARIES
+    from emu.results.formatting import paragraph
     from nodes.protocols import PROTOCOLS
 
     listing = {"protocols": _entries(PROTOCOLS), "adversaries": _entries(ADVERSARIES)}
@@ -23,26 +51,65 @@ def catalog(json: options.Json = None) -> int:
     for heading, entries in listing.items():
         say(heading.capitalize())
         for entry in entries:
-            defaults = (
-                f"{key}={'...' if value is None else value}" for key, value in entry["parameters"].items()
-            )
-            spec = f"  {','.join([entry['name'], *defaults]):<26}"
-            say(textwrap.fill(entry["about"], 100, initial_indent=spec, subsequent_indent=" " * len(spec)))
+            say(f"  {_spec(entry)}")
+            say(paragraph(entry["about"], _INDENT))
+            if entry["for"]:
+                say(paragraph(f"For {entry['for']}.", _INDENT))
+            if needs := _in_words(entry["needs"]):
+                say(paragraph(f"Needs {needs}.", _INDENT))
         say()
-    say("Name one as NAME[,key=value...], or your own as file.py:function or module:function.")
+    say(
+        paragraph(
+            "Name one as NAME[,key=value...], or your own as file.py:function or module:function. The values "
+            "shown are the defaults. A wakeup is a trial that ends at the first success."
+        )
+    )
     return Status.OK
 
 
 def _entries(built_in: Mapping[str, Function]) -> list[dict[str, Any]]:
-    return [
-        {
-            "name": name,
-            "parameters": {
-                key: None if parameter.default is parameter.empty else parameter.default
-                for key, parameter in inspect.signature(function).parameters.items()
-                if key not in ("nodes", "cost", "rng")
-            },
-            "about": " ".join((function.__doc__ or "").split()),
-        }
-        for name, function in built_in.items()
-    ]
+    from nodes.protocols import FEEDBACK
+
+    entries = []
+    for name, function in built_in.items():
+        declared = inspect.signature(function).parameters
+        own = {key: each for key, each in declared.items() if key not in ("nodes", "cost", "rng")}
+        required = [key for key, each in own.items() if each.default is each.empty]
+        entries.append(
+            {
+                "name": name,
+                "parameters": {key: None if key in required else each.default for key, each in own.items()},
+                "about": " ".join((function.__doc__ or "").split()),
+                "for": _PURPOSES.get(name),
+                "needs": {
+                    "parameters": required,
+                    "feedback": FEEDBACK.get(name),
+                    "least_cost": _LEAST_COST.get(name, 0),
+                    "until": "number" if name in _NEEDS_SLOTS else None,
+                },
+            }
+        )
+    return entries
+
+
+def _spec(entry: dict[str, Any]) -> str:
+    """A parameter that may be left out, and has no default to show, is in brackets."""
+    spec: str = entry["name"]
+    for key, default in entry["parameters"].items():
+        if key in entry["needs"]["parameters"]:
+            spec += f",{key}=..."
+        else:
+            spec += f"[,{key}=...]" if default is None else f",{key}={default}"
+    return spec
+
+
+def _in_words(needs: dict[str, Any]) -> str:
+    parts = [f"a value for {key}" for key in needs["parameters"]]
+    if needs["feedback"]:
+        default, *others = needs["feedback"]
+        parts.append(" or ".join([f"--feedback {default} (its default)", *others]))
+    if needs["least_cost"]:
+        parts.append(f"--cost {needs['least_cost']} or more")
+    if needs["until"]:
+        parts.append("--until N, a number of slots")
+    return " and ".join(parts)

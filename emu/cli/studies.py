@@ -1,7 +1,7 @@
 """`lowball expect`, `tune` and `attack`: answers from exact values, with no process started."""
 
 import math
-from pathlib import Path
+import shlex
 from typing import TYPE_CHECKING, Annotated, Any
 
 from emu.cli import options
@@ -13,7 +13,10 @@ if TYPE_CHECKING:
     from emu.exact.expectation import Expectation
     from emu.study.attack import Attack
 
-QUANTILES = 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999
+_TERMS = (
+    "Latency is the slot of the first success. The collision cost is the time for which collisions hold the "
+    "channel before it."
+)
 
 
 def expect(
@@ -22,45 +25,44 @@ def expect(
     cost: options.Cost = None,
     protocol: options.Protocol = None,
     adversary: options.Adversary = None,
+    jam: options.Jam = None,
+    until: Annotated[Text, flag("first", "Exact values cover only the default, a wakeup.")] = None,
     json: options.Json = None,
 ) -> int:
-    """Compute exact expectations, without sampling.
+    """Compute the exact means of a wakeup, without running trials.
 
-    It applies to an age-based protocol (one that takes no rng) and a fixed schedule of activations.
+    It needs a protocol that takes no rng and never listens, and an adversary with a fixed schedule.
 
     \b
     Examples:
       lowball expect --cost 1e9 --nodes 1e6
+      lowball expect --protocol aloha --jam 0.2
       lowball expect --protocol decrease-slowly --adversary drip,every=5 --json
     """
     flags = {name: value for name, value in locals().items() if name != "scenario"}
 
-    from emu.exact import expectation
-    from emu.exact.applicability import schedule_of, table_of
-    from emu.results import formatting
+    from emu.results.formatting import figure, paragraph, sentence, table
     from emu.scenario.flags import from_flags
-    from emu.scenario.prepare import prepare
     from emu.scenario.toml_file import read_scenario
+    from emu.study.exact_values import compute, exact_values, figures, heading
 
-    setup = prepare(read_scenario(scenario) if scenario else {}, from_flags(flags))
-    found = expectation.expect(table_of(setup), schedule_of(setup), jam=setup.scenario.jam)
-    quantiles = {str(share): found.distribution.quantile(share) for share in QUANTILES}
-    asked = {key: getattr(setup.scenario, key) for key in ("nodes", "cost", "protocol", "adversary")}
+    setup, found = compute(read_scenario(scenario) if scenario else {}, from_flags(flags))
+    values = exact_values(setup.scenario, found)
     if setup.json:
+        asked = {
+            key: getattr(setup.scenario, key) for key in ("nodes", "cost", "protocol", "adversary", "jam")
+        }
         document = {"format": 1, "scenario": asked, **_means(found)}
-        document["latency"] |= {"quantiles": quantiles, "distribution": found.distribution.points()}
+        document["latency"] |= {"quantiles": values.quantiles, "distribution": found.distribution.points()}
         say_json(document)
         return Status.OK
-    say("{protocol} against {adversary}, n = {nodes:,}, C = {cost:,}\n".format(**asked))
-    for name, value in ("latency (slots)", found.latency), ("collision cost ", found.collision_cost):
-        shown = (
-            formatting.expected(value) if value.mean is None or value.mean >= 1e9 else f"{value.mean:,.10g}"
-        )
-        say(f"expected {name}  {shown}")
-    if found.note:
-        say(f"({found.note})")
-    rows = [[f"{100 * float(share):g}%", formatting.figure(slot)] for share, slot in quantiles.items()]
-    say("\n" + "\n".join(formatting.table([["share of trials", "done by slot"], *rows])))
+    rows = [[f"{100 * share:g}%", figure(slot)] for share, slot in values.quantiles.items()]
+    _say_blocks(
+        paragraph(heading(values)),
+        table(figures(values)),
+        paragraph(f"{_TERMS} Total time is their sum. {sentence(found.note) if found.note else ''}"),
+        table([["share of trials", "done by slot"], *rows]),
+    )
     return Status.OK
 
 
@@ -78,12 +80,14 @@ def tune(
       lowball tune --cost 4096 --nodes 64
     """
     from emu.exact.applicability import table_of
-    from emu.results.formatting import figure, table
-    from emu.scenario.flags import from_flags
+    from emu.results.formatting import counted, figure, paragraph, table
+    from emu.scenario.flags import from_flags, read
     from emu.scenario.prepare import prepare
     from emu.study.attack import EFFORT
     from emu.study.attack import attack as search
 
+    if cost is not None and read("cost", cost) < 2:
+        raise BadInput(f"--cost: `lowball tune` tunes Lowball, which needs a cost of at least 2, not {cost}")
     flags = from_flags({"cost": cost, "nodes": nodes})
     asked = prepare(flags).scenario
     need_extra("study", "scipy", "`lowball tune`")
@@ -97,9 +101,9 @@ def tune(
     attacked = search(
         table_of(prepare(flags, from_flags({"protocol": spec}))), asked.nodes, effort=EFFORT // 2
     )
-    caveat = "Tuning uses a bound on n, which the paper's nodes do not have."
+    caveat = "Tuning uses a bound on the number of packets, which the paper's nodes do not have."
     if best.d < 3 * math.e:
-        caveat += " This d lies outside the theorem, whose proof asks for d >= 3e."
+        caveat += " The paper's proof does not cover this d, as it asks for d >= 3e (about 8.2)."
     if json:
         tuned, default = (vars(each) | {"worst": each.larger} for each in (best, defaults))
         extras = {"defaults": default, "lower_bound": bound, "attack": _attack(attacked), "note": caveat}
@@ -109,10 +113,21 @@ def tune(
     for name, each in ("tuned", best), ("defaults", defaults):
         figures = each.packets, each.latency, each.collision_cost, each.larger
         rows.append([name, f"{each.epsilon:g}", f"{each.d:g}", *map(figure, figures)])
-    rows.append(["bound sqrt(C)/2", *[""] * 5, figure(bound)])
-    say(f"Lowball at C = {asked.cost:,}, against single batches of 1 to {asked.nodes:,} packets\n")
-    say("\n".join(table(rows)) + f"\n\n  --protocol {spec}\n")
-    say(f"Over all schedules, the worst found for it is {_describe(attacked)}\n{caveat}")
+    _say_blocks(
+        paragraph(
+            f"Lowball with a collision cost of {asked.cost:,}, against batches of up to "
+            f"{counted(asked.nodes, 'packet')}. A batch is packets that arrive in the same slot."
+        ),
+        table(rows, gap=2),
+        paragraph(
+            "Each row has the exact means for the batch that suits it worst, and tuning makes the larger of "
+            "the two as small as it can. No protocol that goes only by a packet's age can keep both below "
+            f"sqrt(C)/2 = {figure(bound)}. To use the tuned values:"
+        ),
+        f"  --protocol {spec}",
+        paragraph(f"When packets may arrive at any time, the worst found for them is {_describe(attacked)}"),
+        paragraph(caveat),
+    )
     return Status.OK
 
 
@@ -127,7 +142,9 @@ def attack(
     overwrite: Annotated[bool, switch("--overwrite", "Replace that file if it exists.")] = False,
     json: options.Json = None,
 ) -> int:
-    """Search for the worst schedule for an age-based protocol.
+    """Search for the schedule of arrivals that is worst for a protocol.
+
+    It needs a protocol that takes no rng and never listens.
 
     \b
     Example:
@@ -137,22 +154,26 @@ def attack(
     from typing import cast, get_args
 
     from emu.exact.applicability import table_of
+    from emu.files.folders import check_loose_file
     from emu.files.journal import make_folder, replace_file
+    from emu.files.names import user_path
     from emu.results import formatting
     from emu.scenario import parsing
     from emu.scenario.flags import from_flags, read
     from emu.scenario.prepare import prepare
     from emu.study.attack import Objective
     from emu.study.attack import attack as search
+    from emu.study.exact_values import total_of
 
     setup = prepare(from_flags({"nodes": nodes, "cost": cost, "protocol": protocol}))
     try:
         objective = cast(Objective, parsing.choice(maximize, get_args(Objective)))
     except ValueError as error:
         raise BadInput(f"--maximize: {error}") from None
-    table, path = table_of(setup), Path(read("out", out))
+    table, path = table_of(setup), user_path(read("out", out))
     if path.is_dir():
         raise BadInput(f"--out: {path} is a folder; name a file, such as {path / 'attack.csv'}")
+    check_loose_file(path)
     if path.exists() and not overwrite:
         raise BadInput(f"{path} exists; choose another --out, or replace it with --overwrite")
     make_folder(path.parent)
@@ -163,23 +184,39 @@ def attack(
         say_json({"format": 1, "file": str(path), **_attack(found), "built_in": built_in})
         return Status.OK
     rows = [
-        [name, formatting.expected(each.latency), formatting.expected(each.collision_cost)]
+        [name, *map(formatting.expected, (each.latency, each.collision_cost, total_of(each)))]
         for name, each in {"worst found": found.expectation, **found.built_in}.items()
     ]
-    aim = "the larger of the two" if objective == "larger" else f"the {objective.replace('-', ' ')}"
-    say(f"Expected values; the search maximises {aim}.\n")
-    say("\n".join(formatting.table([["", "latency", "collision cost"], *rows])))
-    say(f"\nThe worst found, which need not be the worst possible, is {_describe(found)}")
-    if found.expectation.note:
-        say(f"({found.expectation.note})")
-    say(f"{found.tried:,} schedules were tried. Run it with --adversary script,file={path}")
+    aim = "larger of latency and collision cost" if objective == "larger" else objective.replace("-", " ")
+    note = formatting.sentence(found.expectation.note) if found.expectation.note else ""
+    _say_blocks(
+        formatting.paragraph(
+            f"The search tried {formatting.counted(found.tried, 'schedule')} of arrivals against "
+            f"{formatting.short_name(setup.scenario.protocol)}, to make the {aim} as large as it could. "
+            "These are the exact means for the worst one, and for the built-in adversaries."
+        ),
+        formatting.table([["", "latency", "collision cost", "total time"], *rows]),
+        formatting.paragraph(f"{_TERMS} Total time is their sum."),
+        formatting.paragraph(
+            f"The worst found, which need not be the worst possible, is {_describe(found)} {note}".rstrip()
+            + " To run it:"
+        ),
+        f"  --adversary {shlex.quote(f'script,file={path}')}",
+    )
     return Status.OK
 
 
+def _say_blocks(*blocks: str | list[str]) -> None:
+    say("\n\n".join(block if isinstance(block, str) else "\n".join(block) for block in blocks))
+
+
 def _means(found: "Expectation") -> dict[str, Any]:
+    from emu.study.exact_values import total_of
+
     return {
         "latency": dict(vars(found.latency)),
         "collision_cost": vars(found.collision_cost),
+        "total_time": vars(total_of(found)),
         "note": found.note,
     }
 
