@@ -4,7 +4,7 @@ The controller writes orders to its standard input and reads reports from its st
 End of input, which even a controller's SIGKILL causes, is the order to end everything. Python nodes are
 forked from here, which is far cheaper than a new interpreter each; so this process has no loop or thread.
 
-Orders: exec(name, argv, env, fd), load(spec, pickled, path), node(name, server, key, count, unpaced).
+Orders: exec(name, argv, env, fd), load(parcel, path), node(name, server, key, count, unpaced).
 Reports: line(name, text), exit(name, status), error(text).
 """
 
@@ -28,11 +28,10 @@ from typing import Any, NoReturn
 import msgpack
 import uvloop
 
-from nodes import reaping
+from nodes import reaping, reseeding
 from nodes.client import LAST_WORDS, serve_nodes
 from nodes.prints import prepare_node_process
 from nodes.program import Mistake, Program
-from nodes.protocols import load_protocol
 
 MAX_LINE_BYTES = 2000
 _HANDLED = signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP
@@ -52,9 +51,10 @@ class Launcher:
         self._selector = selectors.DefaultSelector()
         self._children: dict[int, _Child] = {}
         self._commands: list[subprocess.Popen[bytes]] = []  # kept, or subprocess would reap them itself
-        self._protocol: Program | None = None
+        self._loaded: tuple[Program, list[Any]] | None = None
         self._load_order: tuple[Any, ...] = ()
         self._protocol_files: set[int] = set()  # descriptors that it opened as it loaded
+        self._highest = 2  # descriptor so far; the limit is no guide, as it can be 2^63 - 1
 
     def serve(self) -> None:
         signals, wakeup = os.pipe()
@@ -82,7 +82,7 @@ class Launcher:
                 try:
                     self._obey(*orders.popleft())
                 except (OSError, Mistake) as error:
-                    self._report("error", str(error))
+                    self._report("error", str(error).encode(errors="backslashreplace").decode())
                     orders.clear()
             self._reports.flush()
 
@@ -92,6 +92,7 @@ class Launcher:
             return
         name = fields[0]
         output, sink = os.pipe()
+        self._highest = max(self._highest, output, sink)
         try:
             pid = self._exec(sink, *fields[1:]) if kind == "exec" else self._fork(sink, *fields)
         except OSError as error:
@@ -106,16 +107,18 @@ class Launcher:
     def _preload(self, order: tuple[Any, ...]) -> None:
         """Load before the forks so that they share the memory, and freeze it so that they go on sharing."""
         before = _open_descriptors()
-        self._load_order, self._protocol = order, _load(*order)
+        self._load_order, self._loaded = order, _load(*order)
         self._protocol_files = _open_descriptors() - before
+        self._highest = max(self._highest, *before, *self._protocol_files)
         if threading.active_count() > 1:
-            self._protocol = None  # its threads would not survive a fork, so each node loads it again
+            self._loaded = None  # its threads would not survive a fork, so each node loads it again
         gc.freeze()
 
-    def _exec(self, sink: int, argv: list[str], env: dict[str, str], fd: int | None) -> int:
+    def _exec(self, sink: int, argv: list[bytes], env: dict[str, bytes], fd: int | None) -> int:
         passed = [] if fd is None else [fd]
+        settings = os.environ | {key: os.fsdecode(value) for key, value in env.items()}
         command = subprocess.Popen(
-            argv, stdin=subprocess.DEVNULL, stdout=sink, stderr=sink, env=os.environ | env, pass_fds=passed
+            argv, stdin=subprocess.DEVNULL, stdout=sink, stderr=sink, env=settings, pass_fds=passed
         )
         for descriptor in passed:
             os.close(descriptor)
@@ -153,15 +156,15 @@ class Launcher:
             os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
             os.dup2(sink, 1)
             os.dup2(sink, 2)
-            kept = [2, *sorted(self._protocol_files), resource.getrlimit(resource.RLIMIT_NOFILE)[0]]
-            for below, above in pairwise(kept):
+            for below, above in pairwise([2, *sorted(self._protocol_files), self._highest + 1]):
                 os.closerange(below + 1, above)
             if unpaced and sys.platform == "linux":
                 # Woken nodes then wait their turn instead of pushing the server aside in mid-round.
                 with suppress(OSError):
                     os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
             prepare_node_process()
-            protocol = self._protocol or _load(*self._load_order)
+            protocol, generators = self._loaded or _load(*self._load_order)
+            reseeding.reseed(generators)
             uvloop.run(serve_nodes(protocol, server, key, name, count, math.inf))
         except BaseException as error:
             for line in (str(error) or type(error).__name__).splitlines():
@@ -199,9 +202,11 @@ class Launcher:
         self._reports.write(msgpack.packb(report))
 
 
-def _load(spec: str, pickled: bytes | None, path: list[str]) -> Program:
-    sys.path += [folder for folder in path if folder not in sys.path]
-    return load_protocol(spec if pickled is None else pickle.loads(pickled))
+def _load(parcel: bytes, path: list[bytes]) -> tuple[Program, list[Any]]:
+    """Return the protocol, and the random generators that it may draw from."""
+    sys.path += [folder for folder in map(os.fsdecode, path) if folder not in sys.path]
+    protocol: Program = pickle.loads(parcel).unpack()
+    return protocol, [] if protocol.built_in else reseeding.generators()
 
 
 def _open_descriptors() -> set[int]:
@@ -212,7 +217,7 @@ def _open_descriptors() -> set[int]:
 def main() -> NoReturn:
     reaping.adopt_orphans()
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with suppress(ValueError, OSError):
+    with suppress(ValueError, OSError, OverflowError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (int(sys.argv[1]), hard))
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NPROC, (resource.getrlimit(resource.RLIMIT_NPROC)[1],) * 2)

@@ -1,15 +1,16 @@
 """The door that every protocol comes through, and the checks on what it yields."""
 
 import math
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Collection, Generator, Iterator, Mapping
 from numbers import Real
 from random import Random
 from typing import Any
 
 from nodes import baselines, listeners
 from nodes.chunk import Chunk, Heard, Listen
+from nodes.loader import lacking, load
 from nodes.lowball import lowball
-from nodes.program import Function, Mistake, Program, load
+from nodes.program import Function, Mistake, Program
 
 PROTOCOLS: Mapping[str, Function] = {
     "lowball": lowball,
@@ -32,6 +33,7 @@ FEEDBACK: Mapping[str, tuple[str, ...]] = {
     "multiplicative": ("ternary",),
     "willard": ("ternary",),
 }
+OFFERED = "cost", "rng"
 MAX_EMPTY_CHUNKS = 10_000
 CHOOSE_FEEDBACK = "it yields Listen, so choose what it hears: --feedback none, success, carrier or ternary"
 _NOTHING_HEARD = Heard(0, False, "quiet")
@@ -41,9 +43,10 @@ class Listens(Mistake):
     """A protocol yielded `Listen` where only chunks will do."""
 
 
-def load_protocol(what: str | Function, base: str = ".") -> Program:
-    protocol = load(what, PROTOCOLS, ("cost", "rng"), base)
-    if protocol.built_in:
+def load_protocol(what: str | Function | Program, base: str = ".", unset: Collection[str] = ()) -> Program:
+    """`unset` names parameters that need no value yet."""
+    protocol = load(what, PROTOCOLS, OFFERED, base, unset)
+    if protocol.built_in and not (unset and lacking(protocol)):
         next(actions(protocol, 2, 0, True))  # it checks its parameters first, and is safe to start anywhere
     return protocol
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import pickle
 import signal
 import socket
 import subprocess
@@ -14,8 +15,8 @@ import msgpack
 
 from channel_server.wire import Message
 from emu.errors import RunBroke
-from emu.scenario.child_process import python_command
-from emu.scenario.loading import Parcel
+from emu.scenario.child_process import python_command, python_environment
+from emu.scenario.parcel import Parcel
 from nodes.client import LAST_WORDS
 
 SERVER = "the channel server"
@@ -41,7 +42,7 @@ class Processes:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 pass_fds=[sock.fileno()] if sock else [],
-                env={key: value for key, value in os.environ.items() if key not in _NOT_INHERITED},
+                env={key: value for key, value in python_environment().items() if key not in _NOT_INHERITED},
                 start_new_session=True,
             )
         except OSError as error:
@@ -53,10 +54,14 @@ class Processes:
 
     def execute(self, name: str, argv: list[str], env: Mapping[str, str], fd: int | None = None) -> None:
         self._started.add(name)
-        self._order("exec", name, [os.fsencode(word) for word in argv], env, fd)
+        # As bytes: a path need not be UTF-8, which msgpack's text must be.
+        settings = {key: os.fsencode(value) for key, value in env.items()}
+        self._order("exec", name, [os.fsencode(word) for word in argv], settings, fd)
 
     def load(self, protocol: Parcel) -> None:
-        self._order("load", *protocol, [os.path.abspath(folder) for folder in sys.path])
+        self._order(
+            "load", pickle.dumps(protocol), [os.fsencode(os.path.abspath(folder)) for folder in sys.path]
+        )
 
     def fork_node(self, name: str, server: str, key: str, count: int, unpaced: bool) -> None:
         self._started.add(name)

@@ -22,7 +22,7 @@ from emu.results.packet_names import PacketNames
 from emu.results.result import Network
 from emu.scenario import parsing
 from emu.scenario.child_process import python_command
-from emu.scenario.loading import pack
+from emu.scenario.parcel import pack
 from emu.scenario.settings import Setup
 from nodes.prints import SEED_MARK
 from nodes.protocols import CHOOSE_FEEDBACK

@@ -14,10 +14,10 @@ from emu.exact.verdict import MIN_TRIALS, judge
 from emu.results.result import Exact
 from emu.results.trial import Trial, averaged
 from emu.scenario.child_process import isolated
-from emu.scenario.loading import Parcel, find_adversary, pack
+from emu.scenario.parcel import Parcel, pack
 from emu.scenario.settings import Scenario, Setup
 from nodes.program import Mistake, Program
-from nodes.protocols import Listens, chunks, load_protocol
+from nodes.protocols import Listens, chunks
 
 STORED_CHUNKS = 20_000
 COMPARED_CHUNKS = 200
@@ -77,7 +77,7 @@ def forecast(setup: Setup, cancelled: threading.Event | None = None, budget: Bud
 
 
 def _unpack_and_forecast(protocol: Parcel, adversary: Parcel, scenario: Scenario, budget: Budget) -> Forecast:
-    return _forecast(load_protocol(protocol.unpack()), find_adversary(adversary.unpack()), scenario, budget)
+    return _forecast(protocol.unpack(), adversary.unpack(), scenario, budget)
 
 
 def _forecast(protocol: Program, adversary: Program, scenario: Scenario, budget: Budget) -> Forecast:

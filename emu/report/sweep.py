@@ -23,8 +23,8 @@ from emu.scenario.flags import from_flags
 from emu.scenario.prepare import prepare
 from emu.study.attack import spread
 from emu.study.sweep_folder import cell_rows, read_sweep
-from nodes.program import split_spec
 from nodes.protocols import PROTOCOLS
+from nodes.spelling import split_spec
 
 Row = dict[str, Any]
 MEASURES = {"latency": "latency (slots)", "collision_cost": "collision cost"}

@@ -19,8 +19,9 @@ from emu.runner.outlook import Outlook
 from emu.runner.watcher import Watcher
 from emu.scenario.settings import Setup
 from emu.simulation.engine import simulate
-from nodes.program import Mistake, split_spec
+from nodes.program import Mistake
 from nodes.protocols import PROTOCOLS, load_protocol
+from nodes.spelling import split_spec
 
 
 class Run:

@@ -1,5 +1,6 @@
 """Call a function in a child process, because it runs a user's protocol, which may hang or exit."""
 
+import bdb
 import os
 import pickle
 import select
@@ -12,6 +13,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar, cast
 
+from nodes.libraries import OUR_ROOT, is_library
 from nodes.program import Mistake
 
 T = TypeVar("T")
@@ -23,11 +25,29 @@ def python_command(module: str, *arguments: str) -> list[str]:
     return [sys.executable, "-P", "-u", "-m", module, *arguments]
 
 
-def isolated(function: Callable[..., T], *arguments: object, cancelled: threading.Event | None = None) -> T:
+def python_environment(hash_seed: int = 0) -> dict[str, str]:
+    """For such a command: sets keep one order from run to run, and our packages are this process's."""
+    environment = os.environ | {"PYTHONHASHSEED": str(hash_seed)}
+    if not is_library(os.path.join(OUR_ROOT, "")):
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [OUR_ROOT, os.environ.get("PYTHONPATH")]))
+    return environment
+
+
+def isolated(
+    function: Callable[..., T],
+    *arguments: object,
+    cancelled: threading.Event | None = None,
+    hash_seed: int = 0,
+) -> T:
     """Return `function(*arguments)`, or raise `Mistake`. Its output is discarded."""
     pipe, command = subprocess.PIPE, python_command(__name__)
     with subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True
+        command,
+        stdin=pipe,
+        stdout=pipe,
+        stderr=subprocess.DEVNULL,
+        env=python_environment(hash_seed),
+        start_new_session=True,
     ) as child:
         assert child.stdin and child.stdout
         try:
@@ -56,8 +76,13 @@ def _serve() -> None:
     sys.path += [folder for folder in pickle.load(sys.stdin.buffer) if folder not in sys.path]
     function, arguments = pickle.load(sys.stdin.buffer)
 
+    # A debugger would wait for good on the pipe, and nobody is there to answer it.
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    sys.breakpointhook = bdb.Bdb.set_trace = lambda *arguments, **options: None  # type: ignore[method-assign]
+
     def end_with_parent() -> None:
-        os.read(0, 1)
+        os.read(lifeline, 1)
         os.killpg(0, signal.SIGKILL)
 
     threading.Thread(target=end_with_parent, daemon=True).start()

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from channel_server import rules, wire
 from emu.errors import BadInput
 from emu.scenario import parsing
-from nodes.program import did_you_mean
+from nodes.mistakes import did_you_mean
+from nodes.program import Program
 
 MAX_TRIALS = 1_000_000
 
@@ -70,7 +71,7 @@ def _path(value: object) -> str:
 
 
 def _program(value: object) -> object:
-    return value if callable(value) else parsing.text(value)
+    return value if callable(value) or isinstance(value, Program) else parsing.text(value)
 
 
 READERS: Mapping[str, Callable[[Any], Any]] = {

@@ -1,42 +1,60 @@
-"""Load an adversary for a run, and hand programs to our own child processes."""
+"""Load an adversary for a run, and vary a program's parameters."""
 
-import os
-import pickle
-import sys
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
 
 from channel_server.rules import MAX_SLOTS
-from emu.adversary.activation_file import read_script
-from emu.adversary.built_in import ADVERSARIES, follow
+from emu.adversary.built_in import ADVERSARIES
 from emu.adversary.player import Player, Terms
-from emu.errors import BadInput
 from emu.scenario.child_process import isolated
-from nodes.program import Function, Mistake, Program, load
-from nodes.protocols import chunks, load_protocol
+from emu.scenario.parcel import Parcel, pack
+from emu.scenario.script import quote_path, with_file_read
+from nodes import protocols
+from nodes.loader import lacking, load, with_parameter
+from nodes.program import Function, Mistake, Program
+from nodes.protocols import PROTOCOLS, chunks, load_protocol
+from nodes.spelling import split_settings
 
 SEARCHED_CHUNKS = 2_000_000
+OFFERED = "nodes", "cost", "rng"
 
 
-def find_adversary(what: str | Function, base: str = ".") -> Program:
-    return load(what, ADVERSARIES, ("nodes", "cost", "rng"), base)
+def find_adversary(
+    what: str | Function | Program,
+    base: str = ".",
+    unset: Collection[str] = (),
+    most_packets: int = MAX_SLOTS,
+) -> Program:
+    """`unset` names parameters that need no value yet. A script's file is read now, and never again."""
+    adversary = load(
+        quote_path(what, base) if isinstance(what, str) else what, ADVERSARIES, OFFERED, base, unset
+    )
+    if adversary.name == "script" and "file" in adversary.parameters:
+        return with_file_read(adversary, base, most_packets)
+    return adversary
 
 
-def load_adversary(what: str | Function, base: str, terms: Terms, protocol: Program) -> tuple[Program, bool]:
+def vary(program: Program, key: str, text: str) -> Program:
+    """The same program with one parameter set, checked as on the command line."""
+    text = text.strip()
+    if text.startswith('"') or not text:
+        text = split_settings(f"{key}={text}")[key]
+    varied = with_parameter(program, key, text, {*protocols.OFFERED, *program.wants})
+    if program.name in PROTOCOLS:
+        return load_protocol(varied, unset=lacking(varied))
+    return find_adversary(varied, unset=lacking(varied)) if program.built_in else varied
+
+
+def load_adversary(
+    what: str | Function | Program, base: str, terms: Terms, protocol: Program
+) -> tuple[Program, bool]:
     """Return it, checked as far as is possible before a run, and whether it was fitted to the protocol."""
-    adversary = find_adversary(what, base)
+    adversary = find_adversary(what, base, most_packets=terms.nodes if terms.until == "first" else MAX_SLOTS)
     fitted = adversary.name == "flood" and "p" not in adversary.parameters
     if fitted:
         adversary = replace(adversary, parameters={"p": _first_probability_of(protocol, terms.cost)})
-    if adversary.name == "script":
-        path = os.path.abspath(os.path.join(base, os.path.expanduser(adversary.parameters["file"])))
-        # Read once, so that an edit cannot change a run that is under way.
-        schedule = read_script(path, terms.nodes if terms.until == "first" else MAX_SLOTS)
-        adversary = replace(
-            adversary, function=lambda nodes, file: follow(schedule), parameters={"file": path}
-        )
     if adversary.name == "poisson":
         adversary = _with_default_packets(adversary, terms)
     if adversary.built_in:
@@ -61,44 +79,8 @@ def _first_probability_of(protocol: Program, cost: int) -> float:
     )
 
 
-def _first_probability(protocol: "Parcel", cost: int) -> float:
-    for _, probability in islice(chunks(load_protocol(protocol.unpack()), cost, 0), SEARCHED_CHUNKS):
+def _first_probability(protocol: Parcel, cost: int) -> float:
+    for _, probability in islice(chunks(protocol.unpack(), cost, 0), SEARCHED_CHUNKS):
         if probability:
             return probability
     raise Mistake("flood needs the protocol's first positive probability, and found none; set flood,p=...")
-
-
-class Parcel(NamedTuple):
-    """A program as it goes down a pipe to a child. It never crosses the network."""
-
-    spec: str
-    pickled: bytes | None  # for a function that has no file to be loaded from
-
-    def unpack(self) -> str | Function:
-        return self.spec if self.pickled is None else pickle.loads(self.pickled)
-
-
-def pack(program: Program) -> Parcel:
-    if not program.name.startswith("<python>"):
-        return Parcel(program.spec, None)
-    import cloudpickle
-
-    # By value: a child may be unable to import the module, as with a test file, or would run it again.
-    inner = getattr(program.function, "func", program.function)
-    module = sys.modules.get(getattr(inner, "__module__", ""))
-    register = (
-        module is not None
-        and module.__name__.partition(".")[0] not in ("nodes", "emu")
-        and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
-    )
-    if register:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return Parcel(program.spec, cloudpickle.dumps(program.function))
-    except Exception as error:
-        raise BadInput(
-            f"{program.name} uses something that cannot be sent to another process: {error}"
-        ) from None
-    finally:
-        if register:
-            cloudpickle.unregister_pickle_by_value(module)

@@ -1,0 +1,228 @@
+"""Pickle a function with the values that the caller sees, in every module of the user's that it reaches.
+
+cloudpickle alone would have the other process import those modules, and so lose what the caller has changed.
+Here each is rebuilt in a space of its own. A module that the code holds as an object travels whole; of one
+that only holds a function, the globals that the function names travel.
+"""
+
+import functools
+import hashlib
+import inspect
+import io
+import os
+import sys
+import threading
+from collections.abc import Iterable
+from types import CellType, CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple, TypeVar
+
+import cloudpickle
+
+from emu.scenario import bytecode
+from emu.scenario.neighbours import gather
+from nodes import rebuilding
+from nodes.libraries import OUR_PACKAGES, is_users
+from nodes.program import Function, Mistake
+from nodes.rebuilding import Call
+from nodes.space import Space
+
+Globals = dict[str, Any]
+_LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
+_CACHED = type(functools.cache(print))
+_FUNCTION_STATE = "name qualname module doc defaults kwdefaults dict"
+_PLACE = {"__file__", "__path__"}
+_NOT_SENT = {"__builtins__", "__loader__", "__spec__", "__cached__", "__annotations__", "__warningregistry__"}
+
+
+class Pickled(NamedTuple):
+    data: bytes
+    digest: str  # the same in every process, and wherever the files lie
+    has_sets: bool
+
+
+def by_value(function: Function, texts: Iterable[object]) -> Pickled:
+    """`texts` are its parameters' values. Raises `Mistake` if it needs what cannot be sent."""
+    reach = _Reach(function, list(texts))
+    space = reach.space
+    contents = sorted((name, source.content) for name, source in space.sources.items())
+    digest = hashlib.sha256(_Canonical(reach).dumps((contents, reach.everything(but=_PLACE)))).hexdigest()
+    return Pickled(_Pickler(reach).dumps(reach.everything()), digest, reach.has_sets)
+
+
+class _Reach:
+    """All that a function reaches. Each global is tried by itself, so one that fails spoils no other."""
+
+    def __init__(self, function: Function, texts: list[object]) -> None:
+        self.space = Space("<python>", [os.path.abspath(folder) for folder in sys.path], {})
+        self.has_sets = False
+        self._function, self._texts = function, texts
+        self._modules: dict[int, Call] = {}
+        self._values: dict[tuple[int, str], object] = {}
+        self._waiting: list[tuple[Globals, str]] = []
+        self._read: set[tuple[int, CodeType]] = set()
+        self._whole: set[int] = set()
+        self._space = Call(Space, self.space.title, self.space.first_path, self.space.sources)
+        inner = inspect.unwrap(getattr(function, "func", function))
+        self._home = getattr(inner, "__module__", None) or ""
+        needed = bytecode.names(inner.__code__) if hasattr(inner, "__code__") else set()
+        try:
+            for cell in getattr(inner, "__closure__", None) or ():
+                if type(_contents(cell).get("cell_contents")) in _LOCKS:
+                    raise TypeError("it shares a lock with the function that made it")
+            _Pickler(self).dumps(function)
+        except Exception as error:
+            raise Mistake(f"something that cannot be sent to another process: {error}") from None
+        while self._waiting:
+            self._try(*self._waiting.pop(0), needed)
+
+    def everything(self, but: Iterable[str] = ()) -> Call:
+        # Plain values first, as building a class or an instance may run code that reads them.
+        values = sorted(self._values.items(), key=lambda item: _rank(item[1]))
+        steps = [
+            Call(setattr, self._modules[at], key, value) for (at, key), value in values if key not in but
+        ]
+        return Call(rebuilding.last, *self._modules.values(), *steps, self._function)
+
+    def travels(self, module: str | None) -> bool:
+        if module and module == self._home:  # even an installed one, which the caller may have changed
+            return module.partition(".")[0] not in OUR_PACKAGES
+        return is_users(sys.modules.get(module or ""))
+
+    def module(self, names: Globals, whole: bool = False) -> Call:
+        """What stands for the module with these globals."""
+        if id(names) not in self._modules:
+            name = names.get("__name__", "")
+            current = getattr(sys.modules.get(name), "__dict__", None) is names
+            self._modules[id(names)] = Call(Space.add, self._space, name if current else "")
+            self._want(names, ["__name__", "__package__", *sorted(_PLACE)])
+        if whole and id(names) not in self._whole:
+            self._whole.add(id(names))
+            self._want(names, sorted(names.keys() - _NOT_SENT))
+        return self._modules[id(names)]
+
+    def read(self, function: FunctionType) -> None:
+        code, names = function.__code__, function.__globals__
+        if (id(names), code) in self._read:
+            return
+        self._read.add((id(names), code))
+        used = bytecode.global_names(code)
+        self.module(names, whole=bool(used & {"globals", "eval", "exec"}))
+        self._want(names, sorted(used - _NOT_SENT))
+        imported = bytecode.imports(code, names.get("__package__") or "", self._texts)
+        codes = gather(self.space, imported, self._texts, self._take_if_imported)
+        self.has_sets |= any(map(bytecode.has_sets, [code, *codes]))
+
+    def _take_if_imported(self, name: str) -> bool:
+        module = sys.modules.get(name)
+        if module and is_users(module) and not _is_compiled(module):
+            self.module(vars(module), whole=True)
+            return True
+        return module is not None and not is_users(module)
+
+    def _want(self, names: Globals, keys: Iterable[str]) -> None:
+        self._waiting += [(names, key) for key in keys if key in names]
+
+    def _try(self, names: Globals, key: str, needed: set[str]) -> None:
+        if (id(names), key) in self._values:
+            return
+        value = list(names[key]) if key == "__path__" else names[key]
+        try:
+            _Pickler(self).dumps(value)
+        except Exception as error:
+            why = f"{names.get('__name__')}.{key}, which cannot be sent to another process: {error}"
+            if key in needed:
+                raise Mistake(why) from None
+            value = Call(rebuilding.left_behind, f"it uses {why}")
+        self._values[id(names), key] = value
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, reach: _Reach) -> None:
+        self._reach, self._file = reach, io.BytesIO()
+        super().__init__(self._file)
+
+    def dumps(self, value: object) -> bytes:
+        self.dump(value)
+        return self._file.getvalue()
+
+    def persistent_id(self, value: object) -> object:
+        if type(value) in (set, frozenset):  # the only hook that is shown them
+            self._reach.has_sets = True
+        return None
+
+    def reducer_override(self, value: Any) -> Any:
+        reach, kind = self._reach, type(value)
+        if issubclass(kind, ModuleType) and is_users(value):
+            if _is_compiled(value):
+                return NotImplemented
+            return rebuilding.last, (reach.module(vars(value), whole=True),)
+        if kind is FunctionType and reach.travels(value.__globals__.get("__name__")):
+            reach.read(value)
+            state = {f"__{key}__": getattr(value, f"__{key}__") for key in _FUNCTION_STATE.split()}
+            state["__annotations__"] = {
+                key: hint for key, hint in value.__annotations__.items() if hint in (int, str, "int", "str")
+            }
+            arguments = value.__code__, reach.module(value.__globals__), value.__closure__
+            return rebuilding.new_function, arguments, state, None, None, rebuilding.set_attributes
+        if kind is FunctionType and reach.travels(value.__module__):  # a library's wrapper around the user's
+            return self._dynamic_function_reduce(value)
+        if kind is CellType:
+            return rebuilding.new_cell, (), _contents(value), None, None, rebuilding.set_attributes
+        if kind is _CACHED and reach.travels(value.__module__):
+            return rebuilding.new_cache, (value.__wrapped__, value.cache_parameters())
+        if issubclass(kind, type) and reach.travels(value.__module__):
+            if _is_compiled(sys.modules.get(value.__module__)):
+                return NotImplemented
+            make, arguments, *rest = cloudpickle.cloudpickle._dynamic_class_reduce(value)
+            # Without its tracking number, or a process that has met the class would reuse that one.
+            return make, (*arguments[:-2], None, arguments[-1]), *rest
+        if kind in _LOCKS:
+            return _LOCKS[kind], ()
+        if kind is threading.local:
+            return threading.local, (), vars(value), None, None, rebuilding.set_attributes
+        if kind is io.TextIOWrapper and _is_log(value):
+            return open, (os.path.abspath(value.name), "a", 1, value.encoding)
+        return super().reducer_override(value)
+
+
+class _Canonical(_Pickler):
+    """For a digest only: it leaves out what differs between two processes that see the same values."""
+
+    def persistent_id(self, value: Any) -> object:
+        if type(value) is str:  # equal texts may or may not be one object
+            return int.from_bytes(b"\1" + value.encode(errors="surrogatepass"))
+        if type(value) in (set, frozenset):
+            return sorted(_Canonical(self._reach).dumps(item) for item in value)
+        return None
+
+    def reducer_override(self, value: Any) -> Any:
+        if type(value) is CodeType:
+            parts = "code consts names varnames freevars argcount kwonlyargcount flags exceptiontable"
+            return tuple, ([getattr(value, f"co_{part}") for part in parts.split()],)
+        if type(value) is TypeVar:
+            return str, (value.__name__,)
+        if type(value) is Call and value.__reduce__()[0] is Space:
+            return tuple, ()
+        return super().reducer_override(value)
+
+
+def _contents(cell: CellType) -> dict[str, object]:
+    try:
+        return {"cell_contents": cell.cell_contents}
+    except ValueError:
+        return {}
+
+
+def _is_compiled(module: object) -> bool:
+    return str(getattr(module, "__file__", "")).endswith((".so", ".pyd"))
+
+
+def _is_log(file: io.TextIOWrapper) -> bool:
+    name = getattr(file, "name", None)
+    return not file.closed and not file.readable() and isinstance(name, str) and os.path.exists(name)
+
+
+def _rank(value: object) -> int:
+    if type(value) in (str, int, float, bool, type(None), ModuleType):
+        return 0
+    return 1 if type(value) is FunctionType else 2 if issubclass(type(value), type) else 3
