@@ -21,7 +21,13 @@ def send(kind, *fields):
 def intent(age):
     if age not in decided or fault == "draws-anew":
         decided[age] = rng.random() < 0.3
-    send("intent", trial, 0, age, int(decided[age]) if fault == "integer-for-boolean" else decided[age])
+    send(
+        "intent",
+        trial,
+        0,
+        age - (fault == "counts-from-0"),
+        int(decided[age]) if fault == "integer-for-boolean" else decided[age],
+    )
 
 
 trial, over, welcomed, decided, rng = 0, True, False, {}, random.Random()
@@ -39,7 +45,11 @@ while True:
         send("pong", *fields)
     elif kind == "activate" and fields[0] > trial and not (trial and fault == "one-trial-only"):
         trial, over, decided = fields[0], False, {}
-        rng = rng if fault == "ignores-the-seed" else random.Random(fields[4][0])
+        rng = (
+            rng
+            if fault == "ignores-the-seed"
+            else random.Random(7 if fault == "constant-seed" else fields[4][0])
+        )
         intent(1)
     elif kind in ("activate", "feedback") and fields[0] == trial and not over:
         age = 1 if kind == "activate" else fields[2] + 1
@@ -49,4 +59,5 @@ while True:
         if fault == "dies-at-the-wakeup":
             sys.exit("goodbye")
         over |= fields[0] >= trial
-        send("ack", fields[0])
+        if fields[0] >= trial or fault != "no-old-acks":
+            send("ack", fields[0])

@@ -60,6 +60,7 @@ def conform(
     cost: Annotated[
         str, flag("C", "The cost that it is told. Default: 4, at which Lowball sends often.")
     ] = "4",
+    feedback: Annotated[Text, flag("KIND", "For a protocol of your own that listens: what it hears.")] = None,
     timeout: Annotated[str, flag("TIME", "How long it may take to answer. Default: 5s.")] = "5s",
 ) -> int:
     """Check that a node program speaks the wire, step by step.
@@ -70,18 +71,26 @@ def conform(
     """
     import asyncio
 
-    from emu.checks.conform import examine
+    from emu.checks.conform.examination import Examination
     from emu.scenario.flags import read
     from emu.scenario.parsing import duration_ns
     from emu.scenario.prepare import resolve_command
     from nodes.protocols import load_protocol
 
-    settings = (
-        resolve_command(read("node_command", node_command), "."),
-        load_protocol(read("protocol", protocol)).portable,
+    command = resolve_command(read("node_command", node_command), ".")
+    examination = Examination(
+        load_protocol(read("protocol", protocol)),
         read("cost", cost),
+        None if feedback is None else read("feedback", feedback),
         duration_ns(read("timeout", timeout)) / 1e9,
+        passed=lambda step: say(f"ok      {step}"),
     )
-    failure = asyncio.run(examine(*settings, passed=lambda step: say(f"ok      {step}")))
-    say(f"FAILED  {failure}" if failure else "The node conforms.")
-    return Status.CHECK_FAILED if failure else Status.OK
+    if examination.protocol.name == "lowball" and examination.cost < 2:
+        raise BadInput("--cost: lowball needs a cost of at least 2")
+    verdict = asyncio.run(examination.of(command))
+    if verdict.failure:
+        say(f"FAILED  {verdict.failure}")
+        return Status.CHECK_FAILED
+    say("\n  ".join(["Left unchecked:", *verdict.unchecked]))
+    say("The node conforms.")
+    return Status.OK

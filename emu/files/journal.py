@@ -57,7 +57,7 @@ class Journal:
     def append(self, lines: bytes) -> None:
         self._buffer += lines
         if len(self._buffer) > self.BUFFER_BYTES:
-            self.flush()
+            self._write()
 
     def add(self, record: dict[str, Any]) -> None:
         self.append(_encode(record).encode() + b"\n")
@@ -65,7 +65,7 @@ class Journal:
     def commit(self, record: dict[str, Any] | None = None) -> None:
         if record:
             self.add(record)
-        self.flush()
+        self._write()
         self._committed = os.fstat(self.descriptor).st_size
 
     def drop_torn_line(self) -> None:
@@ -78,7 +78,7 @@ class Journal:
             os.ftruncate(self.descriptor, self._committed)
         os.close(self.descriptor)
 
-    def flush(self) -> None:
+    def _write(self) -> None:
         with writing(self._path):
             try:
                 while self._buffer:

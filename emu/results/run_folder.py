@@ -61,10 +61,8 @@ class RunFolder:
         if isinstance(event, Packet | Backlog):
             write_rows(self._files[1], event)
         elif isinstance(event, Trial) and self._files[1:]:
-            self._files[1].flush()  # first, so that no trial is in the trace without its rows
+            self._files[1].commit()  # first, so that no trial is in the trace without its rows
         self._trace.write(event)
-        if isinstance(event, Trial) and self._files[1:]:
-            self._files[1].commit()
 
     def refresh(self) -> None:
         started = time.monotonic()
@@ -93,7 +91,7 @@ def read_result(folder: Path, scenario: Scenario, trials: Sequence[Trial]) -> Re
     with reading(folder / RESULT):
         result = result_from(read_document(folder / RESULT))
     # While a run is under way, and so after a kill or a full disk, result.json may lag behind the trace.
-    lagging = result.status == "running" and len(result.trials) < len(trials)
+    lagging = result.status != "finished" and len(result.trials) < len(trials)
     if result.scenario != scenario:
         problem = "they are of different scenarios"
     elif len(result.trials) != len(trials) and not lagging:

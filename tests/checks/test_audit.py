@@ -1,15 +1,22 @@
 """`lowball audit` on traces that were altered on purpose, and on what each release stored."""
 
 import json
+import math
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
+from scenarios import scenarios, set_up
 from support import ROOT, lowball, records
 
 import emu
+from emu import Move
 from emu.checks.audit import audit
 from emu.checks.replay import first_difference
+from emu.runner.run import Run
+from nodes import Chunk, Listen
 from nodes.baselines import aloha
 
 STORED = sorted(ROOT.glob("tests/stored/format-*"))
@@ -93,4 +100,61 @@ def test_a_function_from_python_is_replayed_from_a_file():
 def test_a_damaged_trace_is_bad_input(run, kind, change, words):
     alter(run, kind, change)
     with pytest.raises(emu.BadInput, match=words):
+        audit(run)
+
+
+def leaver(rng):
+    for _ in range(2):
+        yield Listen(rng.randint(1, 4))
+        yield Chunk(1, 1)
+
+
+def jammer():
+    yield Move(9, 3)
+    yield Move(60, math.inf, jam=2)
+
+
+@pytest.fixture
+def wide():
+    flags = {"nodes": 4, "cost": 2, "success_cost": 3, "until": 40, "jam": 0.1, "feedback": "carrier"}
+    emu.run(**flags, protocol=leaver, adversary=jammer, simulate=True, seed=1, trials=2, out="wide")
+    return Path("wide")
+
+
+@pytest.mark.parametrize(
+    ("kind", "change", "words"),
+    [
+        ("jam", lambda r: [], "jams is"),
+        ("jam", lambda r: [r | {"count": 30}], "and a jam make it a(n) collision"),
+        ("noise", lambda r: [r | {"slots": r["slots"] * 2}], "random jams are repeated"),
+        ("start", lambda r: [r | {"count": 5}], "5 packets start, but 4 have a free node"),
+        ("start", lambda r: [r | {"count": 3}], "a packet waits although a node is free"),
+        ("packet", lambda r: [], "not accounted for"),
+        ("packet", lambda r: [r, r], "holds no node"),
+        ("packet", lambda r: [r | {"sends": 9}], "sends is 9"),
+        ("packet", lambda r: [r | {"listens": 99}], "listens in more slots than it had"),
+        ("packet", lambda r: [r | {"arrived": 2}], "but the trace has 0,"),
+        ("backlog", lambda r: [r | {"count": 1}], "the backlog's count is 1"),
+        *(
+            ("trial", lambda r, key=key: [r | {key: r[key] + 1}], f"{key} is")
+            for key in ("slots", "delivered", "dropped", "sends", "listens", "throughput", "delay")
+        ),
+    ],
+)
+def test_an_altered_trace_of_packets_that_leave_fails(wide, kind, change, words):
+    assert not audit(wide).faults
+    alter(wide, kind, change)
+    assert words in "\n".join(audit(wide).faults)
+
+
+@settings(max_examples=60)
+@given(scenarios())
+def test_whatever_is_stored_passes(flags):
+    Run(replace(set_up(flags | {"simulate": True, "out": "any", "overwrite": True}), judged=False)).run()
+    assert not audit(Path("any")).faults
+
+
+def test_a_result_of_a_later_format_is_refused_by_name(run):
+    (run / "result.json").write_text((run / "result.json").read_text().replace('"format": 1', '"format": 2'))
+    with pytest.raises(emu.BadInput, match=r"result\.json has format 2"):
         audit(run)

@@ -1,0 +1,34 @@
+"""Whether a node takes its randomness from the seed that it is given."""
+
+from collections.abc import Awaitable, Callable, Hashable
+
+from emu.checks.conform.conversation import SEED, Failed
+from nodes.packet import FAULT, LISTEN, SEND, steps
+from nodes.program import Program
+
+AGES = 40  # in each step that goes through slots: enough that a node which draws anew is caught
+SEEDS = range(SEED + 1, SEED + 9)
+
+
+async def varies(protocol: Program, cost: int, behaviour: Callable[[int], Awaitable[Hashable]]) -> bool:
+    """Return False if the protocol itself does so little at first that nothing can be concluded."""
+    if len({_first_sends(protocol, cost, seed) for seed in SEEDS}) <= len(SEEDS) // 2:
+        return False
+    if len({await behaviour(seed) for seed in SEEDS}) == 1:
+        raise Failed(
+            f"different sends from different seeds, as {protocol.label} has",
+            f"the same from all {len(SEEDS)}",
+        )
+    return True
+
+
+def _first_sends(protocol: Program, cost: int, seed: int) -> tuple[int, ...]:
+    sends = []
+    for age, what, detail in steps(protocol, cost, seed, may_listen=True):
+        if age > AGES or what == FAULT:
+            break
+        if what == LISTEN:
+            age = detail.ended = detail.last
+        if age <= AGES and (what == SEND or (what == LISTEN and detail.sends)):
+            sends.append(age)
+    return tuple(sends)
