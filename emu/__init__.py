@@ -7,10 +7,11 @@ from emu.adversary.moves import Collision, History, Move
 from emu.errors import BadInput, RunBroke
 
 if TYPE_CHECKING:
-    from emu.api import expect, run, run_async
+    from emu.api import expect, run, run_async, sweep
     from emu.results.result import Result
     from emu.results.trial import Trial
     from emu.study.exact_values import ExactValues
+    from emu.study.sweep_result import SweepResult
 
 __all__ = [
     "BadInput",
@@ -20,10 +21,12 @@ __all__ = [
     "Move",
     "Result",
     "RunBroke",
+    "SweepResult",
     "Trial",
     "expect",
     "run",
     "run_async",
+    "sweep",
 ]
 
 # Loaded on first use: a file that holds a protocol beside an adversary imports this on every node.
@@ -31,6 +34,8 @@ _LAZY = {
     "run": "emu.api",
     "run_async": "emu.api",
     "expect": "emu.api",
+    "sweep": "emu.api",
+    "SweepResult": "emu.study.sweep_result",
     "ExactValues": "emu.study.exact_values",
     "Result": "emu.results.result",
     "Trial": "emu.results.trial",

@@ -1,16 +1,26 @@
 """`emu.run`, `emu.run_async`, `emu.expect` and `emu.sweep`."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import nullcontext
 from typing import Literal, TypedDict, Unpack
 
 from emu.adversary.moves import Move
+from emu.errors import BadInput
+from emu.files.names import inert, user_path
 from emu.results.result import Result
 from emu.runner.run import Run
-from emu.scenario.flags import from_flags
+from emu.scenario.flags import from_flags, read
 from emu.scenario.prepare import prepare
 from emu.scenario.toml_file import read_scenario
 from emu.study.exact_values import ExactValues, compute, exact_values
+from emu.study.sweep import SweepWatcher, run_sweep
+from emu.study.sweep_grid import DEFAULT_TRIALS, read_grid
+from emu.study.sweep_result import SweepResult
+from emu.study.sweep_tables import SETTINGS, cell_rows, differing, show_cell, trial_rows
 from nodes.chunk import Chunk, Listen
 
 Protocol = str | Callable[..., Iterator[Chunk | Listen]]
@@ -79,9 +89,58 @@ def expect(
     return exact_values(setup.scenario, found)
 
 
-def _run(scenario: str | os.PathLike[str] | None, flags: Mapping[str, object]) -> Run:
+def sweep(
+    *,
+    protocol: Protocol | Iterable[Protocol] | None = None,
+    adversary: Adversary | Iterable[Adversary] | None = None,
+    cost: int | Iterable[int] | None = None,
+    nodes: int | Iterable[int] | None = None,
+    vary: Mapping[str, Iterable[float | str]] | None = None,
+    until: int | str | None = None,
+    feedback: Feedback | None = None,
+    jam: float | None = None,
+    success_cost: int | None = None,
+    simulate: bool = False,
+    trials: int = DEFAULT_TRIALS,
+    seed: int | None = None,
+    max_slots: int | None = None,
+    timeout: str | float | None = None,
+    nodes_per_process: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> SweepResult:
+    """Run every combination of the values given, as `lowball sweep` does. Without `out`, nothing is kept.
+
+    `vary` names parameters and other flags: `{"protocol.p": [0.01, 0.02], "jam": [0, 0.1]}`. A cell that
+    fails gives a warning and has an `error` in its row, and the other cells still run.
+    """
+    flags = {name: value for name, value in locals().items() if name not in ("vary", "scheduler", "out")}
+    if not isinstance(vary, Mapping | None):
+        raise BadInput('vary: expected a dictionary, such as {"protocol.p": [0.01, 0.02]}')
+    grid = read_grid(_with_units(flags) | {"simulate": simulate or None}, vary or {}, prefix="")
+    kept = None if out is None else read("out", out, "out")
+    with nullcontext(kept) if kept else tempfile.TemporaryDirectory(prefix="lowball-") as folder:
+        stored, cells = run_sweep(grid, user_path(folder), _Notices(), scheduler)
+    rows = cell_rows(stored, cells)
+    shown = differing(rows, SETTINGS)
+    failures = (f"{show_cell(row, shown)} failed: {row['error']}" for row in rows if row["error"])
+    for text in dict.fromkeys([*failures, *(cell.warning for cell in cells if cell.warning)]):
+        warnings.warn(inert(text), RuntimeWarning, stacklevel=2)
+    return SweepResult(stored.seed, rows, list(trial_rows(stored, cells)))
+
+
+class _Notices(SweepWatcher):
+    def notice(self, text: str) -> None:
+        print(inert(text), file=sys.stderr)
+
+
+def _with_units(flags: Mapping[str, object]) -> dict[str, object]:
     seconds = {
         key: f"{flags[key]}s" for key in ("slot", "timeout") if isinstance(flags.get(key), int | float)
     }
+    return {**flags, **seconds}
+
+
+def _run(scenario: str | os.PathLike[str] | None, flags: Mapping[str, object]) -> Run:
     from_file = {} if scenario is None else read_scenario(scenario)
-    return Run(prepare(from_file, from_flags({**flags, **seconds}, prefix="")))
+    return Run(prepare(from_file, from_flags(_with_units(flags), prefix="")))

@@ -5,7 +5,6 @@ Every number on the page is computed here, and a sentence that the numbers do no
 
 import math
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
@@ -20,14 +19,13 @@ from emu.exact.ages import AgeTable
 from emu.exact.expectation import expect
 from emu.report.axes import plain_labels, whole_decades
 from emu.report.page import BLUE, RED, render, style
-from emu.report.sweep import plot
+from emu.report.sweep_figure import plot
+from emu.report.sweep_layout import layouts
 from emu.results.formatting import figure
 from emu.results.intervals import Estimate
 from emu.results.trial import Summary
 from emu.scenario.loading import load_adversary
 from emu.study.attack import EFFORT, attack
-from emu.study.sweep import Grid, SweepWatcher, run_sweep
-from emu.study.sweep_folder import cell_rows
 from nodes.protocols import load_protocol
 
 SEED = 1
@@ -256,19 +254,19 @@ def flood() -> Page:
 
 def baselines() -> Page:
     protocols = ["lowball", "decrease-slowly", "aloha", "backoff"]
-    grid = Grid(protocols, ["batch"], [16, 64, 256, 1024, 4096], [2, 16], 300, SEED, nodes_per_process=4)
-    with tempfile.TemporaryDirectory() as folder:
-        rows = cell_rows(run_sweep(grid, Path(folder), SweepWatcher())[0])
+    costs = [16, 64, 256, 1024, 4096]
+    rows = emu.sweep(
+        protocol=protocols, cost=costs, nodes=[2, 16], trials=300, seed=SEED, nodes_per_process=4
+    ).cells
     claim(not any(row["error"] or row["agrees"] is False for row in rows), "every cell agrees")
     rows.sort(key=lambda row: protocols.index(row["protocol"]))
     cells = {(row["nodes"], row["protocol"]): row for row in rows if row["cost"] == 256}
     totals = {key: row["latency_mean"] + row["collision_cost_mean"] for key, row in cells.items()}
     yield "## Lowball against the baselines"
     yield (
-        "One batch, 300 trials a point. A triangle is the top of the interval where no collision was seen. "
-        "The table is C = 256; the sum is the time to wake up, in slot times."
+        "One batch, 300 trials a point. The table is C = 256; the sum is the time to wake up, in slot times."
     )
-    yield "baselines", "Latency and collision cost of four protocols against C", plot(rows, "cost")
+    yield "baselines", "Latency and collision cost of four protocols against C", plot(next(layouts(rows)))
     yield table(
         "n | protocol | latency | collision cost | sum",
         (

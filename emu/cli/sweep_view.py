@@ -1,23 +1,35 @@
 """A sweep as it goes: a line for each cell, and on a terminal a bar below them."""
 
+from collections.abc import Sequence
+
 from emu.cli.live import progress_bar
-from emu.cli.output import complain, say, terminal
+from emu.cli.output import complain, fit, say, terminal
 from emu.results.formatting import counted, figure
-from emu.results.trial import summarize
 from emu.study.sweep import SweepWatcher
-from emu.study.sweep_folder import Cell, Sweep
+from emu.study.sweep_cells import Cell, Sweep
+from emu.study.sweep_result import engines, headline_measures
+from emu.study.sweep_tables import cell_rows, show_cell, telling_settings
 
 
 class SweepView(SweepWatcher):
     def __init__(self, json: bool) -> None:
         self._json = json
-        console = terminal(json)
-        self._bar = progress_bar(console) if console else None
+        self._console = terminal(json)
+        self._bar = progress_bar(self._console) if self._console else None
+        self._shown: list[str] = []  # the settings that tell the cells apart
 
-    def planned(self, sweep: Sweep, cells: int, missing_trials: int) -> None:
-        self._tell(
-            f"{counted(cells, 'cell')} with seed {sweep.seed}: {counted(missing_trials, 'trial')} to run."
-        )
+    def notice(self, text: str) -> None:
+        if self._bar:
+            self._print(text)
+        else:
+            complain(text)
+
+    def planned(self, sweep: Sweep, cells: Sequence[Cell], missing_trials: int) -> None:
+        keys = [cell.key._asdict() | {"engine": cell.key.simulate} for cell in cells]
+        self._shown = telling_settings(keys)
+        seed = "" if "seed" in self._shown else f" with seed {cells[0].key.seed}"
+        how = engines([cell.key.simulate for cell in cells])
+        self._tell(f"{counted(len(cells), 'cell')}{seed}, {how}: {counted(missing_trials, 'trial')} to run.")
         if self._bar:
             self._bar.add_task("trials", total=missing_trials)
             self._bar.start()
@@ -26,18 +38,20 @@ class SweepView(SweepWatcher):
         if self._bar:
             self._bar.advance(self._bar.task_ids[0], trials)
 
-    def finished(self, cell: Cell) -> None:
-        place = f"  {cell.protocol} against {cell.adversary}, C = {cell.key.cost:,}, n = {cell.key.nodes:,}"
+    def finished(self, sweep: Sweep, cell: Cell) -> None:
+        [row] = cell_rows(sweep, [cell])
+        place = f"  {show_cell(row, self._shown)}"
         if cell.error:
-            complain(f"{place} FAILED: {cell.error}")
+            self.notice(f"{place} FAILED: {cell.error}")
             return
-        summary = summarize(cell.trials, cell.key.cost)
-        latency, cost = figure(summary.latency.mean), figure(summary.collision_cost.mean)
-        line = f"{place}: latency {latency}, collision cost {cost}"
-        if summary.no_success:
-            line += f" (without the {counted(summary.no_success, 'trial')} that had no success)"
-        if cell.exact and cell.exact.agrees is False:
-            line += "; it DISAGREES with the exact distribution"
+        means = (f"{name.replace('_', ' ')} {figure(row[f'{name}_mean'])}" for name in headline_measures(row))
+        line = f"{place}:\n      {', '.join(means)}"
+        if row["cut_short"]:
+            line += f"\n      This leaves out {counted(row['cut_short'], 'trial')} that had no success."
+        if empty := row["no_success"] - row["cut_short"]:
+            line += f"\n      {counted(empty, 'trial')} delivered nothing."
+        if row["agrees"] is False:
+            line += "\n      It DISAGREES with the exact distribution."
         self._tell(line)
 
     def close(self) -> None:
@@ -48,6 +62,10 @@ class SweepView(SweepWatcher):
         if self._json:
             return
         if self._bar:
-            self._bar.console.print(line, soft_wrap=True)
+            self._print(line)
         else:
             say(line)
+
+    def _print(self, text: str) -> None:
+        assert self._console
+        self._console.print(fit(text, self._console.file), soft_wrap=True)  # type: ignore[arg-type]

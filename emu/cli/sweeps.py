@@ -1,14 +1,19 @@
 """`lowball sweep` and `lowball report`."""
 
 import re
-from pathlib import Path
-from typing import Annotated
+import shlex
+from typing import TYPE_CHECKING, Annotated
 
 from emu.cli import options
 from emu.cli.options import Text, flag
-from emu.cli.output import say, say_json
+from emu.cli.output import complain, say, say_json
 from emu.errors import BadInput, Status, need_extra
 from emu.files.names import user_path
+
+if TYPE_CHECKING:
+    from emu.study.sweep_cells import Cell
+
+LISTED_RANGE = 12  # the most values of a range that a message spells out
 
 
 def sweep(
@@ -17,68 +22,122 @@ def sweep(
     nodes: Annotated[list[str] | None, flag("N,N,...", "Numbers of nodes. Default: 16.")] = None,
     protocol: Annotated[list[str] | None, flag("NAME[,k=v]", "Repeat it for more. Default: lowball.")] = None,
     adversary: Annotated[list[str] | None, flag("NAME[,k=v]", "Repeat it for more. Default: batch.")] = None,
+    vary: Annotated[
+        list[str] | None,
+        flag(
+            "NAME=V,V,...",
+            "Values for protocol.PARAMETER, adversary.PARAMETER or a flag such as jam. Repeatable.",
+        ),
+    ] = None,
+    until: options.Until = None,
+    feedback: options.Feedback = None,
+    jam: options.Jam = None,
+    success_cost: options.SuccessCost = None,
+    simulate: options.Simulate = None,
     trials: Annotated[str, flag("N", "Trials in each cell. Default: 100.")] = "100",
     seed: options.Seed = None,
     max_slots: options.MaxSlots = None,
     timeout: options.Timeout = None,
     nodes_per_process: Annotated[Text, flag("K", "Default: as few as keep a cell to 64 processes.")] = None,
     scheduler: Annotated[Text, flag("ADDRESS", "Run the cells on this Dask cluster.")] = None,
+    check: options.Check = False,
     json: options.Json = None,
 ) -> int:
-    """Run a grid of scenarios with --fast, and write CSV files.
+    """Run every combination of the values given, and write CSV files.
+
+    Each combination is a cell, and runs as `lowball run --fast` does, or in memory with --simulate.
 
     \b
-    Example:
+    Examples:
       lowball sweep --cost 64,256,1024 --nodes 2,16,64 --trials 200 \\
           --protocol lowball --protocol decrease-slowly --out runs/grid
+      lowball sweep --simulate --protocol aloha --adversary saturate --cost 0 \\
+          --until 2000 --trials 5 --vary protocol.p=0.02,0.06,0.2 --out runs/load
     """
+    flags = {
+        name: value
+        for name, value in locals().items()
+        if name not in ("out", "vary", "scheduler", "check", "json")
+    }
+
     from contextlib import closing
 
     from emu.cli.sweep_view import SweepView
     from emu.scenario.flags import read
-    from emu.scenario.settings import Scenario
-    from emu.study.sweep import Grid, run_sweep
-    from emu.study.sweep_folder import FORMAT, cell_rows
+    from emu.study.sweep import run_sweep
+    from emu.study.sweep_folder import FORMAT
+    from emu.study.sweep_grid import read_grid
+    from emu.study.sweep_tables import cell_rows
 
-    optional = {
-        "seed": seed,
-        "max_slots": max_slots,
-        "timeout": timeout,
-        "nodes_per_process": nodes_per_process,
-    }
-    grid = Grid(
-        protocol or [Scenario.protocol],
-        adversary or [Scenario.adversary],
-        _numbers("cost", cost) or [Scenario.cost],
-        _numbers("nodes", nodes) or [Scenario.nodes],
-        read("trials", trials),
-        **{key: read(key, value) for key, value in optional.items() if value is not None},
-    )
-    folder = Path(read("out", out)).expanduser()
-    if scheduler is not None:
-        need_extra("cluster", "distributed", "--scheduler")
+    for name in "until", "feedback", "jam", "success_cost", "max_slots", "seed":
+        if re.search(r",(?!0\d)", flags[name] or ""):
+            written = name.replace("_", "-")
+            raise BadInput(f"--{written} takes one value; for several, write --vary {written}={flags[name]}")
+    for name, texts in ("cost", cost), ("nodes", nodes):
+        flags[name] = [value for text in texts or [] for value in _values(f"--{name} ", text)]
+    flags |= {name: flags[name] or None for name in ("cost", "nodes", "protocol", "adversary")}
+    folder = user_path(read("out", out))
+    grid = read_grid(flags, _varied(vary or []))
     with closing(SweepView(bool(json))) as view:
         stored, cells = run_sweep(grid, folder, view, scheduler)
+    for warning in dict.fromkeys(cell.warning for cell in cells if cell.warning):
+        complain(f"Warning: {warning}.")
     failed = sum(cell.error is not None for cell in cells)
     if json:
         say_json({"format": FORMAT, "seed": stored.seed, "cells": cell_rows(stored)})
     else:
-        outcome = f"{failed} of {len(cells)} cells failed; the others are" if failed else "All cells are"
-        say(f"{outcome} in {folder / 'cells.csv'} and trials.csv. Plot them: lowball report {folder}")
+        say(f"{failed} of {len(cells)} cells failed." if failed else "Every cell is done.")
+        say(f"The results are in {folder / 'cells.csv'} and trials.csv.")
+        say(f"Plot them: lowball report {shlex.quote(str(folder))}")
+    passed = not check or _all_agree(cells)
     if failed:
         return Status.BROKE
-    return Status.NO_SUCCESS if any(t.latency is None for cell in cells for t in cell.trials) else Status.OK
+    if any(trial.outcome != "success" for cell in cells for trial in cell.trials):
+        return Status.NO_SUCCESS
+    return Status.OK if passed else Status.CHECK_FAILED
 
 
-def _numbers(key: str, lists: list[str] | None) -> list[int]:
-    from emu.scenario.flags import read
-
-    for text in lists or []:
-        if re.search(r",0\d", text):
+def _varied(texts: list[str]) -> dict[str, list[str]]:
+    varied: dict[str, list[str]] = {}
+    for text in texts:
+        name, _, values = (part.strip() for part in text.partition("="))
+        if not (name and values.strip(", ")):
             raise BadInput(
-                f"--{key}: commas separate values here, so write {text} without thousands separators"
+                f"--vary: expected NAME=VALUES, as in protocol.p=0.01,0.02 or jam=0,0.1, not {text!r}"
             )
-    return [read(key, item) for text in lists or [] for item in text.strip(", ").split(",")]
+        if re.search(r",\s*[\w.-]+\s*=", values) and not name.endswith(".file"):
+            raise BadInput(f"--vary {text}: repeat --vary for each name")
+        varied.setdefault(name, []).extend(_values(f"--vary {name}=", values))
+    return varied
+
+
+def _values(lead: str, text: str) -> list[str]:
+    """`lead` is what the user typed before them."""
+    where, values = lead.rstrip(" ="), [value.strip() for value in text.strip(", ").split(",")]
+    if any(re.fullmatch(r"0\d+", value) for value in values[1:]):
+        raise BadInput(
+            f"{where}: commas separate values here, so write {text} without thousands separators, and "
+            "decimals with a point"
+        )
+    for value in values:
+        if ends := re.fullmatch(r"(\d{1,15})\s*(?:-|–|:|\.\.+)\s*(\d{1,15})", value):
+            low, high = sorted(map(int, ends.groups()))
+            doubling = [low, *(2**k for k in range(low.bit_length(), (high - 1).bit_length())), high]
+            listed = range(low, high + 1) if high - low < LISTED_RANGE else doubling
+            raise BadInput(f"{where}: list the values with commas, as in {lead}{','.join(map(str, listed))}")
+    return values
+
+
+def _all_agree(cells: list["Cell"]) -> bool:
+    from collections import Counter
+
+    from emu.results.formatting import counted
+
+    verdicts = [cell.exact for cell in cells if cell.exact and not cell.exact.agrees]
+    for (agrees, note), count in Counter((exact.agrees, exact.note) for exact in verdicts).items():
+        problem = "could not be tested" if agrees is None else "disagreed with the exact values"
+        complain(f"--check fails, as {counted(count, 'cell')} {problem}: {note}.")
+    return not verdicts
 
 
 def report(

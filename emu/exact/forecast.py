@@ -1,7 +1,9 @@
 """What can be known of a run without running it: exact values where they apply, and how long it will take."""
 
 import threading
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -13,7 +15,7 @@ from emu.exact.expectation import QUICK, Budget, Expectation, expect
 from emu.exact.verdict import MIN_TRIALS, judge
 from emu.results.result import Exact
 from emu.results.trial import Trial, averaged
-from emu.scenario.child_process import isolated
+from emu.scenario.child_process import LIMIT_SECONDS, isolated
 from emu.scenario.parcel import Parcel, pack
 from emu.scenario.settings import Scenario, Setup
 from nodes.program import Mistake, Program
@@ -74,6 +76,24 @@ def forecast(setup: Setup, cancelled: threading.Event | None = None, budget: Bud
         return Forecast(why_not=f"the protocol and the adversary could not be read to the end: {error}")
     except Exception as error:  # our own fault, which must not cost the user a run
         return Forecast(why_not=f"computing them failed, which is a bug: {type(error).__name__}: {error}")
+
+
+def forecast_together(setups: Sequence[Setup]) -> list[Forecast]:
+    """As many of the first as one child process can read in good time. `forecast` says why one fails."""
+    with suppress(Mistake, ValueError):
+        cases = [(pack(s.protocol), pack(s.adversary), s.scenario) for s in setups if s.protocol]
+        return isolated(_forecast_in_turn, cases)
+    return []
+
+
+def _forecast_in_turn(cases: Sequence[tuple[Parcel, Parcel, Scenario]]) -> list[Forecast]:
+    found, deadline = [], time.monotonic() + LIMIT_SECONDS / 4
+    with suppress(Exception):
+        for case in cases:
+            found.append(_unpack_and_forecast(*case, QUICK))
+            if time.monotonic() > deadline:
+                break
+    return found
 
 
 def _unpack_and_forecast(protocol: Parcel, adversary: Parcel, scenario: Scenario, budget: Budget) -> Forecast:

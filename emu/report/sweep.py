@@ -1,187 +1,133 @@
-"""The report on a sweep: latency and collision cost against C and against n."""
+"""The report on a sweep: each measure against what varies, and a table of the cells."""
 
-import math
+import re
+from collections import Counter
 from collections.abc import Sequence
-from functools import cache
+from itertools import islice
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-
-from channel_server.wire import printable
-from emu.adversary.built_in import ADVERSARIES
 from emu.errors import BadInput
-from emu.exact.expectation import SEARCH
-from emu.exact.forecast import forecast
-from emu.report.axes import plain_labels, whole_decades
-from emu.report.page import COLOURS, Section
-from emu.results.formatting import counted, figure
-from emu.scenario.flags import from_flags
-from emu.scenario.prepare import prepare
-from emu.study.attack import spread
-from emu.study.sweep_folder import cell_rows, read_sweep
-from nodes.protocols import PROTOCOLS
-from nodes.spelling import split_spec
+from emu.report.page import Section
+from emu.report.sweep_figure import BOUND, measures, plot
+from emu.report.sweep_layout import FAMILIES, Layout, layouts
+from emu.report.sweep_panel import MEASURES, title
+from emu.results.formatting import counted, figure, sentence
+from emu.study.sweep_folder import read_sweep
+from emu.study.sweep_result import describe
+from emu.study.sweep_tables import SETTINGS, Row, cell_rows, differing, show_cell, show_settings, show_value
 
-Row = dict[str, Any]
-MEASURES = {"latency": "latency (slots)", "collision_cost": "collision cost"}
-NAMES = {"cost": "C", "nodes": "n"}
-MAX_PANELS = 4
+MAX_FIGURES = 12  # of each kind of trial
 MAX_TABLE_ROWS = 500
-CURVE_POINTS = 25
+MAX_NAMED = 10
+_WAKEUP_TERMS = (
+    "Latency is the slot of the first success. The collision cost is C for each collision before it, and the "
+    "total time is their sum."
+)
+_DELIVERY_TERMS = (
+    "Throughput is the share of the total time that carried successes, and the total time is the slots and "
+    "their holds. A packet's delay runs from its arrival through its delivery, so it covers only packets "
+    "that were delivered. Energy is the slots that all packets spent sending or listening, per delivered "
+    "packet."
+)
+_BOUND = (
+    "The paper's bound holds for the larger of latency and collision cost against the worst adversary. "
+    "Either one may lie below it, and so may both against a kinder adversary."
+)
+_PLAIN = {"until": "first", "feedback": "none", "jam": 0, "success_cost": 0}
 
 
 def sweep_page(folder: Path) -> list[Section]:
     sweep = read_sweep(folder)
-    rows = cell_rows(sweep)
-    drawn = [row for row in rows if row["latency_mean"] is not None]
-    trials = counted(sum(row["trials"] for row in rows), "trial")
-    intro = [
-        f"{trials} with seed {sweep.seed}. Points are measured means with 95% intervals; lines are exact. "
-        "A triangle marks the top of the interval where no collision was seen.",
-        "The dashed line is the paper's bound √C/2. It holds for the larger of latency and collision cost "
-        "against the worst adversary, so either one, or both against a kinder adversary, may lie below it.",
-    ]
-    if any(row["no_success"] for row in rows):
-        intro.append("Hollow points leave out trials that had no success, and so understate the truth.")
-    sections = [Section(f"A sweep of {counted(len(rows), 'cell')}", intro)]
-    adversaries = list(dict.fromkeys(row["adversary"] for row in drawn))
-    for index, adversary in enumerate(adversaries):
-        cells = [row for row in drawn if row["adversary"] == adversary]
-        varied = [axis for axis in NAMES if len({row[axis] for row in cells}) > 1] or ["cost"]
-        for axis in varied:
-            name = f"by-{axis}" + (f"-{index + 1}" if len(adversaries) > 1 else "")
-            sections.append(
-                Section(f"Against {NAMES[axis]}, under {adversary}", figure=(name, plot(cells, axis)))
-            )
-    failures = [f"{_place(row)} failed: {row['error']}" for row in rows if row["error"]]
-    more = ["cells.csv has the rest."] if len(rows) > MAX_TABLE_ROWS else []
-    return [*sections, Section("Cells", failures[:MAX_TABLE_ROWS] + more, _table(rows[:MAX_TABLE_ROWS]))]
+    if not (rows := cell_rows(sweep)):
+        raise BadInput(f"the sweep in {folder} has no cell, so there is nothing to draw")
+    text = [sentence(describe(rows))]
+    text += dict.fromkeys(f"Warning: {row['warning']}." for row in rows if row["warning"])
+    if unfinished := sum(cell.exact is None and cell.error is None for cell in sweep.cells):
+        text.append(f"The sweep has not finished {counted(unfinished, 'cell')}. Run it again to resume it.")
+    figures: list[Section] = []
+    tables: list[Section] = []
+    names: Counter[str] = Counter()
+    for wakeup, terms in (True, _WAKEUP_TERMS), (False, _DELIVERY_TERMS):
+        if group := [row for row in rows if (row["until"] == "first") == wakeup]:
+            text.append(terms)
+            chosen = list(layouts(group))
+            figures += (_figure(layout, names) for layout in islice(chosen, MAX_FIGURES))
+            if len(chosen) > MAX_FIGURES:
+                more = counted(len(chosen) - MAX_FIGURES, "more figure")
+                text.append(
+                    f"Too much varies to draw it all: that would take {more}. cells.csv has every cell."
+                )
+            tables.append(_cells(group, "Cells" if len(group) == len(rows) else _kind(wakeup)))
+    return [Section(f"A sweep of {counted(len(rows), 'cell')}", text), *figures, *tables]
 
 
-def plot(rows: Sequence[Row], axis: str) -> Figure:
-    """One adversary's cells along `axis`, with a column of panels for each value of the other axis."""
-    other = "nodes" if axis == "cost" else "cost"
-    values = sorted({row[other] for row in rows})
-    values = [values[i] for i in sorted(set(np.linspace(0, len(values) - 1, MAX_PANELS).round().astype(int)))]
-    protocols = list(dict.fromkeys(row["protocol"] for row in rows))
-    result = Figure(figsize=(9.5, 5.8), layout="constrained")
-    panels = result.subplots(2, len(values), sharex=True, sharey="row", squeeze=False)
-    ticks = sorted({row[axis] for row in rows})
-    for line, (measure, label) in zip(panels, MEASURES.items(), strict=True):
-        for axes, value in zip(line, values, strict=True):
-            axes.set(xscale="log", yscale="log")
-            for index, protocol in enumerate(protocols):
-                series = [row for row in rows if row["protocol"] == protocol and row[other] == value]
-                if series:
-                    _series(axes, series, axis, measure, _look(index))
-            ends = [ticks[0] / 1.2, ticks[-1] * 1.2]
-            axes.plot(ends, [math.sqrt(x if axis == "cost" else value) / 2 for x in ends], "--", color="grey")
-            axes.set_xticks(ticks[:: math.ceil(len(ticks) * len(values) / 16)])
-            axes.tick_params(axis="x", which="minor", bottom=False)
-            plain_labels(axes.xaxis)
-            plain_labels(axes.yaxis)
-        line[0].set_ylabel(label)
-        whole_decades(line[0])
-    for top, bottom, value in zip(*panels, values, strict=True):
-        top.set_title(f"{NAMES[other]} = {value:,}", fontsize=10)
-        bottom.set_xlabel(NAMES[axis])
-    exact = {row["protocol"] for row in rows if row["latency_exact"]}
-    handles = [
-        Line2D([], [], linestyle="-" if name in exact else "", **_look(index))
-        for index, name in enumerate(protocols)
-    ]
-    labels = [printable(name if len(name) <= 40 else f"…{name[-39:]}") for name in protocols]
-    bound = Line2D([], [], linestyle="--", color="grey")
-    result.legend(
-        [*handles, bound],
-        [*labels, "√C/2"],
-        loc="outside upper center",
-        ncols=3 if max(map(len, labels)) > 20 else 5,
-    )
-    return result
+def _kind(wakeup: bool) -> str:
+    return "Cells that end at the first success" if wakeup else "Cells that go on after a success"
 
 
-def _look(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "marker": "osDPX"[index % 5], "markersize": 5}
+def _figure(layout: Layout, names: Counter[str]) -> Section:
+    rows = layout.rows
+    column = layout.x if "." in layout.x else layout.x.removesuffix("_family").replace("_", "-")
+    stem = "by-" + re.sub(r"[^\w.-]", "_", column)
+    names[stem] += 1
+    varied = differing(rows, SETTINGS)
+    shared = [name for name in SETTINGS if name not in varied and rows[0][name] != _PLAIN.get(name)]
+    programs = [f"the {title(name)} is {rows[0][name]}" for name in FAMILIES if not differing(rows, [name])]
+    settings = show_settings(rows[0], [name for name in shared if name != "engine"])
+    engine = [f"the engine is the {rows[0]['engine']}"] * ("engine" in shared)
+    common = "; ".join(filter(None, [*programs, settings, *engine]))
+    text = [f"In all of these cells, {common}."] if common else []
+    drawing = plot(layout)
+    if any(each.get_text() == BOUND for legend in drawing.legends for each in legend.get_texts()):
+        text.append(_BOUND)
+    text += _not_drawn(rows, varied)
+    name = stem + f"-{names[stem]}" * (names[stem] > 1)
+    return Section(f"Against {title(layout.x)}", text, figure=(name, drawing))
 
 
-def _series(axes: Axes, rows: Sequence[Row], axis: str, measure: str, look: dict[str, Any]) -> None:
+def _not_drawn(rows: Sequence[Row], varied: list[str]) -> list[str]:
+    shown, lines = measures(rows), []
     for row in rows:
-        mean, low, high = (row[f"{measure}_{key}"] for key in ("mean", "low", "high"))
-        if mean:
-            error = None if high is None else [[mean - max(low, mean / 100)], [high - mean]]
-            face = "white" if row["no_success"] else look["color"]
-            axes.errorbar(row[axis], mean, error, capsize=2, linewidth=1, markerfacecolor=face, **look)
-        elif high:
-            axes.plot(row[axis], high, "v", color=look["color"], markerfacecolor="white")
-    exact = {row[axis]: row[f"{measure}_exact"] for row in rows}
-    first = rows[0]
-    if any(exact.values()) and _built_in(first):
-        for x in set(spread(min(exact), max(exact), CURVE_POINTS)) - set(exact):
-            at = first | {axis: x}
-            exact[x] = _exact(at["protocol"], at["adversary"], at["cost"], at["nodes"]).get(measure)
-    xs = sorted(exact)
-    lone = "_" if len(xs) == 1 else ""
-    axes.plot(
-        xs, [exact[x] or math.nan for x in xs], color=look["color"], linewidth=1.2, marker=lone, markersize=18
-    )
+        if missing := [name for name in shown if row[f"{name}_mean"] is None]:
+            cause = (
+                "no trial had a success"
+                if row["trials"]
+                else "it failed"
+                if row["error"]
+                else "it has no trial"
+            )
+            what = "is not drawn" if missing == shown else f"has no {' or '.join(map(_word, missing))}"
+            lines.append(f"{show_cell(row, varied)} {what}, as {cause}.")
+    more = [f"{counted(len(lines) - MAX_NAMED, 'more cell')} lack a point, as the table shows."]
+    return lines[:MAX_NAMED] + more * (len(lines) > MAX_NAMED)
 
 
-def _built_in(row: Row) -> bool:
-    """Whether values between the cells can be computed without opening any file of the user's."""
-    adversary = split_spec(row["adversary"])[0].lower()
-    return (
-        split_spec(row["protocol"])[0].lower() in PROTOCOLS
-        and adversary in ADVERSARIES
-        and adversary != "script"
-    )
+def _word(measure: str) -> str:
+    return MEASURES[measure].partition(" (")[0]
 
 
-@cache
-def _exact(protocol: str, adversary: str, cost: int, nodes: int) -> dict[str, float | None]:
-    try:
-        setup = prepare(
-            from_flags({"protocol": protocol, "adversary": adversary, "cost": cost, "nodes": nodes})
-        )
-    except BadInput:
-        return {}
-    found = forecast(setup, budget=SEARCH).expectation
-    return {measure: getattr(found, measure).mean for measure in MEASURES} if found else {}
+def _cells(rows: Sequence[Row], heading: str) -> Section:
+    varied, wakeup = differing(rows, SETTINGS), rows[0]["until"] == "first"
+    columns = [*(differing(rows, ["protocol", "adversary"]) or ["protocol"]), *varied, "trials"]
+    columns += ["no_success"] * any(row["no_success"] for row in rows)
+    shown = list(dict.fromkeys([*measures(rows), "total_time"]))
+    head = [{"cost": "C", "nodes": "n"}.get(name, name.replace("_", " ")) for name in columns]
+    for name in shown:
+        head += [_word(name), "exact"][: 1 + wakeup]
+    table = [[*head, "agrees" if wakeup else "share delivered"]]
+    for row in rows[:MAX_TABLE_ROWS]:
+        line = [show_value(row[name]) for name in columns]
+        for name in shown:
+            line += [_estimate(row, name), figure(row.get(f"{name}_exact"))][: 1 + wakeup]
+        verdict = {True: "yes", False: "NO", None: "-"}[row["agrees"]]
+        table.append([*line, verdict if wakeup else figure(row["delivered_share"])])
+    text = ["Each mean has its 95% interval in brackets."]
+    if len(rows) > MAX_TABLE_ROWS:
+        text.append(f"These are the first {MAX_TABLE_ROWS} of {len(rows):,} cells; cells.csv has them all.")
+    failures = [f"{show_cell(row, varied)} failed: {row['error']}" for row in rows if row["error"]]
+    return Section(heading, text + failures[:MAX_TABLE_ROWS], table)
 
 
-def _place(row: Row) -> str:
-    return f"{row['protocol']} against {row['adversary']} at C = {row['cost']:,}, n = {row['nodes']:,}"
-
-
-def _table(rows: Sequence[Row]) -> list[list[str]]:
-    head = [
-        "protocol",
-        "adversary",
-        "C",
-        "n",
-        "trials",
-        "latency",
-        "exact",
-        "collision cost",
-        "exact",
-        "agrees",
-    ]
-    numbers = (
-        "cost",
-        "nodes",
-        "trials",
-        "latency_mean",
-        "latency_exact",
-        "collision_cost_mean",
-        "collision_cost_exact",
-    )
-    verdicts = {True: "yes", False: "NO", None: "-"}
-    body = (
-        [row["protocol"], row["adversary"], *(figure(row[key]) for key in numbers), verdicts[row["agrees"]]]
-        for row in rows
-    )
-    return [head, *body]
+def _estimate(row: Row, measure: str) -> str:
+    mean, low, high = (row[f"{measure}_{key}"] for key in ("mean", "low", "high"))
+    return figure(mean) if low is None else f"{figure(mean)} ({figure(low)}\xa0to\xa0{figure(high)})"

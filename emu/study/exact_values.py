@@ -1,7 +1,6 @@
 """The exact values of one scenario, for `lowball expect` and `emu.expect`."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,10 +17,11 @@ QUANTILES = 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999
 
 
 @dataclass(frozen=True, repr=False)
-class ExactValues:
+class ExactValues(dict[str, Any]):
     """A mean is `math.inf` if it is infinite, and `math.nan` if its sum did not converge; `note` says why.
 
-    It is one row of a table: `pandas.DataFrame` takes it, or a list of them.
+    It is also a dictionary of its fields, so `pandas.DataFrame` makes a row of each one in a list. Given just
+    one, it makes a row for each quantile.
     """
 
     protocol: str
@@ -35,8 +35,8 @@ class ExactValues:
     quantiles: dict[float, int | None]  # the slot by which each share of the trials has succeeded
     note: str | None
 
-    def __iter__(self) -> Iterator[dict[str, Any]]:
-        yield dict(vars(self))
+    def __post_init__(self) -> None:
+        self.update(vars(self))
 
     def __repr__(self) -> str:
         means = (

@@ -1,68 +1,27 @@
 """A sweep's folder. `sweep.jsonl` is the record, and only grows; the CSV files are made from it."""
 
-import csv
 import fcntl
-import io
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from emu.errors import BadInput
-from emu.files.journal import Journal, make_folder, read_journal, reading, replace_file
-from emu.results.result import Exact, Expected, exact_from
-from emu.results.trial import Trial, summarize
+from emu.files import folders
+from emu.files.journal import Journal, read_journal, reading, replace_file
+from emu.results.result import Exact
+from emu.results.trial import Trial
 from emu.scenario.prepare import new_seed
+from emu.study.sweep_cells import RELEASED_KEY, ROLES, Cell, Role, Sweep, Variation
+from emu.study.sweep_grid import Point
+from emu.study.sweep_names import Names
+from emu.study.sweep_tables import cells_csv, trials_csv
+from emu.study.sweep_variants import Variant
 
 FORMAT = 1
 JOURNAL, TRIALS, CELLS = "sweep.jsonl", "trials.csv", "cells.csv"
-# Without the wall times, so that one seed always gives the same bytes.
-_TRIAL_COLUMNS = [name for name in Trial.__annotations__ if not name.endswith("_seconds")]
-
-
-class Key(NamedTuple):
-    """A cell. A program's identity is its label, with a digest of its file if it has one."""
-
-    protocol: str
-    adversary: str
-    cost: int
-    nodes: int
-
-
-@dataclass
-class Cell:
-    number: int
-    key: Key
-    protocol: str  # as the user named them
-    adversary: str
-    trials: list[Trial] = field(default_factory=list)
-    exact: Exact | None = None  # for exactly these trials
-    error: str | None = None
-
-
-@dataclass
-class Sweep:
-    seed: int
-    max_slots: int | None
-    cells: list[Cell] = field(default_factory=list)
-
-    def apply(self, record: dict[str, Any]) -> None:
-        fields = {key: value for key, value in record.items() if key not in ("event", "cell")}
-        if record["event"] == "cell":
-            self.cells.append(
-                Cell(len(self.cells), Key(*fields["key"]), fields["protocol"], fields["adversary"])
-            )
-            return
-        cell = self.cells[record["cell"]]
-        if record["event"] == "trial":
-            if fields["trial"] != len(cell.trials):
-                raise ValueError(f"cell {cell.number} has trial {fields['trial']} out of order")
-            cell.trials.append(Trial(**fields))
-            cell.exact = None
-        elif record["event"] == "done":
-            cell.exact, cell.error = exact_from(fields["exact"]), None
-        else:
-            cell.error = fields["error"]
 
 
 def read_sweep(folder: Path) -> Sweep:
@@ -75,125 +34,105 @@ def read_sweep(folder: Path) -> Sweep:
     return sweep
 
 
-class SweepStore:
-    def __init__(self, folder: Path, seed: int | None, max_slots: int | None) -> None:
-        make_folder(folder)
-        path = folder / JOURNAL
-        if not path.exists() and (
-            taken := [name for name in (TRIALS, CELLS, "trace.jsonl") if (folder / name).exists()]
-        ):
-            raise BadInput(f"{folder} holds a {taken[0]} that is not a sweep's; choose another folder")
-        self._folder, self._journal = folder, Journal(path, 0)
-        try:
-            fcntl.flock(self._journal.descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise BadInput(f"another sweep is running in {folder}") from None
-        if not path.stat().st_size:
-            seed = new_seed() if seed is None else seed
-            self._journal.commit({"event": "sweep", "format": FORMAT, "seed": seed, "max_slots": max_slots})
-        self.sweep = read_sweep(folder)
-        for name, wanted, stored in (
-            ("--seed", seed, self.sweep.seed),
-            ("--max-slots", max_slots, self.sweep.max_slots),
-        ):
-            if wanted not in (None, stored):
-                raise BadInput(
-                    f"the sweep in {folder} has {name} {'unset' if stored is None else stored}; "
-                    "leave the flag out, or choose another folder"
-                )
-        self._journal.drop_torn_line()
-        self._by_key = {cell.key: cell for cell in self.sweep.cells}
+def stored_max_slots(folder: Path) -> int | None:
+    """Whatever is wrong with the folder is told when it is opened."""
+    with suppress(BadInput):
+        return next(read_journal(folder / JOURNAL, "sweep", FORMAT)).get("max_slots")
+    return None
 
-    def cell(self, key: Key, protocol: str, adversary: str) -> Cell:
-        if key not in self._by_key:
-            names = {
-                "protocol": self._name("protocol", key, protocol),
-                "adversary": self._name("adversary", key, adversary),
-            }
-            self._commit({"event": "cell", "cell": len(self.sweep.cells), "key": key, **names})
-            self._by_key[key] = self.sweep.cells[-1]
-        return self._by_key[key]
+
+class SweepStore:
+    def __init__(self, sweep: Sweep, journal: Journal) -> None:
+        self.sweep, self._journal = sweep, journal
+        self._amendments: dict[Cell, dict[str, Any]] = {}  # each goes on its cell's next line
+
+    def cells(self, points: Sequence[Point]) -> dict[Cell, Point]:
+        """Find the cell of each, or make it."""
+        names = {role: Names(self.sweep, role) for role in ROLES}
+        named: dict[Variant, tuple[str, Variation]] = {}
+        by_key, found = {cell.key: cell for cell in self.sweep.cells}, {}
+        for point in points:
+            key, varied = point.key(), {}
+            for role, variant in zip(ROLES, (point.protocol, point.adversary), strict=True):
+                _, variation = named[variant] = named.get(variant) or names[role].enter(variant)
+                if variant.values and self.sweep.variations.get((role, variant.identity)) != variation:
+                    varied[role] = vars(variation)
+            amendment = {"varied": varied} if varied else {}
+            if key not in by_key:
+                record = {
+                    "event": "cell",
+                    "cell": len(self.sweep.cells),
+                    "key": key[:RELEASED_KEY],
+                    "protocol": named[point.protocol][0],
+                    "adversary": named[point.adversary][0],
+                    "settings": dict(list(key._asdict().items())[RELEASED_KEY:]),
+                }
+                self._commit(record | amendment)
+                by_key[key] = self.sweep.cells[-1]
+            elif amendment:
+                self._amend(by_key[key], amendment)
+            found[by_key[key]] = point
+        return found
+
+    def adopt(self, cell: Cell, identities: dict[Role, str], names: dict[Role, str]) -> None:
+        """Give a cell of the first release the full identities of its programs."""
+        self._amend(cell, {"identities": identities, "names": names})
 
     def add(self, cell: Cell, trial: Trial) -> None:
-        self._commit({"event": "trial", "cell": cell.number, **vars(trial)})
+        self._write(cell, "trial", vars(trial))
 
-    def done(self, cell: Cell, exact: Exact) -> None:
-        self._journal.commit({"event": "done", "cell": cell.number, "exact": exact})
-        cell.exact, cell.error = exact, None
+    def done(self, cell: Cell, exact: Exact, warning: str | None) -> None:
+        self._write(cell, "done", {"exact": asdict(exact), "warning": warning})
 
     def failed(self, cell: Cell, error: str) -> None:
-        self._commit({"event": "failed", "cell": cell.number, "error": error})
+        self._write(cell, "failed", {"error": error})
 
-    def close(self) -> None:
-        try:
-            replace_file(self._folder / CELLS, _csv(cell_rows(self.sweep)))
-            replace_file(
-                self._folder / TRIALS, _csv(_trial_rows(self.sweep), [*Key._fields, "seed", *_TRIAL_COLUMNS])
-            )
-        finally:
-            self._journal.close()
+    def _amend(self, cell: Cell, amendment: dict[str, Any]) -> None:
+        self.sweep.amend(cell, amendment)
+        self._amendments[cell] = self._amendments.get(cell, {}) | amendment
+        if cell.exact and not cell.error:  # it may have nothing to run, and so no next line
+            self.done(cell, cell.exact, cell.warning)
+
+    def _write(self, cell: Cell, event: str, fields: dict[str, Any]) -> None:
+        self._commit({"event": event, "cell": cell.number, **fields, **self._amendments.pop(cell, {})})
 
     def _commit(self, record: dict[str, Any]) -> None:
         self._journal.commit(record)
         self.sweep.apply(record)
 
-    def _name(self, role: str, key: Key, typed: str) -> str:
-        """A file that was edited is another program: its trials are kept apart, under another name."""
-        names: dict[str, str] = {getattr(cell.key, role): getattr(cell, role) for cell in self.sweep.cells}
-        name, version = typed, 1
-        while name in names.values():
-            version += 1
-            name = f"{typed} (version {version})"
-        return names.get(getattr(key, role), name)
+
+@contextmanager
+def open_store(folder: Path, seed: int | None, max_slots: int | None) -> Iterator[SweepStore]:
+    """However it ends, the CSV files then hold all that the record does."""
+    with folders.claim(folder, "sweep"), closing(_open_journal(folder)) as journal:
+        if not (folder / JOURNAL).stat().st_size:
+            seed = new_seed() if seed is None else seed
+            journal.commit({"event": "sweep", "format": FORMAT, "seed": seed, "max_slots": max_slots})
+        sweep = read_sweep(folder)
+        for name, wanted, stored in ("--seed", seed, sweep.seed), ("--max-slots", max_slots, sweep.max_slots):
+            if wanted not in (None, stored):
+                raise BadInput(
+                    f"the sweep in {folder} has {name} {'unset' if stored is None else stored}; "
+                    "leave the flag out, or choose another folder"
+                )
+        journal.drop_torn_line()
+        try:
+            yield SweepStore(sweep, journal)
+        finally:
+            replace_file(folder / CELLS, cells_csv(sweep))
+            replace_file(folder / TRIALS, trials_csv(sweep))
 
 
-def cell_rows(sweep: Sweep) -> list[dict[str, Any]]:
-    rows = []
-    for cell in _ordered(sweep):
-        summary, exact = summarize(cell.trials, cell.key.cost), cell.exact or Exact()
-        row = _place(sweep, cell) | {"trials": len(cell.trials), "no_success": summary.no_success}
-        for name in "latency", "collision_cost":
-            row |= {f"{name}_{key}": value for key, value in vars(getattr(summary, name)).items()}
-            known: Expected | None = getattr(exact, name)
-            row[f"{name}_exact"] = known and known.mean
-        rows.append(row | {"agrees": exact.agrees, "note": exact.note, "error": cell.error})
-    return rows
-
-
-def _trial_rows(sweep: Sweep) -> Iterable[dict[str, Any]]:
-    for cell in _ordered(sweep):
-        place = _place(sweep, cell)
-        yield from (place | {name: getattr(trial, name) for name in _TRIAL_COLUMNS} for trial in cell.trials)
-
-
-def _ordered(sweep: Sweep) -> list[Cell]:
-    return sorted(
-        sweep.cells, key=lambda cell: (cell.protocol, cell.adversary, cell.key.cost, cell.key.nodes)
-    )
-
-
-def _place(sweep: Sweep, cell: Cell) -> dict[str, Any]:
-    return cell.key._replace(protocol=cell.protocol, adversary=cell.adversary)._asdict() | {
-        "seed": sweep.seed
-    }
-
-
-def _csv(rows: Iterable[dict[str, Any]], columns: list[str] | None = None) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    if columns:
-        writer.writerow(columns)
-    for row in rows:
-        if not columns:
-            writer.writerow(columns := list(row))
-        writer.writerow(map(_inert, row.values()))
-    return text.getvalue().encode(
-        "utf-8-sig", "replace"
-    )  # without the mark, Excel assumes a legacy code page
-
-
-def _inert(value: object) -> object:
-    """A spreadsheet would take such text for a formula."""
-    return (
-        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
-    )
+def _open_journal(folder: Path) -> Journal:
+    if (taken := folders.present(folder, "sweep")) and JOURNAL not in taken:
+        raise BadInput(f"{folder} holds a {taken[0]} without the {JOURNAL} of a sweep; choose another folder")
+    journal = Journal(folder / JOURNAL, 0)
+    # The first release locks only this file, and some network file systems cannot lock the folder.
+    try:
+        fcntl.flock(journal.descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(journal.descriptor)
+        raise BadInput(f"another sweep is running in {folder}") from None
+    except OSError:
+        pass  # as for the folder: such a file system is better used than refused
+    return journal

@@ -1,0 +1,239 @@
+"""Draw one measure of a sweep's cells on one pair of axes. The rows are those of `cells.csv`."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from statistics import median
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from emu.files.names import inert
+from emu.report.axes import plain_labels
+from emu.report.page import COLOURS, GREY
+from emu.study.sweep_tables import Row, in_order, show_settings, show_value
+
+MEASURES = {
+    "latency": "latency (slots)",
+    "collision_cost": "collision cost",
+    "total_time": "total time (slot times)",
+    "throughput": "throughput",
+    "delay": "delay (slots)",
+    "sends": "sends in a trial",
+    "sends_per_packet": "sends per delivered packet",
+    "listens_per_packet": "listens per delivered packet",
+}
+_TITLES = {
+    "cost": "collision cost C",
+    "nodes": "nodes n",
+    "jam": "probability of a jam",
+    "success_cost": "success cost S",
+    "until": "slots in a trial",
+    "protocol_family": "protocol",
+    "adversary_family": "adversary",
+    "adversary.rate": "adversary.rate (packets a slot)",
+}
+MOST_DELIVERED = 0.9  # below this share, the delay of those that were delivered says little of the others
+LOG_RANGE = 40  # a measure that spans a larger ratio gets a log scale
+_MARKS: Mapping[str, dict[str, Any]] = {
+    "measured mean, 95% interval": {"marker": "o", "linestyle": ""},
+    "exact mean": {},
+    "joins measured means": {"linestyle": ":"},
+    "no collision seen": {"marker": "x", "linestyle": ""},
+    "leaves out trials that had no success": {"marker": "o", "linestyle": "", "markerfacecolor": "white"},
+    "leaves out over 10% of the packets": {"marker": "o", "linestyle": "", "fillstyle": "bottom"},
+    "has no value on this axis": {"linestyle": "-."},
+}
+MEASURED, EXACT, JOINED, UNSEEN, PARTIAL, UNDELIVERED, LEVEL = _MARKS
+Legend = dict[str, Artist]
+Between = Callable[[Sequence[Row], str, str], Mapping[float, float | None]]
+
+
+def draw(
+    axes: Axes,
+    rows: Sequence[Row],
+    x: str,
+    measure: str,
+    series: Sequence[str] = ("protocol_family",),
+    among: Sequence[Row] | None = None,
+    between: Between | None = None,
+) -> Legend:
+    """Draw `measure` against the column `x`, and return the legend's entries by their labels.
+
+    There is a curve for each value of the `series` columns. Panels that are given the same rows as `among`
+    share their colours and scales. `between` gives exact values between the cells of a curve.
+    """
+    among = among or rows
+    labels = list(dict.fromkeys(series_label(row, series) for row in among))
+    places, numeric = _set_x(axes, among, x), is_numeric(among, x)
+    marked = {series_label(row, series) for row in among if row[x] in places}
+    legend: Legend = {}
+    marks: set[str] = set()
+    for index, label in enumerate(labels):
+        look: dict[str, Any] = {
+            "color": COLOURS[index % len(COLOURS)],
+            "marker": "osD^v"[index % 5],
+            "markersize": 5,
+        }
+        own = [row for row in rows if series_label(row, series) == label]
+        placed = sorted((row for row in own if row[x] in places), key=lambda row: places[row[x]])
+        # Names have no order, so nothing joins them, and the series stand side by side.
+        alone = numeric or (x == "protocol_family" and set(series) <= {x})
+        shift = 0 if alone else 0.5 * (index + 0.5) / len(labels) - 0.25
+        for row in placed:
+            marks |= _point(axes, places[row[x]] + shift, row, measure, look)
+        if placed and numeric:
+            marks |= _curve(axes, placed, x, measure, look["color"], between)
+        for row in own:
+            marks |= set() if row[x] in places else _level(axes, row, measure, look["color"])
+        if own:
+            legend[label] = (
+                Line2D([], [], **look, linestyle="")
+                if label in marked
+                else Line2D([], [], color=look["color"], linestyle="-.")
+            )
+    _set_y(axes, among, measure)
+    return legend | {
+        name: Line2D([], [], color=GREY, markersize=5, **_MARKS[name]) for name in _MARKS if name in marks
+    }
+
+
+def title(column: str) -> str:
+    return inert(_TITLES.get(column, column))
+
+
+def series_label(row: Row, series: Sequence[str]) -> str:
+    return inert(show_settings(row, series)) or inert(row["protocol_family"])
+
+
+def is_numeric(rows: Sequence[Row], column: str) -> bool:
+    """`--until all` among numbers of slots is a level, not a name."""
+    values = {row[column] for row in rows} - {None, "all" if column == "until" else None}
+    return column != "seed" and bool(values) and all(type(value) in (int, float) for value in values)
+
+
+def _set_x(axes: Axes, rows: Sequence[Row], x: str) -> dict[Any, float]:
+    """Return where each value lies."""
+    axes.set_xlabel(title(x))
+    if not is_numeric(rows, x):
+        names = sorted({row[x] for row in rows} - {None}, key=in_order)
+        texts = [inert(show_value(name)) for name in names]
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, texts)) > 24 else {}
+        axes.set_xticks(
+            range(len(names)), [text if len(text) < 26 else f"…{text[-24:]}" for text in texts], **slant
+        )
+        axes.set_xlim(-0.5, len(names) - 0.5)
+        return {name: index for index, name in enumerate(names)}
+    values = sorted({row[x] for row in rows if type(row[x]) in (int, float)})
+    if _geometric(values):
+        least = min(value for value in values if value)
+        if values[0]:
+            axes.set_xscale("log")
+        else:
+            axes.set_xscale("symlog", linthresh=least, linscale=0.15 * math.log10(values[-1] / least))
+        axes.set_xticks(_spaced(axes, values))
+    else:
+        axes.locator_params("x", nbins=5, integer=all(type(value) is int for value in values))
+    plain_labels(axes.xaxis)
+    along = axes.xaxis.get_transform()
+    low, high = along.transform([values[0], values[-1]])
+    low = 0 if axes.get_xscale() == "linear" and 0 < low < high / 4 else low
+    margin = 0.05 * (high - low) or 1
+    axes.set_xlim(*along.inverted().transform([low - margin, high + margin]))
+    return {value: value for value in values}
+
+
+def _geometric(values: Sequence[float]) -> bool:
+    """Whether they are spread more evenly on a log scale."""
+    positive = [value for value in values if value > 0]
+    if values[0] < 0 or len(positive) < 2 or positive[-1] < 8 * positive[0]:
+        return False
+    middle = median(values[1:-1] or values)
+    linear = (middle - values[0]) / (values[-1] - values[0])
+    logarithmic = math.log(middle / positive[0]) / math.log(positive[-1] / positive[0])
+    return len(values) == 2 or (linear < 0.25 and abs(logarithmic - 0.5) <= 0.55)
+
+
+def _spaced(axes: Axes, values: Sequence[float]) -> list[float]:
+    """Those whose labels do not run into each other."""
+    places = axes.xaxis.get_transform().transform(list(values))
+    inches = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
+    kept, free = [], -math.inf
+    for value, place in zip(values, places, strict=True):
+        centre, half = inches * place / (places[-1] - places[0]), 0.05 * (len(show_value(value)) + 1)
+        if centre - half >= free:
+            kept.append(value)
+            free = centre + half
+    return kept
+
+
+def _set_y(axes: Axes, rows: Sequence[Row], measure: str) -> None:
+    means = [row[f"{measure}_mean"] for row in rows if row[f"{measure}_mean"] is not None]
+    positive = [mean for mean in means if mean > 0]
+    exact = [value for row in rows if (value := row.get(f"{measure}_exact"))]
+    # One wide interval, or an exact mean that rare trials rule, must not flatten all the rest.
+    highs = [
+        min(row[f"{measure}_high"] or mean, 4 * mean) for row in rows if (mean := row[f"{measure}_mean"])
+    ]
+    top = max([*highs, *(min(value, 100 * max(positive, default=value)) for value in exact)], default=1)
+    axes.set_ylabel(MEASURES[measure])
+    if measure == "throughput" or not positive or top < LOG_RANGE * min(positive):
+        axes.set_ylim(0, 1.08 * top)
+    else:
+        floor = 10.0 ** math.floor(math.log10(min(positive + [max(v, min(positive) / 10) for v in exact])))
+        if len(positive) < len(means):
+            axes.set_yscale("symlog", linthresh=floor, linscale=0.6)
+        else:
+            axes.set_yscale("log")
+        axes.set_ylim(0 if len(positive) < len(means) else floor, 1.5 * top)
+    plain_labels(axes.yaxis)
+    axes.grid(axis="y", color="#eeeeee")
+    axes.set_axisbelow(True)
+
+
+def _point(axes: Axes, x: float, row: Row, measure: str, look: dict[str, Any]) -> set[str]:
+    mean, low, high = (row[f"{measure}_{key}"] for key in ("mean", "low", "high"))
+    if mean is None:
+        return set()
+    if measure == "collision_cost" and not mean and row["cost"]:
+        # Its interval reaches above the means of cells that did collide, so only the table gives it.
+        axes.plot(x, 0, "x", color=look["color"], markersize=6, clip_on=False, zorder=3)
+        return {UNSEEN}
+    mark = _caveat(row, measure)
+    fill = {key: value for key, value in _MARKS[mark].items() if key not in ("marker", "linestyle")}
+    if high is not None:
+        axes.plot([x, x], [low, high], color=look["color"], linewidth=1, marker="_", markersize=4)
+    axes.plot(x, mean, **look, **fill, linestyle="", clip_on=False, zorder=3)
+    return {mark}
+
+
+def _caveat(row: Row, measure: str) -> str:
+    if row["no_success" if measure in ("latency", "collision_cost", "delay") else "cut_short"]:
+        return PARTIAL
+    return UNDELIVERED if measure == "delay" and row["delivered_share"] < MOST_DELIVERED else MEASURED
+
+
+def _curve(
+    axes: Axes, rows: Sequence[Row], x: str, measure: str, colour: str, between: Between | None
+) -> set[str]:
+    exact = {row[x]: row.get(f"{measure}_exact") for row in rows}
+    if all(value is None for value in exact.values()):
+        means = [math.nan if (mean := row[f"{measure}_mean"]) is None else mean for row in rows]
+        axes.plot([row[x] for row in rows], means, ":", color=colour, linewidth=1.2)
+        return {JOINED} if len(rows) > 1 else set()
+    exact = {**(between(rows, x, measure) if between else {}), **exact}
+    xs = sorted(exact)
+    ys = [math.nan if (value := exact[each]) is None else value for each in xs]
+    axes.plot(xs, ys, color=colour, linewidth=1.2, marker="_" if len(xs) == 1 else "", markersize=18)
+    return {EXACT}
+
+
+def _level(axes: Axes, row: Row, measure: str, colour: str) -> set[str]:
+    mean, low, high = (row[f"{measure}_{key}"] for key in ("mean", "low", "high"))
+    if mean is None:
+        return set()
+    axes.axhline(mean, color=colour, linestyle="-.", linewidth=1.2)
+    if mean and high is not None:
+        axes.axhspan(low, high, color=colour, alpha=0.12, linewidth=0)
+    return {LEVEL}

@@ -1,0 +1,90 @@
+"""What a sweep holds, and how each line of its record changes that."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from emu.adversary.moves import Until
+from emu.results.result import Exact, exact_from, known
+from emu.results.trial import Trial
+
+Role = Literal["protocol", "adversary"]
+ROLES: tuple[Role, Role] = "protocol", "adversary"
+Value = int | float | str
+RELEASED_KEY = 4  # the fields of `Key` that the record's "key" lists; its "settings" has the others
+
+
+class Key(NamedTuple):
+    """All that decides a cell's trials, and the engine. A program stands here as its identity."""
+
+    protocol: str
+    adversary: str
+    cost: int
+    nodes: int
+    seed: int
+    max_slots: int | None
+    until: Until = "first"
+    feedback: str = "none"
+    jam: float = 0.0
+    success_cost: int = 0
+    simulate: bool = False
+
+
+@dataclass(frozen=True)
+class Variation:
+    """A program's place in its family: those that differ only in the parameters that `--vary` set."""
+
+    family: str
+    family_identity: str
+    values: dict[str, Value]
+
+
+@dataclass(eq=False)
+class Cell:
+    number: int
+    key: Key
+    protocol: str  # as the user named them
+    adversary: str
+    released: bool = False  # its identities are the first release's, which cover no imported file
+    trials: list[Trial] = field(default_factory=list)
+    exact: Exact | None = None  # for exactly these trials
+    warning: str | None = None  # why the seed would not repeat it
+    error: str | None = None
+
+
+@dataclass
+class Sweep:
+    seed: int
+    max_slots: int | None
+    cells: list[Cell] = field(default_factory=list)
+    variations: dict[tuple[str, str], Variation] = field(default_factory=dict)  # by role and identity
+
+    def variation(self, cell: Cell, role: Role) -> Variation:
+        identity = getattr(cell.key, role)
+        return self.variations.get((role, identity)) or Variation(getattr(cell, role), identity, {})
+
+    def apply(self, record: dict[str, Any]) -> None:
+        event = record["event"]
+        if event == "cell":
+            settings = {"seed": self.seed, "max_slots": self.max_slots} | record.get("settings", {})
+            key, released = Key(*record["key"], **settings), "settings" not in record
+            self.cells.append(Cell(len(self.cells), key, record["protocol"], record["adversary"], released))
+        cell = self.cells[record["cell"]]
+        self.amend(cell, record)
+        if event == "trial":
+            if record["trial"] != len(cell.trials):
+                raise ValueError(f"cell {cell.number} has trial {record['trial']} out of order")
+            cell.trials.append(Trial(**known(Trial, record)))
+            cell.exact = None
+        elif event == "done":
+            cell.exact, cell.error = exact_from(known(Exact, record["exact"])), None
+            cell.warning = record.get("warning")
+        elif event == "failed":
+            cell.error = record["error"]
+
+    def amend(self, cell: Cell, record: dict[str, Any]) -> None:
+        """Any line of a cell may add to what is known of its programs."""
+        if "identities" in record:
+            cell.key, cell.released = cell.key._replace(**record["identities"]), False
+            cell.protocol, cell.adversary = (record["names"][role] for role in ROLES)
+        for role, variation in record.get("varied", {}).items():
+            self.variations[role, getattr(cell.key, role)] = Variation(**known(Variation, variation))

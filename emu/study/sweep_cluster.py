@@ -1,0 +1,158 @@
+"""Run a sweep's cells on a Dask cluster, and say briefly when the cluster fails."""
+
+import logging
+import queue
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from emu.errors import BadInput, RunBroke
+from emu.results.trial import Trial
+from emu.scenario.flags import Given, Settings
+from emu.scenario.parcel import Parcel
+from emu.study.sweep_job import Job, prepare_cell, run_cell
+from nodes.program import Mistake
+
+ANSWER_SECONDS = 10  # for the scheduler
+WORKER_SECONDS = 30  # for a cluster to get a worker, or to replace its last one
+POLL_SECONDS = 0.5
+Outcome = tuple[list[Trial], str | None]  # and why it failed, if it did
+_RESUME = "the finished cells are stored, and the same command resumes the sweep"
+
+
+class Cluster:
+    def __init__(self, client: Any, address: str, tell: Callable[[str], None]) -> None:
+        self._client, self._address, self._tell = client, address, tell
+        self._idle_since: float | None = None
+
+    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        futures = {}
+        for job in jobs:
+            if isinstance(job.setup, BadInput) or job.first_trial >= job.setup.scenario.trials:
+                yield job, ([], run_cell(job.setup, lambda _: None))
+                continue
+            task = job.point.protocol.parcel, job.point.adversary.parcel, job.settings, job.first_trial
+            with self._asking():
+                future = self._client.submit(_on_worker, _Task(*task), pure=False)
+                future.add_done_callback(ended.put)
+            futures[future] = job
+        while futures:
+            try:
+                future = ended.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                self._check()
+                continue
+            yield futures.pop(future), self._outcome(future)
+
+    def _outcome(self, future: Any) -> Outcome:
+        try:
+            outcome: Outcome = future.result()
+        except Exception as error:  # its workers kept dying, or lack this package
+            self._check()
+            return [], f"the cluster could not run it: {_briefly(error)}"
+        return outcome
+
+    def _check(self) -> None:
+        with self._asking():
+            if self._client.status != "running":
+                raise ConnectionError
+            workers = self._client.nthreads(callback_timeout=ANSWER_SECONDS)
+        if workers:
+            self._idle_since = None
+        elif self._idle_since is None:
+            self._idle_since = time.monotonic()
+            self._tell(f"The cluster has no worker. Waiting up to {WORKER_SECONDS} s for one.")
+        elif time.monotonic() > self._idle_since + WORKER_SECONDS:
+            raise RunBroke(
+                f"the scheduler at {self._address} has had no worker for {WORKER_SECONDS} s; {_RESUME}"
+            )
+
+    @contextmanager
+    def _asking(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception:
+            raise RunBroke(f"the Dask scheduler at {self._address} stopped answering; {_RESUME}") from None
+
+
+@contextmanager
+def connect(address: str, tell: Callable[[str], None]) -> Iterator[Cluster]:
+    import distributed
+
+    ours: str = distributed.__version__  # type: ignore[attr-defined]
+
+    with _quiet():
+        try:
+            client: Any = distributed.Client(address, timeout=ANSWER_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+        except ValueError as error:
+            raise BadInput(f"--scheduler: {error}") from None
+        except OSError:
+            raise RunBroke(f"no Dask scheduler answered at {address} for {ANSWER_SECONDS} s") from None
+        except Exception as error:
+            raise _unusable(address, _briefly(error), ours) from None
+        try:
+            _check_version(client, address, ours)
+            yield Cluster(client, address, tell)
+        finally:
+            with suppress(Exception):
+                client.close(timeout=ANSWER_SECONDS / 5)
+
+
+def _check_version(client: Any, address: str, ours: str) -> None:
+    try:
+        theirs = client.sync(client.scheduler.versions, callback_timeout=ANSWER_SECONDS)["packages"][
+            "distributed"
+        ]
+    except Exception as error:
+        raise _unusable(address, _briefly(error), ours) from None
+    if theirs != ours:
+        raise _unusable(address, f"it runs distributed {theirs}", ours)
+
+
+def _unusable(address: str, cause: str, ours: str) -> RunBroke:
+    return RunBroke(
+        f"cannot use the Dask scheduler at {address}: {cause}. This machine has distributed {ours}, and Dask "
+        "needs the same version everywhere"
+    )
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs a traceback for each thing that goes wrong, and we say it in one line."""
+    loggers = [
+        logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "asyncio")
+    ]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL + 1)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="distributed")
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+def _briefly(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
+
+
+class _Task:
+    """Not a tuple or a dataclass, whose insides Dask would search for tasks of its own."""
+
+    def __init__(self, protocol: Parcel, adversary: Parcel, settings: Settings, first_trial: int) -> None:
+        self.parcels = {"protocol": protocol, "adversary": adversary}
+        self.settings, self.first_trial = settings, first_trial
+
+
+def _on_worker(task: _Task) -> Outcome:
+    trials: list[Trial] = []
+    try:
+        programs = {role: Given(parcel.unpack(), f"--{role}") for role, parcel in task.parcels.items()}
+    except Mistake as mistake:
+        return [], f"a worker could not load it: {mistake}"
+    return trials, run_cell(prepare_cell(task.settings | programs, task.first_trial), trials.append)

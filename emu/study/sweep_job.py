@@ -1,0 +1,69 @@
+"""The missing trials of one cell."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from emu.errors import BadInput, Failure
+from emu.results.events import Event
+from emu.results.trial import Trial
+from emu.runner.run import Run
+from emu.runner.watcher import Watcher
+from emu.scenario.flags import Given, Settings, from_flags
+from emu.scenario.prepare import prepare
+from emu.scenario.settings import Setup
+from emu.study.sweep_grid import Point
+
+PROCESSES = 64  # for one cell, unless --nodes-per-process says otherwise
+
+
+@dataclass(eq=False)
+class Job:
+    point: Point
+    first_trial: int = 0
+
+    @property
+    def settings(self) -> Settings:
+        """All but its programs."""
+        key = self.point.key()
+        pace = {} if key.simulate else {"fast": True, "nodes_per_process": -(-key.nodes // PROCESSES)}
+        return from_flags(pace) | self.point.settings
+
+    @cached_property
+    def setup(self) -> Setup | BadInput:
+        protocol, adversary, _ = self.point
+        programs = {
+            "protocol": Given(protocol.program, protocol.where),
+            "adversary": Given(adversary.program, adversary.where),
+        }
+        return prepare_cell(self.settings | programs, self.first_trial)
+
+
+def prepare_cell(settings: Settings, first_trial: int) -> Setup | BadInput:
+    """A cell that cannot run must not stop the others, so its error is a value."""
+    try:
+        return replace(prepare(settings), first_trial=first_trial, judged=False)
+    except BadInput as error:
+        return error
+
+
+def run_cell(setup: Setup | BadInput, keep: Callable[[Trial], None]) -> str | None:
+    """Return why it failed, if it did."""
+    if isinstance(setup, BadInput):
+        return str(setup)
+    try:
+        if setup.first_trial < setup.scenario.trials:
+            Run(setup, _Keeper(keep)).run()
+    except Failure as error:
+        return str(error)
+    return None
+
+
+class _Keeper(Watcher):
+    def __init__(self, keep: Callable[[Trial], None]) -> None:
+        self._keep = keep
+
+    def event(self, event: Event) -> None:
+        super().event(event)
+        if isinstance(event, Trial):
+            self._keep(event)

@@ -1,0 +1,84 @@
+"""`lowball sweep --scheduler`. The scheduler runs in this process, and the workers in their own."""
+
+import os
+import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from distributed import LocalCluster
+from study_support import command, table
+from support import PATIENCE, wait_for, write
+
+import emu
+from emu.study import sweep_cluster
+from emu.study.sweep import SweepWatcher, run_sweep
+from emu.study.sweep_grid import read_grid
+
+STALLS = """
+import os, time
+from nodes import Chunk
+from params import P
+def f():
+    time.sleep(int(os.environ.get("STALL", 0)))
+    yield Chunk(1e999, P)
+"""
+
+
+@pytest.fixture
+def cluster():
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, processes=False, threads_per_worker=1, silence_logs=50, **options) as it:
+        yield it
+
+
+def test_a_cluster_that_loses_a_worker_gives_identical_files(start, cluster):
+    def worker(**options):
+        flags = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--no-nanny"
+        program = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        return start(*flags, "--nthreads", 1, program=program, **options)
+
+    for folder, p in ("a", 0.5), ("b", 0.01):
+        write(f"{folder}/m.py", STALLS)
+        write(f"{folder}/params.py", f"P = {p}")
+    flags = {"protocol": ["a/m.py:f", "b/m.py:f"], "nodes": 2, "seed": 4, "trials": 20, "timeout": 80}
+    flags["nodes_per_process"] = 2
+    doomed = worker(env={"STALL": "70"})
+    emu.sweep(**flags, out="here")
+    doomed.expect("Registered to")
+    with ThreadPoolExecutor() as pool:
+        there = pool.submit(emu.sweep, **flags, out="there", scheduler=cluster.scheduler_address)
+        wait_for(lambda: there.done() or doomed.family("lowball-node"), what=lambda: doomed.output)
+        for folder in "a", "b":
+            os.rename(folder, f"{folder}-gone")
+        worker().expect("Registered to")
+        doomed.signal(signal.SIGKILL)
+        there.result(PATIENCE)
+    doomed.assert_no_descendants()
+    for name in "trials.csv", "cells.csv":
+        assert Path("there", name).read_bytes() == Path("here", name).read_bytes()
+    assert [round(float(row["latency_exact"]), 1) for row in table("there/cells.csv")] == [2, 50.5]
+
+
+def test_a_cluster_without_workers_is_not_waited_for_in_silence(cluster, monkeypatch):
+    monkeypatch.setattr(sweep_cluster, "WORKER_SECONDS", 0)
+    monkeypatch.setattr(sweep_cluster, "POLL_SECONDS", 0.01)
+    said = command("sweep", "--out", "s", "--scheduler", cluster.scheduler_address, status=3)
+    assert "has no worker. Waiting" in said and "the same command resumes" in said
+
+
+def test_a_scheduler_that_dies_ends_the_sweep_in_one_line(cluster, monkeypatch):
+    class Closer(SweepWatcher):
+        def notice(self, text):
+            cluster.close()
+
+    monkeypatch.setattr(sweep_cluster, "POLL_SECONDS", 0.01)
+    with pytest.raises(emu.RunBroke, match=r"^the Dask scheduler at \S+ stopped answering; [^\n]*$"):
+        run_sweep(read_grid({}, {}), Path("s"), Closer(), cluster.scheduler_address)
+
+
+def test_a_scheduler_of_another_version_is_refused_by_name(cluster):
+    cluster.scheduler.handlers["versions"] = lambda: {"packages": {"distributed": "2023.1.0"}}
+    said = command("sweep", "--out", "s", "--scheduler", cluster.scheduler_address, status=3)
+    assert "it runs distributed 2023.1.0" in said and len(said.splitlines()) == 1
