@@ -1,0 +1,41 @@
+"""What the live page and a report's waterfall have in common: their files, and the terms of the run."""
+
+from importlib.resources import files
+
+from emu.files.names import inert
+from emu.results.formatting import counted, engine, short_name, span
+from emu.scenario.settings import Scenario
+from emu.web.chances import Chances
+
+_DRAWING = "trial.js", "symbols.js", "scene.js", "painter.js", "words.js", "waterfall.js"
+
+
+def asset(name: str) -> str:
+    return (files("emu.web") / "static" / name).read_text(encoding="utf-8")
+
+
+def script(*more: str) -> str:
+    """The drawing code and then `more`, in a scope of their own."""
+    return "\n".join(['(() => {\n"use strict";', *map(asset, _DRAWING), *more, "})();\n"])
+
+
+def terms(scenario: Scenario, chances: Chances) -> dict[str, object]:
+    facts = [counted(scenario.nodes, "node"), f"a collision costs {counted(scenario.cost, 'slot')}"]
+    if scenario.success_cost:
+        facts.append(f"a success costs {scenario.success_cost:,}")
+    if scenario.feedback != "none":
+        facts.append(f"{scenario.feedback} feedback")
+    if scenario.jam:
+        facts.append(f"{100 * scenario.jam:.3g}% of slots jammed")
+    if scenario.slot_ns:
+        facts.append(f"{span(scenario.slot_ns / 1e9)} a slot")
+    return {
+        "title": inert(f"{short_name(scenario.protocol)} against {short_name(scenario.adversary)}"),
+        "facts": [*facts, engine(scenario.simulate), f"seed {scenario.seed}"],
+        "nodes": scenario.nodes,
+        "trials": scenario.trials,
+        "cost": scenario.cost,
+        "success_cost": scenario.success_cost,
+        "until": scenario.until,
+        "chances": chances,
+    }

@@ -1,0 +1,166 @@
+"""One trial as the waterfall needs it, in bounded memory however long the trial is.
+
+It has the totals and a coarse overview of the whole trial, the packets that are there now, and the latest
+marks.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any, TypeVar
+
+from emu.results import events
+from emu.results.formatting import REASONS
+from emu.results.trial import Trial
+from emu.scenario.settings import Scenario
+from emu.web import marks
+from emu.web.marks import Marks, Outset
+
+T = TypeVar("T")
+Frame = dict[str, Any]
+BINS = 256  # of the overview, at most
+MOST_SENDERS = 2000  # that one collision keeps
+MOST_QUEUED = 50_000  # batches whose slot of arrival is remembered while they wait
+SHOWN_QUEUED = 40
+UNKNOWN = 0  # in place of a slot
+
+
+class Sketch:
+    def __init__(self, scenario: Scenario, number: int, most_numbers: int) -> None:
+        self.number, self.marks = number, Marks(most_numbers)
+        self.result: Trial | None = None
+        self.slot = 0
+        self._wakeup = scenario.until == "first"
+        # By its first packet: how many, their arrival and their start; at the end also sends and listens.
+        self._active: dict[int, tuple[int, ...]] = {}
+        self._queue: deque[tuple[int, int]] = deque()  # the packet after a batch's last, and its arrival
+        self._arrived = self._started = self._collisions = self._delivered = self._dropped = 0
+        self._sends = self._jams = self._jammed_through = 0
+        self._bin_slots = 1
+        self._bins: dict[int, list[int]] = {}  # collisions and deliveries
+
+    @property
+    def size(self) -> int:
+        """Roughly its memory, in numbers."""
+        held = len(self._active) + len(self._queue) + len(self._bins)
+        return self.marks.end - self.marks.first + 20 * held
+
+    def take(self, event: events.ChannelEvent | events.Progress | Trial) -> None:
+        if self.marks.full:
+            self.marks.turn_page(Outset(self.slot, self._collisions, self._delivered, self._jammed_through))
+        match event:
+            case events.Collision(_, slot, senders, _, jammed):
+                self._collisions += 1
+                self._send(slot, len(senders), 0)
+                self.marks.add(marks.COLLISION, slot, (len(senders), jammed, *_thin(senders, MOST_SENDERS)))
+            case events.Success(_, slot, packet):
+                self._delivered += 1
+                self._send(slot, 1, 1)
+                self.marks.add(marks.DELIVERY, slot, (packet,))
+            case events.Packet():
+                self._leave(event)
+            case events.Activation(_, slot, count):
+                self._arrive(slot, count)
+            case events.Start(_, slot, count):
+                self._start(slot, count)
+            case events.Jam(_, slot, count):
+                through = max(self._jammed_through, slot + count - 1)
+                self._jams += through - max(self._jammed_through, slot - 1)
+                self._jammed_through, self.slot = through, slot
+                self.marks.add(marks.JAM, slot, (count,))
+            case events.Noise(_, slots) if slots:
+                self._jams += sum(slot > self._jammed_through for slot in slots)
+                self.slot = max(self.slot, slots[-1])
+                self.marks.add(marks.NOISE, slots[-1], slots)
+            case events.Progress(_, slot):
+                self.slot = max(self.slot, slot)
+            case Trial():
+                self.result, self.slot = event, event.slots or event.latency or self.slot
+
+    def frame(self, offset: int, enough: int, most_rows: int) -> Frame:
+        """Its state, with the marks from `offset` on, or from the first that it still has."""
+        offset = offset if self.marks.first <= offset <= self.marks.end else self.marks.first
+        numbers = self.marks.read(offset, enough)
+        stride, result = 1 + len(self._active) // (most_rows + 1), self.result
+        return {
+            "number": self.number,
+            "slot": self.slot,
+            "first": self.marks.first,
+            "outset": self.marks.outset._asdict(),
+            "offset": offset,
+            "marks": numbers,
+            "more": offset + len(numbers) < self.marks.end,
+            "active": [(first, *rest) for first, rest in islice(self._active.items(), 0, None, stride)],
+            "stride": stride,
+            "queue": self._head_of_queue(),
+            "bin_slots": self._bin_slots,
+            "bins": [(index, *counts) for index, counts in self._bins.items()],
+            "totals": {
+                "arrived": self._arrived,
+                "waiting": self._arrived - self._started,
+                "collisions": self._collisions,
+                "delivered": self._delivered,
+                "dropped": self._dropped,
+                "sends": self._sends,
+                "jams": self._jams - max(0, self._jammed_through - self.slot),
+            },
+            "ending": result
+            and {
+                "why": result.reason and REASONS[result.reason],
+                "winner": result.winner,
+                "delay": result.delay,
+                "faithful": result.faithful,
+            },
+        }
+
+    def _send(self, slot: int, senders: int, column: int) -> None:
+        self.slot = slot
+        self._sends += senders
+        while slot > BINS * self._bin_slots:
+            self._bin_slots *= 2
+            finer, self._bins = self._bins, {}
+            for index, (collisions, delivered) in finer.items():
+                before = self._bins.get(index // 2, (0, 0))
+                self._bins[index // 2] = [before[0] + collisions, before[1] + delivered]
+        self._bins.setdefault((slot - 1) // self._bin_slots, [0, 0])[column] += 1
+
+    def _arrive(self, slot: int, count: int) -> None:
+        self.slot = slot
+        self._arrived += count
+        if self._wakeup:
+            self._active[self._started] = count, slot, slot
+            self._started += count
+        elif len(self._queue) < MOST_QUEUED:
+            self._queue.append((self._arrived, slot))
+        else:
+            self._queue[-1] = self._arrived, UNKNOWN
+
+    def _start(self, slot: int, count: int) -> None:
+        self.slot, last = slot, self._started + count
+        while self._started < last:
+            past, arrived = self._queue[0]
+            self._active |= dict.fromkeys(range(self._started, min(past, last)), (1, arrived, slot))
+            self._started = min(past, last)
+            if past <= last:
+                self._queue.popleft()
+
+    def _leave(self, event: events.Packet) -> None:
+        packet, story, energy = event.packet, (event.arrived, event.started), (event.sends, event.listens)
+        if event.fate == "unfinished":
+            self._active[packet] = 1, *story, *energy
+        else:
+            del self._active[packet]
+            self.slot = max(self.slot, event.left)
+            self._dropped += event.fate == "dropped"
+            self.marks.add(marks.GONE, event.left, (packet, *story, event.fate == "dropped", *energy))
+
+    def _head_of_queue(self) -> list[tuple[int, int]]:
+        head: list[tuple[int, int]] = []
+        for past, arrived in islice(self._queue, SHOWN_QUEUED):
+            packets = range(self._started + len(head), min(past, self._started + SHOWN_QUEUED))
+            head += ((packet, arrived) for packet in packets)
+        return head
+
+
+def _thin(items: Sequence[T], most: int) -> Sequence[T]:
+    return items[:: 1 + len(items) // (most + 1)]

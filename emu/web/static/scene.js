@@ -1,0 +1,113 @@
+// What lies in the view, and where: the lanes, the rows of packets, and the marks in that stretch of time.
+
+const MOST_DRAWN = 6000; // of each sort of mark; more could not be told apart
+const MOST_RANKED = 1500;
+const LEAST_ROWS = 8;
+
+// An even sample of items[from..to), and how many items each one stands for.
+function sample(items, from, to, most) {
+  const step = Math.max(1, Math.ceil((to - from) / most));
+  const taken = [];
+  for (let at = to - 1; at >= from; at -= step) taken.push(items[at]);
+  return [taken.reverse(), step];
+}
+
+class Scene {
+  // `view` has the times `from`, `to` and `now`, and whether `holds` take up room.
+  constructor(trial, view, width, height, em) {
+    Object.assign(this, { trial, view, width, height, em, left: 5.6 * em, right: width - 1.2 * em });
+    const lane = (top, size) => ({ top, size, bottom: top + size, middle: top + size / 2 });
+    this.overview = lane(height - 2.3 * em, 1.9 * em);
+    this.axis = this.overview.top - 3.3 * em;
+    const curveSize = Math.min(8 * em, height / 5);
+    this.curve = trial.terms.chances.length ? lane(this.axis - curveSize, curveSize) : null;
+    this.channel = lane(0.5 * em, 1.8 * em);
+    const top = this.channel.bottom + 0.5 * em;
+    this.packets = lane(top, (this.curve ? this.curve.top - 0.8 * em : this.axis) - top);
+    this.scale = (this.right - this.left) / (view.to - view.from);
+    this.firstSlot = trial.slotAt(view.from, view.holds);
+    this.lastSlot = Math.min(trial.slot, trial.slotAt(view.to, view.holds));
+    [this.outcomes, this.outcomeStep] = this.within(trial.outcomes, (outcome) => outcome.slot);
+    this.findSpans();
+    this.placeRows();
+  }
+
+  within(items, slotOf) {
+    const from = firstIndex(items, (item) => slotOf(item) >= this.firstSlot);
+    return sample(items, from, firstIndex(items, (item) => slotOf(item) > this.lastSlot), MOST_DRAWN);
+  }
+
+  findSpans() {
+    const { trial, lastSlot } = this;
+    const gone = [];
+    let waiting = [];
+    const sort = (span, started) => {
+      if (span.started <= lastSlot) started.push(span);
+      else if (span.arrived && span.arrived <= lastSlot) waiting.push(span);
+    };
+    const from = firstIndex(trial.gone, (span) => span.left >= this.firstSlot);
+    for (let at = from; at < trial.gone.length; at++) sort(trial.gone[at], gone);
+    const [spans, weight] = sample(gone, 0, gone.length, MOST_DRAWN / 2);
+    for (const span of spans) span.weight = weight;
+    for (const span of [...trial.active, ...trial.queue]) sort(Object.assign(span, { weight: trial.stride }), spans);
+    // Only the head of a queue gets rows, or an overload would squeeze out all that happens.
+    const room = Math.min(40, Math.max(LEAST_ROWS, spans.length >> 1));
+    waiting = waiting.slice(0, MOST_RANKED).sort((a, b) => a.packet - b.packet).slice(0, room);
+    this.spans = [...spans, ...waiting];
+  }
+
+  // Packets that have left give up their rows. Among very many, a packet's number gives its place.
+  placeRows() {
+    const { spans, trial } = this;
+    const wakeup = trial.terms.until === "first";
+    if (!wakeup && spans.length <= MOST_RANKED && trial.stride === 1) {
+      this.ranked = spans.map((span) => span.packet).sort((a, b) => a - b);
+      this.ranks = new Map(this.ranked.map((packet, row) => [packet, row]));
+      this.rows = spans.length;
+    } else {
+      this.lowest = spans.reduce((lowest, span) => Math.min(lowest, span.packet), spans[0]?.packet ?? 0);
+      this.rows = spans.reduce((past, span) => Math.max(past, span.packet + span.count), 0) - this.lowest;
+    }
+    const expected = wakeup ? trial.terms.nodes : Math.min(trial.terms.nodes, 32);
+    this.rowSize = this.packets.size / Math.max(this.rows, LEAST_ROWS, trial.ending ? 0 : expected);
+    this.radius = Math.max((this.rows > 200 ? 0.13 : 0.2) * this.em, Math.min(0.42 * this.em, this.rowSize * 0.36));
+  }
+
+  packetIn(row) {
+    if (row < 0 || row >= this.rows) return undefined;
+    return this.ranked ? this.ranked[row] : this.lowest + row;
+  }
+
+  // The middle of a packet's row, or NaN if it has none.
+  y(packet) {
+    const row = this.ranks ? this.ranks.get(packet) : packet - this.lowest;
+    return row >= 0 && row < this.rows ? this.packets.top + (row + 0.5) * this.rowSize : NaN;
+  }
+
+  // Far-off points are pulled in, as a canvas draws badly with huge coordinates.
+  x(time) {
+    return Math.max(-50, Math.min(this.width + 50, this.left + (time - this.view.from) * this.scale));
+  }
+
+  // `part` is 0 for the start of the slot and 1 for its end.
+  xOfSlot(slot, part) {
+    return this.x(this.trial.timeOf(slot, this.view.holds) + (slot > this.trial.horizon ? part : 0));
+  }
+
+  timeAt(x) {
+    return this.view.from + (x - this.left) / this.scale;
+  }
+
+  // Where rows are thinner than a pointer, a mark nearby says best which packet is meant.
+  packetAt(x, y) {
+    let [best, reach] = [this.packetIn(Math.floor((y - this.packets.top) / this.rowSize)), this.em / 2];
+    for (const outcome of this.rowSize < reach ? this.outcomes : []) {
+      const across = this.xOfSlot(outcome.slot, 0.5) - x;
+      for (const packet of Math.abs(across) < reach ? outcome.senders : []) {
+        const distance = Math.hypot(across, this.y(packet) - y);
+        if (distance < reach) [best, reach] = [packet, distance];
+      }
+    }
+    return best;
+  }
+}

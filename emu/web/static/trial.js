@@ -1,0 +1,115 @@
+// One trial, built from the frames of sketch.py.
+
+const [COLLISION, DELIVERY, JAM, NOISE, GONE] = [0, 1, 2, 3, 4];
+
+// The first index for which `holds` is true, given that it is true for all later ones.
+function firstIndex(items, holds) {
+  let [low, high] = [0, items.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (holds(items[middle])) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+class TrialData {
+  constructor(terms, number) {
+    Object.assign(this, { terms, number, offset: -1, holdLeft: 0 });
+  }
+
+  take(frame) {
+    if (frame.offset !== this.offset) this.restart(frame);
+    else if (frame.first !== this.first) this.forget(frame);
+    const { marks } = frame;
+    for (let at = 0; at < marks.length; at += 3 + marks[at + 2]) {
+      this.read(marks[at], marks[at + 1], marks.slice(at + 3, at + 3 + marks[at + 2]));
+    }
+    this.offset += marks.length;
+    this.behind = frame.more;
+    // Until all marks are here, the trial is shown only as far as they go.
+    this.slot = frame.more ? this.lastMarked : frame.slot;
+    this.ending = frame.more ? null : frame.ending;
+    this.active = frame.active.map(([packet, count, arrived, started, sends, listens]) =>
+      ({ packet, count, arrived, started, sends, listens }));
+    this.queue = frame.queue.map(([packet, arrived]) => ({ packet, count: 1, arrived }));
+    this.overview = { slots: Math.max(frame.slot, 1), binSlots: frame.bin_slots, bins: frame.bins };
+    Object.assign(this, { totals: frame.totals, stride: frame.stride, holdLeft: frame.hold_left ?? 0 });
+  }
+
+  restart(frame) {
+    Object.assign(this, { outcomes: [], gone: [], jams: [], noise: [], offset: frame.offset });
+    this.forget(frame);
+    this.lastMarked = this.horizon;
+    const through = frame.outset.jammed_through;
+    if (through > this.horizon) this.jams.push({ slot: this.horizon + 1, through });
+  }
+
+  // The run keeps only its latest marks, and so does the page.
+  forget({ first, outset }) {
+    const { cost, success_cost } = this.terms;
+    Object.assign(this, { first, horizon: outset.slot });
+    this.heldBefore = outset.collisions * cost + outset.delivered * success_cost;
+    const drop = (items, slotOf) => items.splice(0, firstIndex(items, (item) => slotOf(item) > outset.slot));
+    drop(this.outcomes, (outcome) => outcome.slot);
+    drop(this.gone, (packet) => packet.left);
+    drop(this.jams, (jam) => jam.through);
+    drop(this.noise, (slot) => slot);
+  }
+
+  read(kind, slot, values) {
+    this.lastMarked = slot;
+    if (kind === COLLISION || kind === DELIVERY) {
+      const collided = kind === COLLISION;
+      const hold = collided ? this.terms.cost : this.terms.success_cost;
+      const held = (this.outcomes.at(-1)?.held ?? this.heldBefore) + hold;
+      const [count, senders] = collided ? [values[0], values.slice(2)] : [1, values];
+      this.outcomes.push({ slot, collided, jammed: collided && values[1] > 0, count, senders, hold, held });
+    } else if (kind === JAM) {
+      const [last, through] = [this.jams.at(-1), slot + values[0] - 1];
+      if (last && slot <= last.through + 1) last.through = Math.max(last.through, through);
+      else this.jams.push({ slot, through });
+    } else if (kind === NOISE) {
+      for (const each of values) this.noise.push(each);
+    } else if (kind === GONE) {
+      const [packet, arrived, started, dropped, sends, listens] = values;
+      this.gone.push({ packet, count: 1, arrived, started, left: slot, dropped: dropped > 0, sends, listens });
+    }
+  }
+
+  // The moment at which a slot begins, in slot times. Holds lie between slots, and count if `holds` is set.
+  timeOf(slot, holds) {
+    slot = Math.max(slot, this.horizon + 1);
+    if (!holds) return slot - 1;
+    const before = this.outcomes[firstIndex(this.outcomes, (outcome) => outcome.slot >= slot) - 1];
+    return slot - 1 + (before?.held ?? this.heldBefore);
+  }
+
+  // The slot at a moment. A hold belongs to the slot that caused it.
+  slotAt(time, holds) {
+    if (!holds) return Math.floor(time) + 1;
+    const next = firstIndex(this.outcomes, (outcome) => outcome.slot + outcome.held > time);
+    const slot = Math.floor(time - (this.outcomes[next - 1]?.held ?? this.heldBefore)) + 1;
+    return Math.min(slot, this.outcomes[next]?.slot ?? Infinity);
+  }
+
+  find(packet) {
+    const holds = (span) => span.packet <= packet && packet < span.packet + span.count;
+    return this.active.find(holds) ?? this.queue.find(holds) ?? this.gone.find(holds);
+  }
+
+  // The chance that a packet of this age sends, or NaN beyond what was read of the protocol.
+  chanceAt(age) {
+    const { chances } = this.terms;
+    return chances[firstIndex(chances, ([lastAge]) => lastAge >= age)]?.[1] ?? NaN;
+  }
+
+  // The expected number of senders in a slot, among spans that each stand for `weight` like them.
+  contention(slot, spans) {
+    let sum = 0;
+    for (const { count, started, left, weight } of spans) {
+      if (started <= slot && !(left < slot)) sum += count * (weight ?? 1) * this.chanceAt(slot - started + 1);
+    }
+    return sum;
+  }
+}

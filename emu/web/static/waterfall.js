@@ -1,0 +1,232 @@
+// The waterfall as a control: which stretch of time it shows, and what the pointer and the keys do to that.
+
+const ROOMY_OUTCOMES = 45; // the view starts to scroll when it holds this many
+const FITTED_OUTCOMES = 150; // a finished trial with no more is shown whole
+const LEAST_SPAN = 8;
+const OPENING_SPAN = 60;
+const EASE_MS = 130;
+
+class Waterfall {
+  constructor(root, terms) {
+    Object.assign(this, { root, terms, trial: null, following: true, zoomedSpan: null, nextPaint: 0 });
+    this.view = { from: 0, to: 1, now: 0, holds: true };
+    this.canvas = this.part("canvas");
+    this.part("about").textContent = explanation(terms);
+    this.part("holds").parentElement.hidden = terms.cost + terms.success_cost === 0;
+    this.part("legend").replaceChildren(...legendOf(terms).map(([words, draw]) => {
+      const [entry, icon] = [element("li", words), Object.assign(element("canvas"), { width: 64, height: 40 })];
+      icon.getContext("2d").scale(2, 2);
+      draw(icon.getContext("2d"));
+      entry.prepend(icon);
+      return entry;
+    }));
+    this.listen();
+    new ResizeObserver(() => this.redraw()).observe(this.canvas);
+  }
+
+  part(name) {
+    return this.root.querySelector(`.wf-${name}`);
+  }
+
+  // Call it again whenever the trial has grown.
+  show(trial) {
+    if (trial !== this.trial) {
+      Object.assign(this, { trial, chosen: undefined, zoomedSpan: null, scene: null, joinedLate: Boolean(trial.ending || trial.behind) });
+      this.view.now = this.end();
+      this.follow(true);
+    }
+    if (this.following) this.describe();
+    this.redraw();
+  }
+
+  follow(following) {
+    this.following = following;
+    this.root.dispatchEvent(new Event("follow"));
+    if (following && this.trial) this.describe();
+    this.redraw();
+  }
+
+  describe() {
+    const { trial, chosen } = this;
+    const list = (name, items) => {
+      const part = this.part(name);
+      if (items.map((item) => item.textContent).join("") !== part.textContent) part.replaceChildren(...items);
+    };
+    list("totals", totalsOf(trial).map(([name, value]) => {
+      const pair = element("div");
+      pair.append(element("dt", name), element("dd", value));
+      return pair;
+    }));
+    this.part("verdict").textContent = verdictOf(trial);
+    this.part("name").textContent = chosen === undefined ? "Click a packet for its story" : `Packet ${whole(chosen)}`;
+    list("story", chosen === undefined ? [] : storyOf(trial, chosen).map((line) => element("li", line)));
+  }
+
+  start() {
+    return this.trial.timeOf(1, this.view.holds);
+  }
+
+  end() {
+    const { trial, view } = this;
+    return trial.timeOf(trial.slot + 1, view.holds) - (view.holds ? trial.holdLeft : 0);
+  }
+
+  // All of the trial at first, and a stretch of fixed length once that has become crowded.
+  naturalSpan() {
+    const { trial, view } = this;
+    const all = Math.max((view.now - this.start()) * 1.03, trial.ending ? LEAST_SPAN : OPENING_SPAN);
+    const crowded = trial.outcomes.length > (this.joinedLate ? FITTED_OUTCOMES : ROOMY_OUTCOMES);
+    return crowded ? Math.max(LEAST_SPAN, (all * ROOMY_OUTCOMES) / trial.outcomes.length) : all;
+  }
+
+  place(from, span) {
+    const start = this.start();
+    this.view.from = Math.max(start, Math.min(from, this.view.now - span / 1.03));
+    this.view.to = this.view.from + span;
+    this.redraw();
+  }
+
+  zoom(factor, around) {
+    if (!this.scene) return;
+    const { from, to, now } = this.view;
+    const span = Math.max(LEAST_SPAN, Math.min((to - from) * factor, (now - this.start()) * 1.03));
+    const pivot = around ?? (this.following ? now : (from + to) / 2);
+    if (around !== undefined && (this.trial.ending || !this.following)) this.follow(false);
+    this.zoomedSpan = span;
+    this.place(pivot - ((pivot - from) * span) / (to - from), span);
+  }
+
+  scroll(share) {
+    const { from, to } = this.view;
+    if (!this.scene) return;
+    this.follow(false);
+    this.place(from + share * (to - from), to - from);
+  }
+
+  fit() {
+    this.zoom(Infinity);
+    this.zoomedSpan = Infinity;
+  }
+
+  choose(packet) {
+    this.chosen = packet;
+    this.describe();
+    this.redraw();
+  }
+
+  chooseNext(step) {
+    const { scene, chosen } = this;
+    if (!scene) return;
+    const row = Math.floor((scene.y(chosen) - scene.packets.top) / scene.rowSize);
+    this.choose(scene.packetIn(row >= 0 ? row + step : 0) ?? chosen);
+  }
+
+  setHolds(holds) {
+    const { trial, view } = this;
+    if (!trial) return;
+    const slots = [view.from, view.to, view.now].map((time) => trial.slotAt(time, view.holds));
+    const [from, to, now] = slots.map((slot) => trial.timeOf(slot, holds));
+    Object.assign(view, { holds, now: Math.min(now, trial.timeOf(trial.slot + 1, holds)) });
+    this.zoomedSpan = null;
+    this.place(from, Math.max(LEAST_SPAN, to - from));
+  }
+
+  // Return whether the key means anything here.
+  press({ key, ctrlKey, metaKey, altKey }) {
+    const act = {
+      "+": () => this.zoom(0.5),
+      "=": () => this.zoom(0.5),
+      "-": () => this.zoom(2),
+      f: () => this.fit(),
+      ArrowLeft: () => this.scroll(-0.25),
+      ArrowRight: () => this.scroll(0.25),
+      ArrowUp: () => this.chooseNext(-1),
+      ArrowDown: () => this.chooseNext(1),
+    }[key];
+    if (!act || ctrlKey || metaKey || altKey) return false;
+    act();
+    return true;
+  }
+
+  listen() {
+    const { canvas } = this;
+    this.part("in").onclick = () => this.zoom(0.5);
+    this.part("out").onclick = () => this.zoom(2);
+    this.part("fit").onclick = () => this.fit();
+    this.part("holds").onchange = ({ target }) => this.setHolds(target.checked);
+    this.root.onkeydown = (event) => event.target.tagName !== "SELECT" && this.press(event) && event.preventDefault();
+    canvas.addEventListener("wheel", (event) => {
+      // In a long report the wheel goes on scrolling the page until the drawing has been clicked.
+      const scrolls = document.documentElement.scrollHeight > innerHeight && document.activeElement !== canvas;
+      if (!this.scene || scrolls) return;
+      event.preventDefault();
+      if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) this.scroll(event.deltaX / canvas.clientWidth);
+      else this.zoom(2 ** (Math.max(-100, Math.min(100, event.deltaY)) / 250), this.scene.timeAt(event.offsetX));
+    }, { passive: false });
+    let grip = null;
+    canvas.onpointerdown = ({ offsetX: x, offsetY: y, pointerId }) => {
+      if (!this.scene) return;
+      grip = { x, dragged: false, onOverview: y >= this.scene.overview.top };
+      canvas.setPointerCapture(pointerId);
+      if (grip.onOverview) this.jumpTo(x);
+    };
+    canvas.onpointermove = ({ offsetX: x }) => {
+      if (grip?.onOverview && this.scene) this.jumpTo(x);
+      else if (grip && this.scene && (grip.dragged || Math.abs(x - grip.x) > 4)) {
+        this.scroll((grip.x - x) / (this.scene.right - this.scene.left));
+        Object.assign(grip, { x, dragged: true });
+      }
+    };
+    canvas.onpointerup = ({ offsetX: x, offsetY: y }) => {
+      if (grip && this.scene && !grip.dragged && !grip.onOverview) this.choose(this.scene.packetAt(x, y));
+      grip = null;
+    };
+    canvas.onpointercancel = () => (grip = null);
+  }
+
+  jumpTo(x) {
+    const { scene, trial, view } = this;
+    const slot = Math.round(((x - scene.left) / (scene.right - scene.left)) * trial.overview.slots);
+    this.follow(false);
+    this.place(trial.timeOf(slot, view.holds) - (view.to - view.from) / 2, view.to - view.from);
+  }
+
+  redraw() {
+    this.pending ||= requestAnimationFrame((moment) => {
+      const due = this.trial && moment >= this.nextPaint;
+      try {
+        if (due) this.paint(moment);
+      } finally {
+        this.pending = 0;
+      }
+      if (this.trial && (this.moving || !due)) this.redraw();
+    });
+  }
+
+  paint(moment) {
+    const { canvas, view, trial } = this;
+    const [began, elapsed] = [performance.now(), Math.min(moment - (this.painted ?? 0), 100)];
+    this.moving = false;
+    if (this.following) {
+      // News comes a few times a second, and the view glides to it.
+      const [end, pixel] = [this.end(), (view.to - view.from) / canvas.clientWidth];
+      this.moving = end - view.now > pixel / 2 && end - view.now < view.to - view.from;
+      view.now = this.moving ? view.now + (end - view.now) * (1 - Math.exp(-elapsed / EASE_MS)) : end;
+      const all = Math.max(LEAST_SPAN, (view.now - this.start()) * 1.03);
+      this.place(Infinity, this.zoomedSpan ? Math.min(this.zoomedSpan, all) : this.naturalSpan());
+    } else {
+      this.place(view.from, view.to - view.from);
+    }
+    const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, devicePixelRatio];
+    const size = { width: Math.round(width * ratio), height: Math.round(height * ratio) };
+    if (canvas.width !== size.width || canvas.height !== size.height) Object.assign(canvas, size);
+    const pen = canvas.getContext("2d");
+    pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+    this.scene = new Scene(trial, { ...view }, width, height, parseFloat(getComputedStyle(canvas).fontSize));
+    new Painter(pen, this.scene, this.chosen).paint();
+    const { firstSlot, lastSlot } = this.scene;
+    this.part("range").textContent = `Slots ${whole(firstSlot)} to ${whole(Math.max(firstSlot, lastSlot))}`;
+    // A dense view is painted less often, which leaves time for the pointer, and for the run on this machine.
+    Object.assign(this, { painted: moment, nextPaint: moment + 3 * (performance.now() - began) });
+  }
+}

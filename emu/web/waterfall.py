@@ -1,0 +1,63 @@
+"""A stored trial's waterfall, as a fragment of HTML that needs nothing else."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from emu.errors import BadInput
+from emu.files.journal import reading
+from emu.results.run_folder import MODEL, read_document
+from emu.results.trace import TRACE, read_trace
+from emu.scenario.settings import Scenario
+from emu.web.assets import asset, script, terms
+from emu.web.chances import Chances, chances_of, coarse
+from emu.web.sketch import Sketch
+from nodes.program import Mistake, split_spec
+from nodes.protocols import PROTOCOLS, load_protocol
+
+MOST_DATA_BYTES = 230_000
+MOST_NUMBERS = MOST_DATA_BYTES // 2
+MOST_ROWS = 1500
+_START = """
+const here = document.currentScript;
+const { terms, frame } = JSON.parse(here.previousElementSibling.textContent);
+const stored = new TrialData(terms, frame.number);
+stored.take(frame);
+new Waterfall(here.parentElement.querySelector(".wf"), terms).show(stored);
+"""
+
+
+def stored_waterfall(folder: Path, trial: int) -> str:
+    """A long trial keeps its last part in detail. No code of the user's is run."""
+    scenario, events = read_trace(folder)
+    sketch = Sketch(scenario, trial, MOST_NUMBERS)
+    with reading(folder / TRACE):
+        for event in events:
+            if event.trial == trial:
+                sketch.take(event)
+            if sketch.result:
+                break
+        else:
+            raise BadInput(f"{folder} holds no finished trial {trial}")
+    shared, numbers = terms(scenario, _chances(folder, scenario)), MOST_NUMBERS
+    while True:
+        sketch.marks.keep(numbers)
+        frame = sketch.frame(0, MOST_NUMBERS, MOST_ROWS)
+        data = json.dumps({"terms": shared, "frame": frame}, separators=(",", ":")).replace("<", "\\u003c")
+        if len(data) <= MOST_DATA_BYTES or not numbers:
+            break
+        numbers = len(frame["marks"]) * 4 // 5
+    return (
+        f"<section><style>{asset('waterfall.css')}</style>{asset('waterfall.html')}"
+        f'<script type="application/json">{data}</script><script>{script(_START)}</script></section>'
+    )
+
+
+def _chances(folder: Path, scenario: Scenario) -> Chances:
+    with suppress(Mistake):
+        if split_spec(scenario.protocol)[0] in PROTOCOLS:
+            return chances_of(load_protocol(scenario.protocol), scenario.cost)
+    if not (folder / MODEL).exists():
+        return []
+    with reading(folder / MODEL):
+        return coarse(read_document(folder / MODEL)["chunks"])
