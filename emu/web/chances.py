@@ -8,9 +8,9 @@ from channel_server.wire import FOREVER
 from emu.errors import BadInput
 from emu.exact.forecast import not_age_based
 from emu.scenario.child_process import isolated
-from emu.scenario.loading import Parcel, pack
+from emu.scenario.parcel import Parcel, pack
 from nodes.program import Mistake, Program
-from nodes.protocols import chunks, load_protocol
+from nodes.protocols import chunks
 
 Chances = list[tuple[float, float]]  # the last age of each stretch, and its probability
 READ_CHUNKS = 100_000
@@ -42,7 +42,7 @@ def coarse(stretches: Iterable[Sequence[float]]) -> Chances:
 
 
 def _read(parcel: Parcel, cost: int) -> Chances:
-    protocol = load_protocol(parcel.unpack())
+    protocol = parcel.unpack()
     return [] if not_age_based(protocol, cost) else coarse(_stretches(protocol, cost))
 
 

@@ -12,8 +12,9 @@ from emu.scenario.settings import Scenario
 from emu.web.assets import asset, script, terms
 from emu.web.chances import Chances, chances_of, coarse
 from emu.web.sketch import Sketch
-from nodes.program import Mistake, split_spec
+from nodes.program import Mistake
 from nodes.protocols import PROTOCOLS, load_protocol
+from nodes.spelling import split_spec
 
 MOST_DATA_BYTES = 230_000
 MOST_NUMBERS = MOST_DATA_BYTES // 2
