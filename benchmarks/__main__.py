@@ -4,7 +4,16 @@ import os
 import platform
 import sys
 
-from benchmarks.cases import CASES
+from benchmarks import real_time, scale
+from benchmarks.against_peer import against_peer
+
+CASES = {
+    case.__name__: case
+    for case in (
+        *(against_peer, real_time.paced, real_time.one_slot, real_time.listeners),
+        *(scale.many_processes, scale.many_nodes, scale.scaling, scale.long_trials, scale.idle),
+    )
+}
 
 
 def main(names: list[str]) -> None:

@@ -1,12 +1,11 @@
 """Run the emulator with a stopwatch, and read what its processes use (Linux only)."""
 
-import os
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import psutil
 import uvloop
 
 from emu.results.events import Event
@@ -49,10 +48,10 @@ def timed(after_trial: Callable[[Trial], None] = lambda trial: None, **flags: ob
 
 def server_and_nodes() -> tuple[int, list[int]]:
     """The processes of the run that this process is in the middle of."""
-    (launcher,) = _children(os.getpid())
-    children = _children(launcher)
-    (server,) = (pid for pid in children if b"channel_server" in Path(f"/proc/{pid}/cmdline").read_bytes())
-    return server, [pid for pid in children if pid != server]
+    (launcher,) = psutil.Process().children()
+    children = launcher.children()
+    (server,) = (child for child in children if "channel_server" in child.cmdline())
+    return server.pid, [child.pid for child in children if child != server]
 
 
 def memory_mb(pid: int, kind: str) -> float:
@@ -64,12 +63,3 @@ def memory_mb(pid: int, kind: str) -> float:
 
 def cpu_seconds(pids: list[int]) -> float:
     return sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in pids) / 1e9
-
-
-def _children(parent: int) -> list[int]:
-    found = []
-    for stat in Path("/proc").glob("[0-9]*/stat"):
-        with suppress(OSError):
-            if int(stat.read_bytes().rpartition(b")")[2].split()[1]) == parent:
-                found.append(int(stat.parent.name))
-    return found
