@@ -38,7 +38,7 @@ class _Stopwatch(Watcher):
             self._after_trial(event)
 
 
-def timed(after_trial: Callable[[Trial], None] = lambda trial: None, **flags: object) -> Timed:
+def timed(after_trial: Callable[[Trial], None] = lambda trial: None, /, **flags: object) -> Timed:
     """As `lowball run` does it, less the exact values."""
     watch = _Stopwatch(after_trial)
     setup = replace(prepare(from_flags({"seed": 1, **flags})), judged=False)

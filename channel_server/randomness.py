@@ -1,6 +1,6 @@
 """The random streams of a trial. Stored seeds depend on these recipes: they must not change."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from hashlib import blake2b
 from itertools import count
 from math import log, log1p
@@ -15,14 +15,23 @@ def derive_seed(seed: int, trial: int, purpose: int | str) -> int:
     return int.from_bytes(digest, "big") % FOREVER
 
 
-def packet_seeds(seed: int, trial: int, packets: range) -> list[int]:
-    """`derive_seed` for many packets, in half the time."""
-    fork, seeds = blake2b(b"%d/%d/" % (seed, trial), digest_size=8).copy, []
-    for packet in packets:
-        digest = fork()
-        digest.update(b"%d" % packet)
-        seeds.append(int.from_bytes(digest.digest(), "big") & (FOREVER - 1))
-    return seeds
+def packet_seeds(seed: int, trial: int) -> Callable[[range], list[int]]:
+    """`derive_seed` for the packets of one trial, in half the time."""
+    fork, from_bytes, mask = (
+        blake2b(b"%d/%d/" % (seed, trial), digest_size=8).copy,
+        int.from_bytes,
+        FOREVER - 1,
+    )
+
+    def seeds_of(packets: range) -> list[int]:
+        seeds = []
+        for packet in packets:
+            digest = fork()
+            digest.update(b"%d" % packet)
+            seeds.append(from_bytes(digest.digest()) & mask)
+        return seeds
+
+    return seeds_of
 
 
 def random_jams(seed: int, trial: int, probability: float) -> Iterator[int]:

@@ -39,6 +39,7 @@ class Trial:
         order = list(venue.members)
         Random(derive_seed(rules.seed, number, "order")).shuffle(order)
         self._seats = Seats(order, venue.members, venue.singly)
+        self._seeds_of = packet_seeds(rules.seed, number)
         jams = random_jams(rules.seed, number, rules.jam)
         self.channel = Channel(rules, self._seats, jams, venue.timing, self.events.append, now)
         self._intents = self.channel.intents
@@ -139,7 +140,7 @@ class Trial:
 
     def _first_question(self, batch: Batch) -> bytes:
         rules, place = self._venue.rules, (batch.peer.session, self.identifier, batch.node)
-        seeds = packet_seeds(rules.seed, self._number, range(batch.packet, batch.packet + batch.size))
+        seeds = self._seeds_of(range(batch.packet, batch.packet + batch.size))
         if isinstance(batch, Single):
             terms = rules.cost, seeds[0], rules.feedback, rules.until != FIRST
             return encode("start", *place, batch.turn, batch.through, *terms)

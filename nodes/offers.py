@@ -6,7 +6,10 @@ from typing import cast
 from channel_server.wire import FOREVER, MAX_SENDS
 from nodes.chunk import Signal
 from nodes.packet import FAULT, GONE, LISTEN, OLDEST, SEND, UNDECIDED, Step
-from nodes.planner import FIRST_QUOTA, STEPS_PER_PLAN
+
+STEPS_PER_PLAN = 64  # with the packet's CHUNKS_PER_STEP it bounds the work of one answer
+# Sends in an answer to `--lookahead auto`. They grow, as most trials end within a packet's first sends.
+FIRST_QUOTA, QUOTA_GROWTH = 1, 3
 
 # The last age covered, the ages at which it sends, the age from which it listens or 0, and what follows.
 Offer = tuple[int, list[int], int, str]
@@ -19,6 +22,11 @@ class Offers:
         self._steps = steps
         self._step: Step | None = 1, UNDECIDED, None
         self._quota = FIRST_QUOTA
+
+    @property
+    def quiet_through(self) -> int:
+        """The last age after `covered` through which it is known to be silent."""
+        return self._step[0] - 1 if self._step else self.covered
 
     def after(self, age: int, signal: str, through: int) -> Offer:
         """Decide the ages after `age`, in which the packet heard `signal`, at most to `through`."""
@@ -35,7 +43,7 @@ class Offers:
         sends: list[int] = []
         room, work = MAX_SENDS, STEPS_PER_PLAN
         if through == FOREVER:
-            room, self._quota = self._quota, min(2 * self._quota, MAX_SENDS)
+            room, self._quota = self._quota, min(QUOTA_GROWTH * self._quota, MAX_SENDS)
         while self._step:
             age, what, detail = self._step
             if what == GONE and age <= through + 1:

@@ -8,15 +8,16 @@ Stored seeds depend on this recipe, which docs/wire.md spells out: it must not c
 """
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice
-from math import inf, log, log1p
+from itertools import chain, islice
+from math import inf, log1p
 from typing import Any
 
 from channel_server.wire import FOREVER
 from nodes.chunk import Chunk, Heard, Listen, Signal
+from nodes.draws import draw, first_draws, later_draws
 from nodes.program import Mistake, Program
 from nodes.protocols import FEEDBACK, MAX_EMPTY_CHUNKS, actions
 
@@ -37,7 +38,6 @@ SHARED_CHUNKS = 64 * CHUNKS_PER_STEP
 NO_SLOT_PASSES = (
     f"{MAX_EMPTY_CHUNKS:,} packets in a row returned before their first slot: no slot ever passes"
 )
-_MASK = 2**64 - 1
 
 
 @dataclass(slots=True)
@@ -50,12 +50,15 @@ class Listening:
     signal: Signal = "quiet"
 
 
-def draw(seed: int, number: int) -> float:
-    """An exponential draw from SplitMix64 (Steele, Lea and Flood), which any language can match."""
-    bits = (seed + number * 0x9E3779B97F4A7C15) & _MASK
-    bits = ((bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9) & _MASK
-    bits = ((bits ^ (bits >> 27)) * 0x94D049BB133111EB) & _MASK
-    return -log((((bits ^ (bits >> 31)) >> 12) + 0.5) / 2**52)
+def first_ages(protocol: Program, cost: int, seeds: Sequence[int]) -> list[int]:
+    """For each seed, an age before which that packet has no step. Most packets of a large batch never get so
+    far.
+    """
+    table = shared_table(protocol, cost)
+    if not (table.size or table.grow()):
+        return [1] * len(seeds)
+    totals, stretches, stop = table.totals, table.stretches, table.stops[0]
+    return [stretches[bisect_right(totals, target, 0, stop)][0] + 1 for target in first_draws(seeds)]
 
 
 def steps(
@@ -70,7 +73,7 @@ def steps(
 
     Unless it `leaves`, a protocol that returns only falls silent. `diary` collects what it yields and hears.
     """
-    draws, target = 1, draw(seed, 1)
+    target, draws = draw(seed, 1), chain.from_iterable(later_draws(seed))
     taken, end, after = 0, 0, 0.0
     table = shared_table(protocol, cost) if diary is None else _NO_TABLE
     source = action = heard = None
@@ -96,8 +99,7 @@ def steps(
                 if rate != inf:
                     after = before + (end - start) * rate
                     if heard.sent:
-                        draws += 1
-                        target = after + draw(seed, draws)
+                        target = after + next(draws)
                     after = min(after, target)  # whatever the rounding, the send still lies ahead
                 if diary is not None:
                     diary.append(heard)
@@ -111,8 +113,7 @@ def steps(
                     following = start + int((target - before) / rate)
                     age = following + 1 if age <= following < end else min(max(following, age) + 1, end)
                     yield age, SEND, False
-                    draws += 1
-                    target = before + (age - start) * rate + draw(seed, draws)
+                    target = before + (age - start) * rate + next(draws)
             if not taken % CHUNKS_PER_STEP and end < OLDEST:
                 yield end + 1, UNDECIDED, None
     except StopIteration:

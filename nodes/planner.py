@@ -1,68 +1,74 @@
 """Look ahead for packets that never listen and were activated together: their sends, as one plan."""
 
 from collections.abc import Sequence
-from heapq import heappop, heapreplace
 
 from channel_server.wire import FOREVER, MAX_SENDS
-from nodes.packet import FAULT, SEND, UNDECIDED, steps
-from nodes.program import Mistake, Program
+from nodes.calendar import Calendar
+from nodes.offers import FIRST_QUOTA, QUOTA_GROWTH, STEPS_PER_PLAN, Offers
+from nodes.packet import FAULT, first_ages, steps
+from nodes.program import Program
 
-STEPS_PER_PLAN = 64  # with the packet's CHUNKS_PER_STEP it bounds the work of one answer
-FIRST_QUOTA = 1  # sends in an unlimited plan; it doubles, as most trials end within a packet's first sends
+# The last age covered; each send as its age and its member; and the ages from which members are stuck.
+Plan = tuple[int, list[int], list[int]]
 
 
 class Planner:
-    """Packets that were activated together, as members 0, 1, ... of one batch."""
+    """The packets are members 0, 1, ... of one batch."""
 
     def __init__(self, protocol: Program, cost: int, seeds: Sequence[int]) -> None:
         self.covered = 0
-        self._packets = [steps(protocol, cost, seed) for seed in seeds]
-        self._heap: list[tuple[int, int, int, object]] = [(1, UNDECIDED, i, None) for i in range(len(seeds))]
-        self._quota = FIRST_QUOTA
+        self._size, self._quota = len(seeds), FIRST_QUOTA
+        self._calendar = Calendar(lambda member, seed: steps(protocol, cost, seed))
+        self._calendar.add(0, range(len(seeds)), seeds, first_ages(protocol, cost, seeds))
 
     @property
     def quiet_through(self) -> int:
-        """The last age after `covered` through which all are known to listen."""
-        return self._heap[0][0] - 1 if self._heap else 0
+        """The last age after `covered` through which all are known to be silent."""
+        first = self._calendar.first()
+        return first - 1 if first < FOREVER else self.covered
 
-    def plan(self, age: int, through: int) -> tuple[int, list[int], list[int]]:
-        """Decide the ages after `age`, at most to `through`. Return the last, the sends and the stuck.
-
-        `age` may be any from `covered` to `quiet_through`.
-        """
-        heap, self.covered = self._heap, age
+    def plan(self, age: int, through: int) -> Plan:
+        """Decide the ages after `age`, at most to `through`. `age` is from `covered` to `quiet_through`."""
         sends: list[int] = []
         stuck: list[int] = []
-        last = self._gather(through, sends, stuck) if heap[0][0] <= through else through
-        self.covered = last if heap else FOREVER
-        return self.covered, sends, stuck
+        self.covered = self._gather(age + 1, through, sends, stuck)
+        return self.covered, sends, stuck[:2]  # two jam the channel; more would not fit the datagram
 
-    def _gather(self, through: int, sends: list[int], stuck: list[int]) -> int:
-        heap, size = self._heap, len(self._packets)
-        # Whole slots only, and in the last one every member may send.
-        room = MAX_SENDS - size + 1
+    def _gather(self, first: int, through: int, sends: list[int], stuck: list[int]) -> int:
+        calendar, enough, work = self._calendar, MAX_SENDS, STEPS_PER_PLAN + self._size
         if through == FOREVER:
-            room, self._quota = min(room, self._quota), min(2 * self._quota, MAX_SENDS)
-        work = STEPS_PER_PLAN + size
-        while heap and heap[0][0] <= through:
-            age, what, member, detail = heap[0]
-            if what == SEND:
-                sends += age, member
-                if detail and len(stuck) < 2:  # two jam the channel; more would not fit the datagram
-                    stuck.append(age)
-                if len(sends) >= 2 * room:
-                    through = age
-            elif age > self.covered + 1 and (what == FAULT or work <= 0):
+            enough, self._quota = self._quota, min(QUOTA_GROWTH * self._quota, MAX_SENDS)
+        while (age := calendar.first()) < FOREVER:
+            undecided = calendar.others.get(age, ())
+            if age > through or (age > first and undecided and work <= 0):
+                return min(age - 1, through)
+            work -= len(undecided)
+            others = calendar.decide(age) if undecided else ()
+            faults = [mistake for _, what, mistake in others if what == FAULT]
+            members = calendar.senders.get(age, [])
+            if faults and age == first:
+                raise faults[0]
+            if faults or len(sends) + 2 * len(members) > 2 * MAX_SENDS:
                 return age - 1
-            elif isinstance(detail, Mistake):
-                raise detail
-            else:
-                work -= 1
-            step = next(self._packets[member], None)
-            if step:
-                heapreplace(heap, (step[0], step[1], member, step[2]))
-            elif what == UNDECIDED and age > self.covered + 1:
+            calendar.others.pop(age, None)
+            if members:
+                del calendar.senders[age]
+                pairs = [age] * (2 * len(members))
+                pairs[1::2] = sorted(members)
+                sends += pairs
+                stuck += [age] * len(others)
+                calendar.file_next_steps(members)
+                through = age if len(sends) >= 2 * enough else through
+            elif age > first and calendar.first() == FOREVER:
                 return age - 1  # so a trial falls silent in the same slot at every lookahead
-            else:
-                heappop(heap)
-        return through
+        return FOREVER
+
+
+class LonePlanner(Offers):
+    """The same for a batch of one, which needs no calendar."""
+
+    def plan(self, age: int, through: int) -> Plan:
+        last, ages, _, then = self.after(age, "quiet", through)
+        sends = [0] * (2 * len(ages))
+        sends[::2] = ages
+        return last, sends, [last] if then == "stuck" else []

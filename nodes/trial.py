@@ -10,14 +10,14 @@ from channel_server import wire
 from channel_server.wire import Message, encode
 from nodes.offers import Offers
 from nodes.packet import NO_SLOT_PASSES, steps
-from nodes.planner import Planner
+from nodes.planner import LonePlanner, Planner
 from nodes.program import Mistake, Program
 from nodes.protocols import MAX_EMPTY_CHUNKS
 
 
 @dataclass(slots=True)
 class _Batch:
-    planner: Planner
+    planner: Planner | LonePlanner
     size: int
     answered_age: int = -1
     answer: bytes = b""
@@ -57,9 +57,13 @@ class Trial:
     def _activate(self, node: int, through: int, cost: int, seeds: Message) -> bytes | None:
         if node not in self.batches:
             sound = 0 < len(seeds) <= wire.MAX_BATCH and 0 <= node <= self._count - len(seeds) and cost >= 2
-            if not (sound and {*map(type, seeds)} == {int}):
+            if not (sound and {*map(type, seeds)} == {int} and min(seeds) >= 0):
                 return None
-            self.batches[node] = _Batch(Planner(self._protocol, cost, seeds), len(seeds))
+            protocol = self._protocol
+            planner = (
+                Planner(protocol, cost, seeds) if seeds[1:] else LonePlanner(steps(protocol, cost, seeds[0]))
+            )
+            self.batches[node] = _Batch(planner, len(seeds))
         return self._plan(node, 0, through)
 
     def _plan(self, node: int, age: int, through: int) -> bytes | None:

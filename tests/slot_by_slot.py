@@ -13,7 +13,7 @@ from emu.adversary.player import Player
 from emu.results import events
 from emu.results.trial import Trial
 from nodes import Heard, Listen
-from nodes.packet import draw
+from nodes.draws import draw
 
 HEARS = {
     "none": {"empty": "quiet", "success": "quiet", "collision": "quiet"},

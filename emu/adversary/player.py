@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from functools import lru_cache
 from numbers import Real
 from random import Random
 from typing import Any, NamedTuple
@@ -11,12 +12,14 @@ from channel_server.randomness import derive_seed
 from channel_server.rules import MAX_SLOTS
 from channel_server.turns import Order
 from channel_server.wire import FOREVER
+from emu.adversary.built_in import OBLIVIOUS
 from emu.adversary.moves import Collision, History, Move, Success, Until
 from emu.adversary.snapshots import Snapshots
 from nodes.program import Mistake, Program
 from nodes.protocols import takes_replies
 
 MAX_IDLE_MOVES = 100_000  # in a row, where no channel is there to end them
+KNOWN_MOVES = 10_000
 _LAST = Order(0, FOREVER)
 
 
@@ -43,6 +46,9 @@ class Player:
         self._adversary, self._terms = adversary, terms
         self._moves = adversary.start(nodes=terms.nodes, cost=terms.cost, rng=rng)
         self._looks = not adversary.built_in
+        fixed = adversary.built_in and adversary.name in OBLIVIOUS and rng is None
+        self._known = _known_moves(adversary, terms) if fixed else None
+        self._made = self._asked = 0  # moves; the difference are those that were known from earlier trials
         self._collisions: Snapshots[Collision] = Snapshots()
         self._successes: Snapshots[Success] = Snapshots()
         self._idle_slots = 0  # before its first activation: it counts them, and the trial does not
@@ -106,26 +112,37 @@ class Player:
         return History(slot + self._idle_slots, self._collisions.take(), self._successes.take())
 
     def _ask(self, history: History | None) -> Order:
+        known, self._made = self._known, self._made + 1
+        if known is None:
+            order = self._next_move(history)
+        elif self._made <= len(known):
+            order = known[self._made - 1]
+        else:
+            for _ in range(self._made - 1 - self._asked):
+                next(self._moves, None)
+            order, self._asked = self._next_move(None), self._made
+            known += [order] * (self._made <= KNOWN_MOVES)
+        self.activated += order.activate
+        self.finished = order.wait == FOREVER and not (order.until_collision or order.until_success)
+        return order
+
+    def _next_move(self, history: History | None) -> Order:
         try:
             move = self._moves.send(history if history and takes_replies(self._moves) else None)
         except StopIteration:
-            self.finished = True
             return _LAST
         except (Exception, SystemExit) as error:
             raise AdversaryMistake(*self._adversary.raised(error).args) from None
         if problem := self._malformed(move) or self._forbidden(move):
             raise self._blame(problem)
         activate, wait, until_collision = move
-        order = Order(
+        return Order(
             int(activate) if activate < FOREVER else FOREVER,
             int(wait) if wait < FOREVER else FOREVER,
             bool(until_collision),
             int(move.jam) if move.jam < FOREVER else FOREVER,
             bool(move.until_success),
         )
-        self.activated += order.activate
-        self.finished = wait >= FOREVER and not (until_collision or move.until_success)
-        return order
 
     def _malformed(self, move: object) -> str | None:
         if not isinstance(move, Move):
@@ -161,6 +178,12 @@ class Player:
 
     def _blame(self, problem: str) -> Mistake:
         return AdversaryMistake(*self._adversary.yielded(self._moves, problem).args)
+
+
+@lru_cache(maxsize=1)
+def _known_moves(adversary: Program, terms: Terms) -> list[Order]:
+    """An oblivious adversary that takes no `rng` makes the same moves in every trial, so they are kept."""
+    return []
 
 
 def _counts(value: Any, least: int) -> bool:

@@ -3,10 +3,9 @@
 Each packet has one next step, filed under its slot, so only slots in which something happens are visited.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from heapq import heappop, heappush
 from itertools import count
-from typing import Any
 
 from channel_server.randomness import packet_seeds, random_jams
 from channel_server.rules import MAX_SLOTS
@@ -17,8 +16,9 @@ from emu.results.events import Fate
 from emu.results.recorder import Recorder
 from emu.results.trial import Reason
 from emu.scenario.settings import Scenario
+from nodes.calendar import Calendar
 from nodes.chunk import Signal
-from nodes.packet import FAULT, GONE, LISTEN, NO_SLOT_PASSES, OLDEST, SEND, UNDECIDED, Listening, Step
+from nodes.packet import FAULT, GONE, LISTEN, NO_SLOT_PASSES, OLDEST, Listening
 from nodes.program import Mistake
 from nodes.protocols import MAX_EMPTY_CHUNKS
 
@@ -34,32 +34,30 @@ JAMS_PER_VISIT = 200  # random ones, on average; it bounds the work between two 
 
 
 class Model:
-    """`new_packet(number, seed)` gives a packet's steps. `pause(slot)` is called now and then."""
+    """`pause(slot)` is called now and then."""
 
     def __init__(
         self,
         scenario: Scenario,
         trial: int,
-        new_packet: Callable[[int, int], Iterator[Step]],
+        calendar: Calendar,
+        first_ages: Callable[[list[int]], list[int]],
         player: Player,
         recorder: Recorder,
         pause: Callable[[int], None],
     ) -> None:
         self.jams = self.listens = 0
-        self._scenario, self._trial, self._new_packet = scenario, trial, new_packet
+        self._scenario, self._calendar, self._first_ages = scenario, calendar, first_ages
+        self._seeds_of = packet_seeds(scenario.seed, trial)
         self._player, self._record, self._pause = player, recorder, pause
         self._leaves = scenario.until != "first"
         self._on_success, self._on_collision = SIGNALS[scenario.feedback]
         # Packets, by their numbers.
-        self._packets: dict[int, tuple[int, Iterator[Step]]] = {}  # the slot before its first, and its steps
+        self._packets = calendar.packets
         self._listened: dict[int, int] = {}
         self._stuck: set[int] = set()  # those that send in every slot from now on
         self._started = self._waiting = self._stillborn = 0
         self._endless = False
-        # The calendar: by slot, the packets that send, and every other step.
-        self._senders: dict[int, list[int]] = {}
-        self._others: dict[int, list[tuple[int, int, Any]]] = {}
-        self._dates: list[int] = []  # a heap of their slots
         # The listeners, each with its first slot; and a heap of the slots in which they stop if all is quiet.
         self._listeners: dict[int, tuple[int, Listening]] = {}
         self._timeouts: list[tuple[int, int]] = []
@@ -82,7 +80,8 @@ class Model:
                 return self._end(last, reason)
             if reason and self._silent_for_good(slot):
                 return self._end(slot - 1, "silent")
-            eventful = self._close(slot)
+            due = self._calendar.first() == slot or self._listeners
+            eventful = self._close(slot) if due else False
             if eventful is None:
                 return self._end(slot, None)
             if reason and len(self._stuck) >= 2:
@@ -96,7 +95,7 @@ class Model:
         """Packets leave, the adversary moves, and packets start. Return False if all have left for good."""
         self._pass_jams(slot - 1)
         while True:
-            if slot in self._others:
+            if slot in self._calendar.others:
                 self._take_steps(slot, too_late)
             empty = self._scenario.until == "all" and self._started and not (self._packets or self._waiting)
             if empty and (self._turn > FOREVER or not self._player.has_more(self._turn)):
@@ -112,10 +111,8 @@ class Model:
 
     def _take_steps(self, slot: int, too_late: bool) -> None:
         gone = []
-        for packet, what, detail in self._others[slot]:  # it grows as packets make up their minds
-            if what == UNDECIDED:
-                self._file_next_steps([packet])
-            elif what == GONE:
+        for packet, what, detail in self._calendar.decide(slot):
+            if what == GONE:
                 gone.append(packet)
             elif too_late:
                 continue
@@ -127,7 +124,7 @@ class Model:
                     heappush(self._timeouts, (self._packets[packet][0] + detail.last, packet))
             else:
                 self._stuck.add(packet)
-        del self._others[slot]
+        del self._calendar.others[slot]
         for packet in sorted(gone):
             self._leave(slot - 1, packet, "dropped")
 
@@ -151,18 +148,13 @@ class Model:
         self._started, self._waiting = packets.stop, self._waiting - len(packets)
         if self._leaves:
             self._record.start(slot, len(packets))
-        for packet, seed in zip(
-            packets, packet_seeds(self._scenario.seed, self._trial, packets), strict=True
-        ):
-            self._packets[packet] = slot - 1, self._new_packet(packet, seed)
-        self._file_next_steps(packets)
+        seeds = self._seeds_of(packets)
+        self._calendar.add(slot - 1, packets, seeds, self._first_ages(seeds))
 
     def _close(self, slot: int) -> bool | None:
         """Return whether any packet sent or stopped listening, or None after the success of a wakeup."""
         jammed = self._pass_jams(slot)
-        while self._dates and self._dates[0] <= slot:
-            heappop(self._dates)
-        deaf, stopping = self._senders.pop(slot, []), []
+        deaf, stopping = self._calendar.senders.pop(slot, []), []
         while self._timeouts and self._timeouts[0][0] == slot:
             stopping.append(heappop(self._timeouts)[1])
         senders = deaf + [packet for packet in stopping if self._listeners[packet][1].sends]
@@ -185,27 +177,8 @@ class Model:
             self._player.collided(slot, senders)
         if senders and (self._order.until_success if success else self._order.until_collision):
             self._turn = slot + 1
-        self._file_next_steps(deaf + stopping)
+        self._calendar.file_next_steps(deaf + stopping)
         return bool(senders or stopping)
-
-    def _file_next_steps(self, packets: Iterable[int]) -> None:
-        senders, others, dates, active = self._senders, self._others, self._dates, self._packets
-        for packet in packets:
-            born, steps = active[packet]
-            for age, what, detail in steps:  # its next one, if it has any
-                slot = born + age
-                if what == SEND:
-                    if slot in senders:
-                        senders[slot].append(packet)
-                    else:
-                        senders[slot] = [packet]
-                        heappush(dates, slot)
-                if what != SEND or detail:
-                    if slot not in others:
-                        others[slot] = []
-                        heappush(dates, slot)
-                    others[slot].append((packet, what, detail))
-                break
 
     def _stop_listening(self, packet: int, slot: int, signal: Signal) -> None:
         since, listening = self._listeners.pop(packet)
@@ -243,13 +216,12 @@ class Model:
         return after + 1 if self._jammed_through > after else self._next_random_jam
 
     def _next_date(self, after: int) -> int:
-        dates = self._dates
         timeout = self._timeouts[0][0] if self._timeouts else FOREVER
-        return min(dates[0] if dates else FOREVER, timeout, self._turn, self._next_jam_heard(after))
+        return min(self._calendar.first(), timeout, self._turn, self._next_jam_heard(after))
 
     def _silent_for_good(self, slot: int) -> bool:
         """No packet has a step ahead, and nothing can come to change that."""
-        if self._senders or self._others or self._timeouts or not self._packets:
+        if self._calendar.senders or self._calendar.others or self._timeouts or not self._packets:
             return False
         if self._listeners and self._on_collision != "quiet":
             return self._turn > FOREVER and self._next_jam_heard(slot - 1) >= FOREVER

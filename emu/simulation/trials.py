@@ -9,7 +9,8 @@ from emu.results.events import Emit
 from emu.results.recorder import Recorder
 from emu.scenario.settings import Setup
 from emu.simulation.model import Model
-from nodes.packet import Step, steps
+from nodes.calendar import Calendar
+from nodes.packet import Step, first_ages, steps
 from nodes.program import Mistake
 from nodes.protocols import Listens
 
@@ -26,6 +27,9 @@ def simulate_trial(setup: Setup, number: int, emit: Emit, detailed: bool, check:
     def new_packet(packet: int, seed: int) -> Iterator[Step]:
         return steps(protocol, cost, seed, may_listen, leaves, diary(number, packet) if diary else None)
 
+    def opening(seeds: list[int]) -> list[int]:
+        return [1] * len(seeds) if diary else first_ages(protocol, cost, seeds)
+
     def pause(slot: int) -> None:
         nonlocal reported
         check()
@@ -35,7 +39,7 @@ def simulate_trial(setup: Setup, number: int, emit: Emit, detailed: bool, check:
 
     recorder = Recorder(scenario, number, emit, detailed)
     player = Player(setup.adversary, scenario.terms, scenario.seed, number)
-    model = Model(scenario, number, new_packet, player, recorder, pause)
+    model = Model(scenario, number, Calendar(new_packet), opening, player, recorder, pause)
     try:
         slots, reason = model.play()
     except AdversaryMistake as mistake:

@@ -10,12 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from slot_by_slot import decisions
 
-from channel_server.randomness import derive_seed
+from channel_server.randomness import derive_seed, packet_seeds
 from channel_server.wire import FOREVER, MAX_DATAGRAM, encode
 from nodes import Chunk
+from nodes.draws import draw, first_draws, later_draws
 from nodes.lowball import phase
-from nodes.packet import draw
-from nodes.planner import Planner
+from nodes.packet import steps
+from nodes.planner import LonePlanner, Planner
 from nodes.program import Mistake
 from nodes.protocols import chunks, load_protocol
 
@@ -88,6 +89,14 @@ def test_the_recipes_behind_stored_seeds_do_not_change():
     assert draw(0, 1) == -math.log(((0xE220A8397B1DCDAF >> 12) + 0.5) / 2**52)
 
 
+@given(st.lists(st.integers(0, 2**64 - 1), min_size=1, max_size=150))
+def test_drawing_many_at_a_time_gives_the_recipes_numbers(seeds):
+    assert first_draws(seeds) == [draw(seed, 1) for seed in seeds]
+    later = itertools.islice(itertools.chain.from_iterable(later_draws(seeds[0])), 70)
+    assert list(later) == [draw(seeds[0], number) for number in range(2, 72)]
+    assert packet_seeds(7, 3)(range(5, 8)) == [derive_seed(7, 3, packet) for packet in range(5, 8)]
+
+
 def test_each_age_sends_with_its_probability_and_independently():
     def protocol():
         yield from (Chunk(2, 0.1), Chunk(1, 1), Chunk(1, 0), Chunk(2, 0.6))
@@ -109,7 +118,8 @@ def test_each_age_sends_with_its_probability_and_independently():
 
 
 def planned(protocol, cost, seeds, width, ages):
-    planner, sends = Planner(protocol, cost, seeds), []
+    planner = Planner(protocol, cost, seeds) if seeds[1:] else LonePlanner(steps(protocol, cost, *seeds))
+    sends = []
     while planner.covered < ages:
         age = planner.covered
         last, flat, stuck = planner.plan(age, min(age + width, FOREVER))
