@@ -136,6 +136,8 @@ class Channel:
                 return self._consult("idle", now)
             if not more:
                 return self._end("planned", now)
+            if turns.has_more:  # a person may have taken minutes to say so, which must not be caught up
+                self._pacer.leave_room(intents.closed + 1, now)
         if intents.last_slot:
             return self._end(self._limit[1], now)
         if turns.next == intents.closed + 1:

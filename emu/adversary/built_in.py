@@ -8,6 +8,7 @@ from random import Random
 
 from channel_server.rules import MAX_NODES, MAX_SLOTS
 from emu.adversary.activation_file import read_script
+from emu.adversary.manual import manual
 from emu.adversary.moves import Move, Moves, Schedule
 from nodes.program import Function
 
@@ -110,7 +111,7 @@ def _check(name: str, value: int, most: int, note: str = "") -> None:
 
 ADVERSARIES: Mapping[str, Function] = {
     function.__name__: function
-    for function in (batch, pair, drip, uniform, flood, reactive, script, saturate, poisson)
+    for function in (batch, pair, drip, uniform, flood, reactive, script, saturate, poisson, manual)
 }
 # Those whose moves do not depend on the channel, and so can be asked for ahead.
-OBLIVIOUS = ADVERSARIES.keys() - {"reactive"}
+OBLIVIOUS = ADVERSARIES.keys() - {"reactive", "manual"}

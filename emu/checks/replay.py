@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from emu.checks.games import stored_games
 from emu.errors import BadInput
 from emu.results import events
 from emu.results.events import ChannelEvent, Event, Progress
@@ -113,6 +114,9 @@ def first_difference(
     if not any(trial.faithful for trial in trials):
         raise BadInput(f"{folder} holds no faithful trial to replay")
     setup = _setup(scenario, len(trials), protocol, adversary, simulate)
+    if setup.adversary.name == "manual":
+        games = stored_games(read_trace(folder)[1], scenario.until)
+        setup = replace(setup, adversary=replace(setup.adversary, function=games))
     comparer = _Comparer(read_trace(folder)[1], trials)
     try:
         Run(setup, comparer).run()
@@ -147,6 +151,8 @@ def _setup(
         together = scenario.nodes_per_process if scenario.node_command else -(-scenario.nodes // _PROCESSES)
         flags |= {"fast": True, "nodes_per_process": together}
     try:
-        return replace(prepare(settings, from_flags(flags)), judged=False)
+        return replace(
+            prepare(settings, from_flags(flags), attended=scenario.adversary == "manual"), judged=False
+        )
     except BadInput as error:
         raise BadInput(f"cannot replay: {error}. --protocol and --adversary say where they are now") from None

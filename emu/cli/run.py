@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from emu.runner.watcher import Watcher
     from emu.scenario.settings import Setup
 
-_NOT_SETTINGS = "scenario", "explain", "check", "pcap"
+_NOT_SETTINGS = "scenario", "explain", "check", "pcap", "web", "web_listen"
 
 
 def run(
@@ -52,6 +52,10 @@ def run(
         Text, flag("K", "Nodes to start here; the rest join from outside. Default: all.")
     ] = None,
     out: Annotated[Text, flag("DIR", "Store the result and every event here.")] = None,
+    web: Annotated[bool, switch("--web", "Show the run on a live page, which stays until Ctrl-C.")] = False,
+    web_listen: Annotated[
+        Text, flag("HOST:PORT", "Where that page is served. Default: a free port on loopback.")
+    ] = None,
     pcap: options.Pcap = None,
     overwrite: Annotated[bool | None, switch("--overwrite", "Replace what --out or --pcap holds.")] = None,
     check: options.Check = False,
@@ -67,25 +71,38 @@ def run(
       lowball run --fast --protocol lowball,epsilon=1/3,d=0.5 --adversary drip,every=20
       lowball run --fast --protocol dcf --adversary saturate --until 10000 --cost 30
       lowball run --simulate --protocol tree --until all --cost 0 --explain 3
+      lowball run --web --adversary manual --cost 16 --slot 100ms --trials 10
       lowball run --net loss=0.2,jitter=2ms --out runs/lossy
     """
     flags = {name: value for name, value in locals().items() if name not in _NOT_SETTINGS}
 
-    import uvloop
-
-    from emu.runner.run import Run
-    from emu.runner.watcher import Watchers
     from emu.scenario.flags import from_flags
     from emu.scenario.prepare import prepare
     from emu.scenario.toml_file import read_scenario
 
-    setup = prepare(read_scenario(scenario) if scenario else {}, from_flags(flags))
+    if web_listen is not None and not web:
+        raise BadInput("--web-listen says where the page is served, so add --web")
+    setup = prepare(read_scenario(scenario) if scenario else {}, from_flags(flags), attended=web)
     if pcap is not None:
         setup = _captured(setup, pcap)
     watchers = [_story(setup, explain is not None)]
     if explain is not None:
         setup, explainer = _explained(setup, explain)
         watchers.append(explainer)
+    if not web:
+        return _play(setup, watchers, check)
+    from emu.cli.web import attended, with_page
+
+    setup = attended(setup)
+    return with_page(setup, web_listen, lambda page: _play(setup, [*watchers, page], check))
+
+
+def _play(setup: "Setup", watchers: list["Watcher"], check: bool) -> int:
+    import uvloop
+
+    from emu.runner.run import Run
+    from emu.runner.watcher import Watchers
+
     work = Run(setup, Watchers(*watchers), uvloop.new_event_loop)
     try:
         result = work.run()

@@ -1,5 +1,6 @@
 """The adversary controller: play each trial against the server, and turn what it reports into events."""
 
+import asyncio
 import time
 from collections import deque
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from channel_server.lineup import SIDE_BY_SIDE, SIDE_BY_SIDE_NODES
 from channel_server.turns import Order
 from channel_server.wire import Message
 from emu.adversary.built_in import OBLIVIOUS
+from emu.adversary.manual import Desk
 from emu.adversary.player import Player
 from emu.emulation.testbed import Testbed
 from emu.errors import BadInput
@@ -21,6 +23,7 @@ from nodes.program import Mistake
 
 T = TypeVar("T")
 MOVES_AHEAD = 100
+GLANCE_SECONDS = 0.02  # between looks at whether a person has moved
 
 
 class Controller:
@@ -34,6 +37,7 @@ class Controller:
         self._setup, self._emit, self._detailed = setup, emit, detailed
         self._oblivious = setup.adversary.built_in and setup.adversary.name in OBLIVIOUS
         self._testbed = Testbed(setup, emit)
+        self._listener: asyncio.Task[Message] | None = None  # begun while a person was thinking
 
     async def run(self) -> None:
         scenario, started = self._setup.scenario, time.monotonic()
@@ -43,12 +47,34 @@ class Controller:
         try:
             declared, processes = await self._testbed.start()
             self._emit(Ready(declared, processes, time.monotonic() - started))
+            if self._setup.desk:
+                return await self._attend(self._setup.desk)
             asked = deque(map(self._ask_for, islice(numbers, ahead)))
             while asked:
                 await self._follow(*asked.popleft())
                 asked += map(self._ask_for, islice(numbers, 1))
         finally:
+            if self._listener and not self._listener.cancel():
+                self._listener.exception()  # or asyncio would print it
             await self._testbed.close()
+
+    async def _attend(self, desk: Desk) -> None:
+        try:
+            for number in range(self._setup.scenario.trials):
+                desk.reset("between" if number else "waiting")
+                await self._wait_for(desk)
+                await self._follow(*self._ask_for(number))
+        finally:
+            desk.reset("over")
+
+    async def _wait_for(self, desk: Desk) -> None:
+        """For as long as the person likes. The loop goes on answering the server, and a lost node is told."""
+        while not desk.has_decided():
+            self._listener = self._listener or asyncio.create_task(self._testbed.message())
+            if self._listener.done() and self._listener.result()[0] == "progress":
+                self._listener = None
+            else:
+                await asyncio.sleep(GLANCE_SECONDS)
 
     def _ask_for(self, number: int) -> tuple[Player, Recorder]:
         scenario = self._setup.scenario
@@ -77,7 +103,8 @@ class Controller:
             "progress": recorder.progress,
         }
         while True:
-            kind, *fields = await testbed.message()
+            listener, self._listener = self._listener, None
+            kind, *fields = await (listener or testbed.message())
             if kind in reports:
                 reports[kind](*fields)
             if kind == "collision":
@@ -87,6 +114,8 @@ class Controller:
             elif kind == "decide":
                 testbed.send("moves", self._moves(player, self._consult(player.decide, *fields)))
             elif kind == "idle":
+                if self._setup.desk:
+                    await self._wait_for(self._setup.desk)
                 testbed.send("more", self._consult(player.has_more, *fields))
             elif kind == "result":
                 return self._end(recorder, tuple(fields))

@@ -63,6 +63,8 @@ class Forecast:
 
 def forecast(setup: Setup, cancelled: threading.Event | None = None, budget: Budget = QUICK) -> Forecast:
     protocol, adversary, scenario = setup.protocol, setup.adversary, setup.scenario
+    if setup.desk:
+        return Forecast(why_not="a person plays the adversary, so its schedule is not fixed")
     if protocol is None:
         return Forecast(
             why_not="name the nodes' protocol with --protocol to compare them with its exact values"

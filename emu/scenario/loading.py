@@ -48,7 +48,7 @@ def vary(program: Program, key: str, text: str) -> Program:
 
 
 def load_adversary(
-    what: str | Function | Program, base: str, terms: Terms, protocol: Program
+    what: str | Function | Program, base: str, terms: Terms, protocol: Program, attended: bool = False
 ) -> tuple[Program, bool]:
     """Return it, checked as far as is possible before a run, and whether it was fitted to the protocol."""
     adversary = find_adversary(what, base, most_packets=terms.nodes if terms.until == "first" else MAX_SLOTS)
@@ -57,7 +57,7 @@ def load_adversary(
         adversary = replace(adversary, parameters={"p": _first_probability_of(protocol, terms.cost)})
     if adversary.name == "poisson":
         adversary = _with_default_packets(adversary, terms)
-    if adversary.built_in:
+    if adversary.built_in and not (attended and adversary.name == "manual"):
         Player(adversary, terms, 0, 0).open()
     return adversary, fitted
 

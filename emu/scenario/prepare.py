@@ -38,8 +38,11 @@ def new_seed() -> int:
     return secrets.randbelow(10**9)
 
 
-def prepare(*layers: Settings) -> Setup:
-    """Check everything and load the programs. A later layer overrides an earlier one."""
+def prepare(*layers: Settings, attended: bool = False) -> Setup:
+    """Check everything and load the programs. A later layer overrides an earlier one.
+
+    If it is `attended`, the caller will supply the moves of the adversary `manual`.
+    """
     settings = _merge(layers)
     found = {key: given.value for key, given in settings.items()}
     found = {"seed": new_seed(), "spawn": found.get("nodes", Scenario.nodes), **found}
@@ -52,7 +55,7 @@ def prepare(*layers: Settings) -> Setup:
     try:
         protocol = load_protocol(given.value, given.base)
         given = settings.get("adversary", Given(Scenario.adversary, "--adversary"))
-        adversary, needs_protocol = load_adversary(given.value, given.base, terms, protocol)
+        adversary, needs_protocol = load_adversary(given.value, given.base, terms, protocol, attended)
         if "node_command" in settings:
             given = settings["node_command"]
             found["node_command"] = resolve_command(given.value, given.base)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from emu.adversary.manual import Desk
 from emu.adversary.moves import Until
 from emu.adversary.player import Terms
 from emu.scenario import parsing
@@ -66,6 +67,7 @@ class Setup:
     overwrite: bool = False
     json: bool = False
     pcap: str | None = None  # where its own server writes a capture
+    desk: Desk | None = None  # where a person plays the adversary
     first_trial: int = 0  # where a sweep resumes
     judged: bool = True  # whether exact values are wanted
     may_listen: bool = False  # the feedback was chosen, and the protocol is not known never to listen

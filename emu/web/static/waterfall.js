@@ -11,7 +11,7 @@ class Waterfall {
     Object.assign(this, { root, terms, trial: null, following: true, zoomedSpan: null, nextPaint: 0 });
     this.view = { from: 0, to: 1, now: 0, holds: true };
     this.canvas = this.part("canvas");
-    this.part("about").textContent = explanation(terms);
+    this.explain();
     this.part("holds").parentElement.hidden = terms.cost + terms.success_cost === 0;
     this.part("legend").replaceChildren(...legendOf(terms).map(([words, draw]) => {
       const [entry, icon] = [element("li", words), Object.assign(element("canvas"), { width: 64, height: 40 })];
@@ -26,6 +26,10 @@ class Waterfall {
 
   part(name) {
     return this.root.querySelector(`.wf-${name}`);
+  }
+
+  explain() {
+    setText(this.part("about"), explanation(this.terms));
   }
 
   // Call it again whenever the trial has grown.
@@ -57,7 +61,7 @@ class Waterfall {
       pair.append(element("dt", name), element("dd", value));
       return pair;
     }));
-    this.part("verdict").textContent = verdictOf(trial);
+    setText(this.part("verdict"), verdictOf(trial));
     this.part("name").textContent = chosen === undefined ? "Click a packet for its story" : `Packet ${whole(chosen)}`;
     list("story", chosen === undefined ? [] : storyOf(trial, chosen).map((line) => element("li", line)));
   }

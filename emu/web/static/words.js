@@ -11,6 +11,11 @@ function element(tag, text) {
   return Object.assign(document.createElement(tag), { textContent: text });
 }
 
+// Only a change is written, or a screen reader would repeat the words with every frame.
+function setText(target, text) {
+  if (target.textContent !== text) target.textContent = text;
+}
+
 function explanation({ until, cost, chances }) {
   return [
     "Each row is a packet, and time runs to the right.",

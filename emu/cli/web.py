@@ -1,0 +1,52 @@
+"""`lowball run --web`: the page around a run, and the person who may play its adversary."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from emu.adversary.manual import Desk
+from emu.cli.output import complain, say
+from emu.errors import BadInput, Failure, need_extra
+from emu.runner.watcher import Watcher
+from emu.scenario.settings import Setup
+from emu.web.board import Board
+
+DEFAULT_LISTEN = "127.0.0.1:0"
+
+
+def attended(setup: Setup) -> Setup:
+    """Seat a person at the adversary `manual`."""
+    scenario = setup.scenario
+    if setup.adversary.name != "manual":
+        return setup
+    if not scenario.slot_ns:
+        remedy = (
+            "leave out --simulate" if scenario.simulate else "leave out --fast, and give a --slot above 0"
+        )
+        raise BadInput(f"--adversary manual: a person needs slots that take time to pass; {remedy}")
+    desk = Desk(scenario.terms, scenario.slot_ns)
+    return replace(setup, adversary=replace(setup.adversary, function=desk.moves), desk=desk)
+
+
+def with_page(setup: Setup, listen: str | None, play: Callable[[Watcher], int]) -> int:
+    """Serve the page during `play`, and then until Ctrl-C. Return the run's own status."""
+    need_extra("web", "aiohttp", "--web")
+    from emu.web.site import Site
+
+    board = Board(setup)
+    with Site(DEFAULT_LISTEN if listen is None else listen, board, setup.desk) as site:
+        (complain if setup.json else say)(f"{'Play' if setup.desk else 'Watch'} at {site.address}")
+        try:
+            status, ending = play(board), ("finished", "")
+        except Failure as failure:
+            if failure.result is None:
+                raise  # it never began, so there is nothing to look at
+            complain(f"error: {failure}")
+            status, ending = failure.status, ("broke", str(failure))
+        with suppress(KeyboardInterrupt):
+            board.end(*ending)
+            complain(f"The run is over. Its page stays at {site.address} until Ctrl-C.")
+            while True:
+                time.sleep(0.2)  # briefly, since the signal may be delivered to another thread
+    return status

@@ -1,0 +1,113 @@
+"""What the live page can be told of a run: its latest trials, in bounded memory.
+
+The run writes here and browsers read, so nothing that a browser does or fails to do reaches the run.
+"""
+
+import threading
+import time
+from collections import OrderedDict
+
+from emu.files.names import inert
+from emu.results import events
+from emu.results.trial import Trial
+from emu.runner.watcher import Watcher
+from emu.scenario.settings import Setup
+from emu.web.assets import terms
+from emu.web.chances import Chances, chances_of
+from emu.web.sketch import Frame, Sketch
+
+MOST_NUMBERS = 4_000_000  # of the latest trial, and again of the earlier ones together; each takes 8 bytes
+MOST_TRIALS = 50
+FRAME_NUMBERS = 100_000
+MOST_ROWS = 4000
+_SKETCHED = events.ChannelEvent | events.Progress | Trial
+
+
+class Board(Watcher):
+    detailed = True
+
+    def __init__(self, setup: Setup) -> None:
+        self.running = True
+        self._scenario, self._desk = setup.scenario, setup.desk
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._status, self._message = "starting", ""
+        self._sketches: OrderedDict[int, Sketch] = OrderedDict()
+        self._latest: Sketch | None = None
+        self._earlier_size = self._finished = 0
+        self._held_until_ns = 0
+        self._chances: Chances = []
+        self._edition = 0  # of the terms
+
+    def ready(self, setup: Setup, processes: int) -> None:
+        with self._lock:
+            self._scenario, self._status, self._message = setup.scenario, "running", ""
+            self._edition += 1
+        if setup.protocol and setup.protocol.built_in:
+            self._read_chances(setup)
+        elif setup.protocol:
+            threading.Thread(target=self._read_chances, args=[setup], daemon=True).start()
+
+    def event(self, event: events.Event) -> None:
+        if isinstance(event, events.Notice):
+            self._message = inert(event.text.partition("\n")[0])
+        if not isinstance(event, _SKETCHED):
+            return
+        with self._lock:
+            sketch = self._latest
+            if sketch is None or sketch.number != event.trial:
+                sketch = self._begin(event.trial)
+            sketch.take(event)
+            self._finished += type(event) is Trial
+            if self._scenario.slot_ns:
+                self._time_hold(event)
+
+    def end(self, status: str, message: str = "") -> None:
+        with self._lock:
+            self.running, self._status, self._message = False, status, inert(message.partition("\n")[0])
+
+    def abandon(self) -> None:
+        self._closed.set()
+
+    def frame(self, number: int | None, known: int | None, offset: int, edition: int | None) -> Frame:
+        """Tell of trial `number`, or of the latest. The reader has the trial `known` up to `offset`."""
+        with self._lock:
+            sketch = self._latest if number is None else self._sketches.get(number)
+            trial = sketch and sketch.frame(
+                offset if sketch.number == known else -1, FRAME_NUMBERS, MOST_ROWS
+            )
+            if trial and sketch is self._latest and self._scenario.slot_ns:
+                trial["hold_left"] = (
+                    max(0, self._held_until_ns - time.monotonic_ns()) / self._scenario.slot_ns
+                )
+            return {
+                "status": self._status,
+                "message": self._message,
+                "finished": self._finished,
+                "kept": list(self._sketches),
+                "edition": self._edition,
+                "terms": None if edition == self._edition else terms(self._scenario, self._chances),
+                "game": self._desk and self._desk.state(),
+                "trial": trial,
+            }
+
+    def _begin(self, number: int) -> Sketch:
+        self._earlier_size += self._latest.size if self._latest else 0
+        while self._earlier_size > MOST_NUMBERS or len(self._sketches) >= MOST_TRIALS:
+            self._earlier_size -= self._sketches.popitem(last=False)[1].size
+        self._latest = self._sketches[number] = Sketch(self._scenario, number, MOST_NUMBERS)
+        return self._latest
+
+    def _time_hold(self, event: events.Event) -> None:
+        scenario = self._scenario
+        if isinstance(event, events.Collision | events.Success):
+            slots = scenario.cost if isinstance(event, events.Collision) else scenario.success_cost
+            self._held_until_ns = time.monotonic_ns() + slots * scenario.slot_ns
+        elif isinstance(event, events.Release | Trial):
+            self._held_until_ns = 0
+
+    def _read_chances(self, setup: Setup) -> None:
+        assert setup.protocol
+        chances = chances_of(setup.protocol, setup.scenario.cost, self._closed)
+        with self._lock:
+            self._chances = chances
+            self._edition += 1
