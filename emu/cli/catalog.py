@@ -32,6 +32,7 @@ _PURPOSES = {
     "script": "your own arrivals, or those that `lowball attack` found",
     "saturate": "the most throughput that a protocol gives under full load",
     "poisson": "throughput and delay at a given load (--until N)",
+    "manual": "letting a class try to make a protocol collide",
 }
 _LEAST_COST = {"lowball": 2}
 _NEEDS_SLOTS = {"saturate"}

@@ -31,9 +31,10 @@ class Board(Watcher):
         self._scenario, self._desk = setup.scenario, setup.desk
         self._lock, self._closed = threading.Lock(), threading.Event()
         self._status, self._message = "starting", ""
+        self._earlier_size = self._finished = 0
         self._sketches: OrderedDict[int, Sketch] = OrderedDict()
         self._latest: Sketch | None = None
-        self._earlier_size = self._finished = 0
+        self._begin(setup.first_trial)  # so that there are axes to look at while it is awaited
         self._held_until_ns = 0
         self._chances: Chances = []
         self._edition = 0  # of the terms
@@ -71,6 +72,8 @@ class Board(Watcher):
     def frame(self, number: int | None, known: int | None, offset: int, edition: int | None) -> Frame:
         """Tell of trial `number`, or of the latest. The reader has the trial `known` up to `offset`."""
         with self._lock:
+            if self._desk and self._desk.phase == "waiting" and self._finished not in self._sketches:
+                self._begin(self._finished)  # "Next trial" clears the view
             sketch = self._latest if number is None else self._sketches.get(number)
             trial = sketch and sketch.frame(
                 offset if sketch.number == known else -1, FRAME_NUMBERS, MOST_ROWS

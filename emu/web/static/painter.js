@@ -33,6 +33,7 @@ class Painter {
     const now = Math.min(scene.x(scene.view.now), right);
     const margin = 0.5 * this.em; // so that a symbol on the edge is whole
     this.clipped(left, now, () => this.bands());
+    this.highlight();
     this.clipped(left - margin, now, () => this.spans());
     this.clipped(left - margin, now + margin, () => this.sends());
     if (curve) this.clipped(left, now, () => this.curve());
@@ -79,7 +80,7 @@ class Painter {
 
   rowLabels() {
     const { pen, scene, em } = this;
-    const step = roundStep((1.05 * em) / scene.rowSize);
+    const step = roundStep((0.95 * em) / scene.rowSize);
     for (let row = 0; row < scene.rows; row += step) {
       this.label(whole(scene.packetIn(row)), scene.y(scene.packetIn(row)));
     }
@@ -87,8 +88,12 @@ class Painter {
     pen.rotate(-Math.PI / 2);
     this.text("packet", -scene.packets.middle, 0.8 * em, "center", true);
     pen.restore();
-    const size = Math.max(scene.rowSize, 0.4 * em);
-    fill(pen, INK.chosen, scene.left, scene.y(this.chosen) - size / 2, scene.right - scene.left, size);
+  }
+
+  highlight() {
+    const { pen, scene, em } = this;
+    const [y, size] = [scene.y(this.chosen), Math.min(Math.max(scene.rowSize, 0.4 * em), 1.4 * em)];
+    fill(pen, INK.chosen, scene.left, y - size / 2, scene.right - scene.left, size);
   }
 
   bands() {
@@ -97,9 +102,6 @@ class Painter {
     const band = (style, from, to, least) => {
       if (to - from >= 1 || least) fill(pen, style, from, top, Math.max(to - from, least), scene.packets.bottom - top);
     };
-    for (const { slot, held, hold, collided } of scene.view.holds ? scene.outcomes : []) {
-      band(collided ? BANDS.collisionHold : BANDS.successHold, scene.x(slot + held - hold), scene.x(slot + held), 0);
-    }
     // A jam too thin for its pattern is marked in the channel's lane only, or a few would hide the rows.
     let reached = -Infinity;
     const jam = (slot, through, least) => {
@@ -113,6 +115,11 @@ class Painter {
     for (const { slot, through } of forced) jam(slot, Math.min(through, trial.slot), forced.length < 100 ? 3 : 0);
     reached = -Infinity;
     for (const slot of scene.within(trial.noise, (slot) => slot)[0]) jam(slot, slot, 0);
+    // Last, as a hold has no slots, and so is no part of a jam that goes on after it.
+    for (const { slot, held, hold, collided } of scene.view.holds ? scene.outcomes : []) {
+      const [from, to] = [scene.x(slot + held - hold), scene.x(slot + held)];
+      if (to - from >= 2) band(collided ? BANDS.collisionHold : BANDS.successHold, from, to, 0);
+    }
   }
 
   spans() {
@@ -147,7 +154,8 @@ class Painter {
       // Too close for symbols, the lane has collisions in its upper half and deliveries in its lower.
       if (size >= 2) symbol(pen, x, channel.middle, size);
       else fill(pen, ink, x, channel.middle - (collided ? 0.55 * em : -0.05 * em), Math.min(1, room), 0.5 * em);
-      if (collided && room > 4) fill(pen, "#d55e0059", x - 0.5, scene.y(senders[0]), 1, scene.y(senders.at(-1)) - scene.y(senders[0]));
+      const [top, bottom] = [scene.y(senders[0]), scene.y(senders.at(-1))];
+      if (collided && room > 4) fill(pen, "#d55e0070", x - 0.5, top, 1, bottom - top);
       for (const packet of senders) {
         const y = scene.y(packet);
         if (sends <= MOST_SYMBOLS) symbol(pen, x, y, collided ? radius : Math.max(radius, size * 0.85));
@@ -201,14 +209,16 @@ class Painter {
   // The whole trial by slot: collisions above the line, deliveries below it, and a frame around the view.
   overview() {
     const { pen, scene, trial } = this;
-    const { slots, binSlots, bins } = trial.overview;
+    const { binSlots, bins } = trial.overview;
+    const slots = Math.max(trial.overview.slots, 1);
     const { top, size, middle } = scene.overview;
     const x = (slot) => scene.left + ((scene.right - scene.left) * Math.max(0, Math.min(slot, slots))) / slots;
     const most = Math.max(1, ...bins.map(([, collisions, delivered]) => Math.max(collisions, delivered)));
     const height = (count) => count && Math.max(2, ((size / 2 - 3) * count) / most);
     for (const [index, collisions, delivered] of bins) {
-      const from = x(index * binSlots);
-      const width = Math.max(1, x((index + 1) * binSlots) - from - 1);
+      const [begins, ends] = [x(index * binSlots), x((index + 1) * binSlots)];
+      const width = Math.max(1, Math.min(ends - begins - 1, 0.4 * this.em));
+      const from = (begins + ends - width) / 2;
       pen.globalAlpha = (index + 1) * binSlots <= trial.horizon ? 0.3 : 0.8;
       fill(pen, INK.red, from, middle - 0.5 - height(collisions), width, height(collisions));
       fill(pen, INK.green, from, middle + 0.5, width, height(delivered));

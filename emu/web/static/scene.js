@@ -49,7 +49,7 @@ class Scene {
     for (let at = from; at < trial.gone.length; at++) sort(trial.gone[at], gone);
     const [spans, weight] = sample(gone, 0, gone.length, MOST_DRAWN / 2);
     for (const span of spans) span.weight = weight;
-    for (const span of [...trial.active, ...trial.queue]) sort(Object.assign(span, { weight: trial.stride }), spans);
+    for (const span of [...trial.active, ...trial.queue]) sort(span, spans);
     // Only the head of a queue gets rows, or an overload would squeeze out all that happens.
     const room = Math.min(40, Math.max(LEAST_ROWS, spans.length >> 1));
     waiting = waiting.slice(0, MOST_RANKED).sort((a, b) => a.packet - b.packet).slice(0, room);

@@ -30,9 +30,9 @@ function pattern(ground, draw) {
 }
 
 const BANDS = {
-  collisionHold: pattern("#d55e000f", (pen) => stroke(pen, "#d55e0047", 1, -1, 9, 9, -1)),
-  successHold: "#008a6321",
-  jam: pattern("#a8508a26", (pen) => [1, 5].forEach((at) => fill(pen, "#a8508ab0", at, at, 2, 2))),
+  collisionHold: pattern("#fdf5ee", (pen) => stroke(pen, "#d55e0047", 1, -1, 9, 9, -1)),
+  successHold: "#e0f1eb",
+  jam: pattern("#f6ecf3", (pen) => [1, 5].forEach((at) => fill(pen, "#c98fb6", at, at, 2, 2))),
 };
 
 // Each is drawn around (x, y) with the radius r.
@@ -73,9 +73,9 @@ function legendOf({ until, cost, success_cost }) {
   const leaves = until !== "first";
   return [
     ["arrives", symbol("arrival")],
-    leaves && ["waits for a node", (pen) => waitingLine(pen, 2, 30, 10)],
+    leaves && ["queued", (pen) => waitingLine(pen, 2, 30, 10)],
     ["active", (pen) => fill(pen, INK.active, 2, 8, 28, 4)],
-    ["sends and collides", symbol("collision")],
+    ["collides", symbol("collision")],
     ["sends alone", symbol("delivery")],
     leaves && ["dropped", symbol("drop")],
     cost > 0 && ["collision hold", band("collisionHold")],

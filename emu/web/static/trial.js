@@ -31,9 +31,9 @@ class TrialData {
     this.slot = frame.more ? this.lastMarked : frame.slot;
     this.ending = frame.more ? null : frame.ending;
     this.active = frame.active.map(([packet, count, arrived, started, sends, listens]) =>
-      ({ packet, count, arrived, started, sends, listens }));
+      ({ packet, count, arrived, started, sends, listens, weight: frame.stride }));
     this.queue = frame.queue.map(([packet, arrived]) => ({ packet, count: 1, arrived }));
-    this.overview = { slots: Math.max(frame.slot, 1), binSlots: frame.bin_slots, bins: frame.bins };
+    this.overview = { slots: frame.slot, binSlots: frame.bin_slots, bins: frame.bins };
     Object.assign(this, { totals: frame.totals, stride: frame.stride, holdLeft: frame.hold_left ?? 0 });
   }
 
@@ -108,7 +108,7 @@ class TrialData {
   contention(slot, spans) {
     let sum = 0;
     for (const { count, started, left, weight } of spans) {
-      if (started <= slot && !(left < slot)) sum += count * (weight ?? 1) * this.chanceAt(slot - started + 1);
+      if (started <= slot && !(left < slot)) sum += count * weight * this.chanceAt(slot - started + 1);
     }
     return sum;
   }

@@ -35,7 +35,8 @@ class Waterfall {
   // Call it again whenever the trial has grown.
   show(trial) {
     if (trial !== this.trial) {
-      Object.assign(this, { trial, chosen: undefined, zoomedSpan: null, scene: null, joinedLate: Boolean(trial.ending || trial.behind) });
+      Object.assign(this, { trial, chosen: undefined, zoomedSpan: null, scene: null });
+      this.joinedLate = Boolean(trial.ending || trial.behind);
       this.view.now = this.end();
       this.follow(true);
     }
@@ -229,7 +230,7 @@ class Waterfall {
     this.scene = new Scene(trial, { ...view }, width, height, parseFloat(getComputedStyle(canvas).fontSize));
     new Painter(pen, this.scene, this.chosen).paint();
     const { firstSlot, lastSlot } = this.scene;
-    this.part("range").textContent = `Slots ${whole(firstSlot)} to ${whole(Math.max(firstSlot, lastSlot))}`;
+    this.part("range").textContent = lastSlot < firstSlot ? "" : `Slots ${whole(firstSlot)} to ${whole(lastSlot)}`;
     // A dense view is painted less often, which leaves time for the pointer, and for the run on this machine.
     Object.assign(this, { painted: moment, nextPaint: moment + 3 * (performance.now() - began) });
   }

@@ -32,13 +32,12 @@ function totalsOf(trial) {
   const { arrived, waiting, collisions, delivered, dropped, sends, jams } = totals;
   const [slots, leaves] = [trial.overview.slots, terms.until !== "first"];
   const time = slots + collisions * terms.cost + delivered * terms.success_cost;
-  const contention = terms.chances.length && !ending ? trial.stride * trial.contention(slots, trial.active.map(
-    ({ count, started }) => ({ count, started }))) : NaN;
+  const contention = terms.chances.length && !ending ? trial.contention(slots, trial.active) : NaN;
   return [
     [leaves || !delivered ? "Slots" : "Latency", whole(slots)],
     ["Collisions", whole(collisions)],
     leaves && ["Delivered", whole(delivered)],
-    leaves && ["Throughput", ((delivered * (1 + terms.success_cost)) / time).toFixed(3)],
+    leaves && ["Throughput", ((delivered * (1 + terms.success_cost)) / (time || 1)).toFixed(3)],
     terms.cost > 0 && ["Collision cost", whole(collisions * terms.cost)],
     ["Active packets", whole(arrived - waiting - (leaves ? delivered + dropped : 0))],
     leaves && ["Waiting", whole(waiting)],
