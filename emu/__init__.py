@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from emu.adversary.moves import Collision, History, Move
-from emu.errors import BadInput, RunBroke
+from emu.errors import BadInput, RunBroke, refuse_name_clash
 
 if TYPE_CHECKING:
     from emu.api import expect, run, run_async, sweep
@@ -46,4 +46,5 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _LAZY:
             raise AttributeError(f"module 'emu' has no attribute {name!r}")
+        refuse_name_clash()
         return getattr(import_module(_LAZY[name]), name)

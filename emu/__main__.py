@@ -5,6 +5,9 @@ import signal
 import sys
 from types import FrameType
 
+from emu.errors import BadInput, refuse_name_clash
+from emu.files.names import inert
+
 
 def _interrupt(signum: int, frame: FrameType | None) -> None:
     """Unwind once. A second signal ends this process outright, and the launcher still cleans up after it."""
@@ -32,11 +35,15 @@ def main() -> None:
     # Our arrays are small, and a pool of spinning threads would take the nodes' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
+        refuse_name_clash()
         from emu.cli.app import app
 
         app(prog_name="lowball")
     except KeyboardInterrupt:
         sys.exit(130)
+    except BadInput as error:
+        print(f"error: {inert(str(error))}", file=sys.stderr)
+        sys.exit(error.status)
 
 
 if __name__ == "__main__":

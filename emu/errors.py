@@ -1,5 +1,6 @@
 """The two ways in which a command fails, and the exit statuses."""
 
+import os
 from enum import IntEnum
 from importlib.util import find_spec
 from typing import Any
@@ -29,6 +30,18 @@ class RunBroke(Failure, RuntimeError):
     """A process, the network or the disk failed."""
 
     status = Status.BROKE
+
+
+def refuse_name_clash() -> None:
+    """Our packages have plain names, which a user's own file may hide."""
+    root = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
+    for name in "nodes", "channel_server":
+        spec = find_spec(name)
+        place = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), None))
+        if place and os.path.realpath(place) != os.path.realpath(os.path.join(root, name, "__init__.py")):
+            raise BadInput(
+                f"{place} hides Lowball's own package `{name}`, which has the same name; rename it"
+            )
 
 
 def need_extra(extra: str, module: str, purpose: str) -> None:

@@ -80,6 +80,7 @@ class Parcel:
     digest: str = ""  # of that code
     file_digest: str = ""  # of the one file that was named
     has_sets: bool = False
+    may_read: bool = False  # files that do not travel with it
 
     def unpack(self) -> Program:
         """A fresh copy each time. Raises `Mistake`."""

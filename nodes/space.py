@@ -11,11 +11,10 @@ import os
 import sys
 from binascii import crc32
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from importlib.machinery import FrozenImporter, ModuleSpec, PathFinder
 from importlib.util import module_from_spec, resolve_name, spec_from_file_location
 from types import FrameType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from nodes.libraries import OUR_PACKAGES, is_library, is_users
 
@@ -123,6 +122,7 @@ class Space:
 
     def _execute(self, module: ModuleType, source: Source) -> None:
         exec(compile(source.content, source.path or "", "exec", dont_inherit=True), vars(module))
+        self._builtins.update(vars(builtins) | self._builtins)  # it may have added some, as gettext does
 
     def _reload(self, module: ModuleType) -> ModuleType:
         if _space_of(vars(module)) is not self:
@@ -196,19 +196,18 @@ class _Lender:
     It then has to stand in `sys.modules` under its plain name, until the loan is called in.
     """
 
-    lent: dict[str, ModuleType] = {}  # noqa: RUF012
+    lent: ClassVar[dict[str, ModuleType]] = {}
 
     @classmethod
     def find_spec(cls, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        frame: FrameType | None = sys._getframe()
-        while frame and not (space := _space_of(frame.f_globals)):
-            frame = frame.f_back
         top = name.partition(".")[0]
-        if not (frame and space) or top in sys.stdlib_module_names or not space.find(name):
+        if top in sys.stdlib_module_names or (top != name and top not in cls.lent):
             return None
-        if PathFinder.find_spec(top, list(filter(lambda f: is_library(os.path.join(f, top)), sys.path))):
-            return None
-        if top != name and top not in cls.lent:
+        frame: FrameType | None = sys._getframe()
+        while frame and not _space_of(frame.f_globals):
+            frame = frame.f_back
+        space = frame and _space_of(frame.f_globals)
+        if not space or _a_library_has(top) or not space.find(name):
             return None
         source = space.sources[name]
         spec = ModuleSpec(name, cls, origin=source.path, loader_state=space)  # type: ignore[arg-type]
@@ -236,11 +235,14 @@ class _Lender:
 
 
 def call_in_loans() -> None:
-    with suppress(KeyError):
-        while _Lender.lent:
-            name, module = _Lender.lent.popitem()
-            if sys.modules.get(name) is module:
-                del sys.modules[name]
+    for name in list(_Lender.lent):
+        module = _Lender.lent.pop(name, None)
+        if module and sys.modules.get(name) is module:
+            del sys.modules[name]
+
+
+def _a_library_has(name: str) -> bool:
+    return PathFinder.find_spec(name, [f for f in sys.path if is_library(os.path.join(f, name))]) is not None
 
 
 def _space_of(names: Mapping[str, Any]) -> Space | None:

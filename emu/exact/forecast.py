@@ -12,6 +12,7 @@ from emu.adversary.moves import Schedule
 from emu.adversary.schedule import unroll
 from emu.exact.ages import AgeTable, Profile
 from emu.exact.expectation import QUICK, Budget, Expectation, expect
+from emu.exact.repeatability import STEPS, hidden_randomness, set_order, varies
 from emu.exact.verdict import MIN_TRIALS, judge
 from emu.results.result import Exact
 from emu.results.trial import Trial, averaged
@@ -22,7 +23,6 @@ from nodes.program import Mistake, Program
 from nodes.protocols import Listens, chunks
 
 STORED_CHUNKS = 20_000
-COMPARED_CHUNKS = 200
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,10 @@ def forecast(setup: Setup, cancelled: threading.Event | None = None, budget: Bud
         if protocol.built_in and adversary.built_in:
             return _forecast(protocol, adversary, scenario, budget)
         parcels = pack(protocol), pack(adversary)
+        in_this_process = [(adversary, False), (protocol, True)][: 1 + scenario.simulate]
+        for program, is_protocol in in_this_process:
+            if warning := set_order(program, scenario, is_protocol, cancelled):
+                return Forecast(why_not=warning, unrepeatable=True)
         return isolated(_unpack_and_forecast, *parcels, scenario, budget, cancelled=cancelled)
     except (Mistake, ValueError) as error:
         return Forecast(why_not=f"the protocol and the adversary could not be read to the end: {error}")
@@ -104,15 +108,15 @@ def _unpack_and_forecast(protocol: Parcel, adversary: Parcel, scenario: Scenario
 
 def _forecast(protocol: Program, adversary: Program, scenario: Scenario, budget: Budget) -> Forecast:
     nodes, cost = scenario.nodes, scenario.cost
-    problem = not_age_based(protocol, cost)
-    if problem == _hidden_randomness(protocol):
-        return Forecast(why_not=problem, unrepeatable=True)
+    for program, is_protocol in (protocol, True), (adversary, False):
+        if varies(program, scenario, is_protocol):
+            return Forecast(why_not=hidden_randomness(program), unrepeatable=True)
     if not_a_wakeup(scenario):
         return Forecast(why_not=not_a_wakeup(scenario))
     schedule, why_not = fixed_schedule(adversary, nodes, cost)
-    if why_not == _hidden_randomness(adversary):
+    if why_not == hidden_randomness(adversary):
         return Forecast(why_not=why_not, unrepeatable=True)
-    if problem:
+    if problem := not_age_based(protocol, cost):
         return Forecast(why_not=problem)
     table = AgeTable(protocol, cost)
     expectation = expect(table, schedule, budget, scenario.jam)
@@ -129,26 +133,16 @@ def fixed_schedule(adversary: Program, nodes: int, cost: int) -> tuple[Schedule,
     """Return a schedule of its, and why exact values do not apply to it, if they do not."""
     schedule, why_not = unroll(adversary, nodes, cost)
     if not adversary.built_in and unroll(adversary, nodes, cost)[0] != schedule:
-        return schedule, _hidden_randomness(adversary)
+        return schedule, hidden_randomness(adversary)
     return schedule, why_not
 
 
 def not_age_based(protocol: Program, cost: int) -> str | None:
     """Say why exact values do not apply to it, if they do not."""
     try:
-        times = 1 if protocol.built_in else 8
-        readings = [list(islice(chunks(protocol, cost, 0), COMPARED_CHUNKS)) for _ in range(times)]
+        list(islice(chunks(protocol, cost, 0), STEPS))
     except Listens:
         return f"the protocol {protocol.label} listens, so what it does depends on more than its age"
-    if any(reading != readings[0] for reading in readings):
-        return _hidden_randomness(protocol)
     if "rng" in protocol.wants:
         return f"the protocol {protocol.label} takes rng, so it is not age-based"
     return None
-
-
-def _hidden_randomness(program: Program) -> str:
-    return (
-        f"{program.label} acts differently from one call to the next, so a seed cannot repeat it; "
-        "take all randomness from an `rng` argument and keep no state between calls"
-    )

@@ -1,6 +1,7 @@
 """What a user's compiled code may do when it runs, read off it without running it."""
 
 import dis
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from importlib.util import resolve_name
@@ -8,6 +9,7 @@ from itertools import pairwise
 from types import CodeType
 
 _IMPORTS_BY_NAME = {"import_module", "__import__"}
+_READS = re.compile("open|read|load|file|path|from_?txt", re.IGNORECASE)
 
 
 def nested(code: CodeType) -> Iterator[CodeType]:
@@ -58,6 +60,10 @@ def has_sets(code: CodeType) -> bool:
             if "keys" in used and step.opname == "BINARY_OP" and step.argrepr in ("&", "|", "^", "-"):
                 return True
     return False
+
+
+def may_read(code: CodeType) -> bool:
+    return any(_READS.search(name) for name in names(code))
 
 
 def _absolute(name: str, package: str, items: Iterable[str]) -> set[str]:

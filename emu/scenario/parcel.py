@@ -10,6 +10,7 @@ from pathlib import Path
 
 from emu.errors import BadInput
 from emu.scenario import bytecode
+from emu.scenario.data_files import data_digests
 from emu.scenario.neighbours import gather
 from emu.scenario.script import script_of
 from nodes.libraries import is_users
@@ -33,6 +34,12 @@ def pack(program: Program) -> Parcel:
         return parcel(pickle.dumps(program.function), digest, digest)
     if program.space:
         return parcel(*_files(program, program.space))
+    module, file_digest = sys.modules.get(program.name.rpartition(":")[0]), ""
+    with suppress(OSError):
+        file_digest = _digest(Path(getattr(module, "__file__", None) or "").read_bytes())
+    if module and not is_users(module):  # installed, so the other process imports it
+        recipe = Call(function_from, program.name, program.name, [], {})
+        return parcel(pickle.dumps(recipe), file_digest, file_digest)
 
     from emu.scenario.by_value import by_value  # cloudpickle is slow to import, and rarely needed
 
@@ -43,16 +50,14 @@ def pack(program: Program) -> Parcel:
             f"{program.name} uses {mistake}. Make it inside the function, or name the function as "
             "file.py:function"
         ) from None
-    module, file_digest = sys.modules.get(program.name.rpartition(":")[0]), ""
-    with suppress(OSError):
-        file_digest = _digest(Path(getattr(module, "__file__", None) or "").read_bytes())
-    digest = file_digest if file_digest and not is_users(module) else pickled.digest
-    return parcel(pickled.data, digest, file_digest, pickled.has_sets)
+    return parcel(pickled.data, pickled.digest, file_digest, pickled.has_sets)
 
 
 def identity(program: Program) -> str:
-    """It covers the label and all of the code that travels, and is the same wherever the folder lies."""
-    return _titled(program, pack(program).digest)
+    """It covers the label, the code and the data that it reads, and is the same wherever the folder lies."""
+    parcel = pack(program)
+    data = data_digests(parcel) if parcel.may_read else []
+    return _titled(program, _digest(repr([parcel.digest, data]).encode()) if data else parcel.digest)
 
 
 def released_identity(program: Program) -> str:
@@ -64,14 +69,15 @@ def _titled(program: Program, digest: str) -> str:
     return f"{'script' if program.name == 'script' else program.label} {digest[:DIGITS]}".rstrip()
 
 
-def _files(program: Program, space: Space) -> tuple[bytes, str, str, bool]:
+def _files(program: Program, space: Space) -> tuple[bytes, str, str, bool, bool]:
     codes = gather(space, list(space.sources), list(program.parameters.values()))
     sources = dict(space.sources)
     file_digest = _digest(sources[FILE if FILE in sources else program.name.rpartition(":")[0]].content)
     parts = sorted((name, _digest(source.content)) for name, source in sources.items())
     digest = file_digest if len(parts) == 1 else _digest(repr(parts).encode())
     recipe = Call(function_from, program.name, space.title, space.first_path, sources)
-    return pickle.dumps(recipe), digest, file_digest, any(map(bytecode.has_sets, codes))
+    has_sets, may_read = any(map(bytecode.has_sets, codes)), any(map(bytecode.may_read, codes))
+    return pickle.dumps(recipe), digest, file_digest, has_sets, may_read
 
 
 def _digest(content: bytes) -> str:
