@@ -153,7 +153,8 @@ class Launcher:
                 signal.signal(signum, signal.SIG_DFL)
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             reaping.die_with(parent, "lowball-node")
-            os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+            os.dup2(nothing := os.open(os.devnull, os.O_RDONLY), 0)
+            os.close(nothing)
             os.dup2(sink, 1)
             os.dup2(sink, 2)
             for below, above in pairwise([2, *sorted(self._protocol_files), self._highest + 1]):

@@ -14,9 +14,11 @@ from collections.abc import Mapping, Sequence
 from importlib.machinery import FrozenImporter, ModuleSpec, PathFinder
 from importlib.util import module_from_spec, resolve_name, spec_from_file_location
 from types import FrameType, ModuleType
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 from nodes.libraries import OUR_PACKAGES, is_library, is_users
+
+_loans: dict[str, ModuleType] = {}
 
 
 class Source(NamedTuple):
@@ -180,7 +182,7 @@ class Space:
             return self._stand_ins.get(name if fromlist else top, module)
         module = self.import_module(name)
         if fromlist == []:  # so asks C code, such as pickle's, which then looks in `sys.modules`
-            _Lender.lend(name, module)
+            _lend(name, module)
         if not fromlist:
             return self.import_module(top)
         if hasattr(module, "__path__"):
@@ -193,23 +195,17 @@ class Space:
 class _Lender:
     """A library that imports on a program's behalf, as an unpickler does, gets the program's module.
 
-    It then has to stand in `sys.modules` under its plain name, until the loan is called in.
+    A `_Loan` then has to stand in `sys.modules` under the plain name, until it is called in.
     """
-
-    lent: ClassVar[dict[str, ModuleType]] = {}
 
     @classmethod
     def find_spec(cls, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         top = name.partition(".")[0]
-        if top in sys.stdlib_module_names or (top != name and top not in cls.lent):
+        if top in sys.stdlib_module_names or (top != name and top not in _loans):
             return None
-        frame: FrameType | None = sys._getframe()
-        while frame and not _space_of(frame.f_globals):
-            frame = frame.f_back
-        space = frame and _space_of(frame.f_globals)
-        if not space or _a_library_has(top) or not space.find(name):
+        space = _running_space()
+        if not space or _a_library_has(top) or not (source := space.find(name)):
             return None
-        source = space.sources[name]
         spec = ModuleSpec(name, cls, origin=source.path, loader_state=space)  # type: ignore[arg-type]
         spec.submodule_search_locations = source.folders
         return spec
@@ -218,27 +214,45 @@ class _Lender:
     def create_module(spec: ModuleSpec) -> None:
         return None
 
-    @classmethod
-    def exec_module(cls, blank: ModuleType) -> None:
+    @staticmethod
+    def exec_module(blank: ModuleType) -> None:
         assert blank.__spec__
-        name = blank.__name__
-        try:
-            sys.modules[name] = cls.lent[name] = blank.__spec__.loader_state.import_module(name)
-        finally:
-            if sys.modules.get(name) is blank:
-                del sys.modules[name]
+        del sys.modules[blank.__name__]
+        _lend(blank.__name__, blank.__spec__.loader_state.import_module(blank.__name__))
 
-    @classmethod
-    def lend(cls, name: str, module: ModuleType) -> None:
-        if name not in sys.stdlib_module_names and sys.modules.get(name) is cls.lent.get(name):
-            sys.modules[name] = cls.lent[name] = module
+
+def _lend(name: str, module: ModuleType) -> None:
+    def meant() -> ModuleType:
+        space = _running_space()
+        return space.import_module(name) if space and space.find(name) else module
+
+    class Loan(ModuleType):
+        """Two programs may borrow one name, so it is the module of whichever is running."""
+
+        def __getattribute__(self, key: str) -> Any:
+            return getattr(meant(), key)
+
+        def __setattr__(self, key: str, value: object) -> None:
+            if type(value).__name__ != "Loan":  # as a package is given its module, which it has already
+                setattr(meant(), key, value)
+
+    if name not in sys.stdlib_module_names and name not in sys.modules:
+        sys.modules[name] = _loans[name] = Loan(name)
 
 
 def call_in_loans() -> None:
-    for name in list(_Lender.lent):
-        module = _Lender.lent.pop(name, None)
-        if module and sys.modules.get(name) is module:
+    """So that the caller's own imports do not find a program's modules."""
+    for name in list(_loans):
+        loan = _loans.pop(name, None)
+        if loan is not None and sys.modules.get(name) is loan:
             del sys.modules[name]
+
+
+def _running_space() -> Space | None:
+    frame: FrameType | None = sys._getframe()
+    while frame and not _space_of(frame.f_globals):
+        frame = frame.f_back
+    return _space_of(frame.f_globals) if frame else None
 
 
 def _a_library_has(name: str) -> bool:

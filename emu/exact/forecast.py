@@ -12,7 +12,7 @@ from emu.adversary.moves import Schedule
 from emu.adversary.schedule import unroll
 from emu.exact.ages import AgeTable, Profile
 from emu.exact.expectation import QUICK, Budget, Expectation, expect
-from emu.exact.repeatability import STEPS, hidden_randomness, set_order, varies
+from emu.exact.repeatability import REPEATS, STEPS, hidden_randomness, set_order, varies
 from emu.exact.verdict import MIN_TRIALS, judge
 from emu.results.result import Exact
 from emu.results.trial import Trial, averaged
@@ -140,9 +140,12 @@ def fixed_schedule(adversary: Program, nodes: int, cost: int) -> tuple[Schedule,
 def not_age_based(protocol: Program, cost: int) -> str | None:
     """Say why exact values do not apply to it, if they do not."""
     try:
-        list(islice(chunks(protocol, cost, 0), STEPS))
+        times = 1 if protocol.built_in else REPEATS
+        readings = [list(islice(chunks(protocol, cost, 0), STEPS)) for _ in range(times)]
     except Listens:
         return f"the protocol {protocol.label} listens, so what it does depends on more than its age"
+    if any(reading != readings[0] for reading in readings):
+        return hidden_randomness(protocol)
     if "rng" in protocol.wants:
         return f"the protocol {protocol.label} takes rng, so it is not age-based"
     return None

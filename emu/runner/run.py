@@ -21,6 +21,7 @@ from emu.scenario.settings import Setup
 from emu.simulation.engine import simulate
 from nodes.program import Mistake
 from nodes.protocols import PROTOCOLS, load_protocol
+from nodes.space import call_in_loans
 from nodes.spelling import split_spec
 
 
@@ -97,6 +98,7 @@ class Run:
             simulate(setup, self._take, detailed, self._cancelled)
         else:
             emulate(setup, self._take, detailed, self._cancelled, self._new_loop)
+        call_in_loans()
         self._outlook.wait(self._cancelled)
         if self._cancelled.is_set():
             raise asyncio.CancelledError

@@ -14,6 +14,7 @@ from emu.scenario.loading import find_adversary, vary
 from emu.scenario.parcel import identity, pack, released_identity
 from nodes.program import Mistake
 from nodes.protocols import chunks, load_protocol
+from nodes.space import call_in_loans
 
 HEAD = "import math, os, sys, importlib\nfrom emu import Move\nfrom nodes import Chunk\n"
 HERE = "os.path.dirname(__file__)"
@@ -30,6 +31,7 @@ WAYS = {
     "named as a library": ("from statistics import P, mean", "pass"),
     "reloaded": ("import params; params.P = 1; P = importlib.reload(params).P", "pass"),
     "in a pickle": ("import pickle", "P = pickle.loads(b'cparams\\nP\\n.')\n    if P > 1: import params"),
+    "by a library, lazily": ("import pkgutil, pkg.config", "P = pkgutil.resolve_name('pkg.config:P')"),
     "by a library": ("import pkgutil, params; P = pkgutil.resolve_name('params:P')", "pass"),
 }
 
@@ -69,6 +71,7 @@ def test_each_file_sees_its_own_neighbours_and_takes_them_along(way):
     project("b", 0.75, way)
     assert [probability(pickle.loads(each).unpack()) for each in parcels] == [0.5, 0.01]
     assert probability(load_protocol("b/m.py:p")) == 0.75
+    call_in_loans()
     assert sys.path == path and not {"params", "pkg", "helper", "hidden"} & set(sys.modules)
 
 
