@@ -9,7 +9,6 @@ import threading
 from typing import Literal
 
 from emu.adversary.moves import Move, Moves
-from emu.adversary.player import Terms
 
 TURN_NS = 50_000_000  # so that a click seems to act at once
 MOST_PER_MOVE = 1_000_000
@@ -37,10 +36,10 @@ def manual() -> Moves:
 class Desk:
     """The page calls `activate`, `jam`, `finish` and `next`. The controller's thread calls the rest."""
 
-    def __init__(self, terms: Terms, slot_ns: int) -> None:
+    def __init__(self, most_packets: int | None, slot_ns: int) -> None:
         self.phase: Phase = "starting"
         self._lock = threading.Lock()
-        self._most = terms.nodes if terms.until == "first" else None
+        self._most = most_packets  # in one trial
         self._turn_slots = max(1, TURN_NS // slot_ns)
         self._activated = self._to_activate = self._to_jam = 0
 

@@ -25,7 +25,7 @@ def attended(setup: Setup) -> Setup:
             "leave out --simulate" if scenario.simulate else "leave out --fast, and give a --slot above 0"
         )
         raise BadInput(f"--adversary manual: a person needs slots that take time to pass; {remedy}")
-    desk = Desk(scenario.terms, scenario.slot_ns)
+    desk = Desk(scenario.nodes if scenario.until == "first" else None, scenario.slot_ns)
     return replace(setup, adversary=replace(setup.adversary, function=desk.moves), desk=desk)
 
 
