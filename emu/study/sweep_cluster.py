@@ -1,10 +1,13 @@
 """Run a sweep's cells on a Dask cluster, and say briefly when the cluster fails."""
 
+import asyncio
 import logging
+import pickle
 import queue
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -28,15 +31,25 @@ class Cluster:
         self._idle_since: float | None = None
 
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
+        # A local function travels by value. So the scheduler never needs this package, and a worker that
+        # lacks it can say so, where it would otherwise shut down.
+        def open_and_run(task: bytes) -> Any:
+            try:
+                function, arguments = pickle.loads(task)
+            except Exception as error:
+                return str(error)
+            return function(*arguments)
+
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         futures = {}
         for job in jobs:
             if isinstance(job.setup, BadInput) or job.first_trial >= job.setup.scenario.trials:
                 yield job, ([], run_cell(job.setup, lambda _: None))
                 continue
-            task = job.point.protocol.parcel, job.point.adversary.parcel, job.settings, job.first_trial
+            parcels = {"protocol": job.point.protocol.parcel, "adversary": job.point.adversary.parcel}
+            task = pickle.dumps((_on_worker, (parcels, job.settings, job.first_trial)))
             with self._asking():
-                future = self._client.submit(_on_worker, _Task(*task), pure=False)
+                future = self._client.submit(open_and_run, task, pure=False)
                 future.add_done_callback(ended.put)
             futures[future] = job
         while futures:
@@ -49,10 +62,12 @@ class Cluster:
 
     def _outcome(self, future: Any) -> Outcome:
         try:
-            outcome: Outcome = future.result()
-        except Exception as error:  # its workers kept dying, or lack this package
+            outcome: Outcome | str = future.result()
+        except Exception as error:  # its workers kept dying
             self._check()
             return [], f"the cluster could not run it: {_briefly(error)}"
+        if isinstance(outcome, str):
+            raise RunBroke(f"a worker lacks this version of lowball-emu ({outcome}); install it on every one")
         return outcome
 
     def _check(self) -> None:
@@ -86,7 +101,14 @@ def connect(address: str, tell: Callable[[str], None]) -> Iterator[Cluster]:
 
     with _quiet():
         try:
+            # Asked first, because a client that fails to join another version cannot even be closed.
+            with ThreadPoolExecutor(1) as thread:  # a notebook's thread already runs a loop
+                theirs = thread.submit(asyncio.run, _version_at(address)).result()
+            if theirs != ours:
+                raise _unusable(address, f"it runs distributed {theirs}", ours)
             client: Any = distributed.Client(address, timeout=ANSWER_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+        except RunBroke:
+            raise
         except ValueError as error:
             raise BadInput(f"--scheduler: {error}") from None
         except OSError:
@@ -94,22 +116,19 @@ def connect(address: str, tell: Callable[[str], None]) -> Iterator[Cluster]:
         except Exception as error:
             raise _unusable(address, _briefly(error), ours) from None
         try:
-            _check_version(client, address, ours)
             yield Cluster(client, address, tell)
         finally:
             with suppress(Exception):
                 client.close(timeout=ANSWER_SECONDS / 5)
 
 
-def _check_version(client: Any, address: str, ours: str) -> None:
-    try:
-        theirs = client.sync(client.scheduler.versions, callback_timeout=ANSWER_SECONDS)["packages"][
-            "distributed"
-        ]
-    except Exception as error:
-        raise _unusable(address, _briefly(error), ours) from None
-    if theirs != ours:
-        raise _unusable(address, f"it runs distributed {theirs}", ours)
+async def _version_at(address: str) -> str:
+    import distributed
+
+    dask: Any = distributed
+    security = dask.Security().get_connection_args("client")
+    async with asyncio.timeout(ANSWER_SECONDS), dask.rpc(address, connection_args=security) as scheduler:
+        return str((await scheduler.versions())["packages"]["distributed"])
 
 
 def _unusable(address: str, cause: str, ours: str) -> RunBroke:
@@ -141,18 +160,10 @@ def _briefly(error: Exception) -> str:
     return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
 
 
-class _Task:
-    """Not a tuple or a dataclass, whose insides Dask would search for tasks of its own."""
-
-    def __init__(self, protocol: Parcel, adversary: Parcel, settings: Settings, first_trial: int) -> None:
-        self.parcels = {"protocol": protocol, "adversary": adversary}
-        self.settings, self.first_trial = settings, first_trial
-
-
-def _on_worker(task: _Task) -> Outcome:
+def _on_worker(parcels: dict[str, Parcel], settings: Settings, first_trial: int) -> Outcome:
     trials: list[Trial] = []
     try:
-        programs = {role: Given(parcel.unpack(), f"--{role}") for role, parcel in task.parcels.items()}
+        programs = {role: Given(parcel.unpack(), f"--{role}") for role, parcel in parcels.items()}
     except Mistake as mistake:
         return [], f"a worker could not load it: {mistake}"
-    return trials, run_cell(prepare_cell(task.settings | programs, task.first_trial), trials.append)
+    return trials, run_cell(prepare_cell(settings | programs, first_trial), trials.append)
