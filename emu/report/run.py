@@ -12,6 +12,7 @@ from emu.results.formatting import short_name
 from emu.results.result import Result
 from emu.results.run_folder import MODEL, read_document
 from emu.results.summary import figures, remarks
+from emu.web.waterfall import stored_waterfall
 
 # A simulation stores values for these, but they mean nothing without processes.
 _OF_PROCESSES = "slot", "lookahead", "late", "timeout", "nodes_per_process", "spawn"
@@ -27,6 +28,10 @@ def run_page(folder: Path, wanted: int | None) -> list[Section]:
         model = read_document(folder / MODEL) if (folder / MODEL).exists() else {}
         result, scenario = chosen.result, chosen.result.scenario
         sections = [_summary(result), timeline(chosen, model.get("chunks"))]
+        number = chosen.trial.trial
+        sections.append(
+            Section(f"Trial {number}, packet by packet", trusted_html=stored_waterfall(folder, number))
+        )
         if scenario.slot_ns and not scenario.simulate:
             sections.append(wall_time(chosen))
         if scenario.until == "first":

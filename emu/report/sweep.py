@@ -41,6 +41,10 @@ def sweep_page(folder: Path) -> list[Section]:
     if not (rows := cell_rows(sweep)):
         raise BadInput(f"the sweep in {folder} has no cell, so there is nothing to draw")
     text = [sentence(describe(rows))]
+    if len(rows) > len({row["seed"] for row in rows}):
+        text.append(
+            "Cells with the same seed share their luck, so neighbouring points tend to err the same way."
+        )
     text += dict.fromkeys(f"Warning: {row['warning']}." for row in rows if row["warning"])
     if unfinished := sum(cell.exact is None and cell.error is None for cell in sweep.cells):
         text.append(f"The sweep has not finished {counted(unfinished, 'cell')}. Run it again to resume it.")

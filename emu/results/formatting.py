@@ -41,7 +41,7 @@ def engine(simulated: bool) -> str:
 
 def short_name(spec: str) -> str:
     """A stored protocol or adversary, without the folders of its files."""
-    return re.sub(r"^/.*/(?=[^/]*\.py:)|(?<=^script,file=)/.*/", "", spec)
+    return re.sub(r'^/.*/(?=[^/]*\.py:)|(?<=^script,file=)/.*/|(?<=^script,file=")/.*/', "", spec)
 
 
 def paragraph(text: str, indent: str = "") -> str:

@@ -27,7 +27,7 @@ def test_a_paced_runs_report_is_self_contained(monkeypatch):
     assert "report.html" in command("report", "~/run")
     page = Path("run/report.html").read_text()
     assert not re.search(r'(src|href)="(?!data:)', page)
-    assert "on real processes" in page and "total time" in page
+    assert "on real processes" in page and "total time" in page and "new Waterfall(" in page
     wanted = {"the paper's good region", "collisions", "hold", "exact", "measured (40 trials)"}
     assert wanted <= figure_texts(page)
     for name in "timeline", "wall-time", "latency":
