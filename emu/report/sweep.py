@@ -25,9 +25,9 @@ _WAKEUP_TERMS = (
 )
 _DELIVERY_TERMS = (
     "Throughput is the share of the total time that carried successes, and the total time is the slots and "
-    "their holds. A packet's delay runs from its arrival through its delivery, so it covers only packets "
-    "that were delivered. Energy is the slots that all packets spent sending or listening, per delivered "
-    "packet."
+    "their holds. A packet's delay is the slots from its arrival through its delivery, without holds, so it "
+    "covers only packets that were delivered. Energy is the slots that all packets spent sending or "
+    "listening, per delivered packet."
 )
 _BOUND = (
     "The paper's bound holds for the larger of latency and collision cost against the worst adversary. "
@@ -79,7 +79,7 @@ def _figure(layout: Layout, names: Counter[str]) -> Section:
     programs = [f"the {title(name)} is {rows[0][name]}" for name in FAMILIES if not differing(rows, [name])]
     settings = show_settings(rows[0], [name for name in shared if name != "engine"])
     engine = [f"the engine is the {rows[0]['engine']}"] * ("engine" in shared)
-    common = "; ".join(filter(None, [*programs, settings, *engine]))
+    common = ", ".join(filter(None, [*programs, settings, *engine]))
     text = [f"In all of these cells, {common}."] if common else []
     drawing = plot(layout)
     if any(each.get_text() == BOUND for legend in drawing.legends for each in legend.get_texts()):

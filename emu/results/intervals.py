@@ -51,6 +51,17 @@ def cost_estimate(collisions: Sequence[int], cost: int) -> Estimate:
     return Estimate(mean * cost, max(low, 0) * cost, high * cost)
 
 
+def total_time_estimate(times: Sequence[int], collisions: Sequence[int], cost: int) -> Estimate:
+    """Where collisions are rare, the margins of their cost and of the rest add in squares."""
+    whole, charge = mean_estimate(times), cost_estimate(collisions, cost)
+    rest = mean_estimate([time - cost * count for time, count in zip(times, collisions, strict=True)])
+    if whole.mean is None or whole.high is None or sum(map(bool, collisions)) > len(times) / 2:
+        return whole
+    below = math.hypot(*((part.mean or 0) - (part.low or 0) for part in (rest, charge)))
+    above = math.hypot(*((part.high or 0) - (part.mean or 0) for part in (rest, charge)))
+    return Estimate(whole.mean, whole.mean - below, max(whole.high, whole.mean + above))
+
+
 def _student(sample: Sequence[float]) -> tuple[float, float]:
     mean, freedom = fmean(sample), len(sample) - 1
     variance = math.fsum((value - mean) ** 2 for value in sample) / freedom

@@ -4,7 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from emu.results.intervals import Estimate, cost_estimate, latency_estimate, mean_estimate
+from emu.results.intervals import (
+    Estimate,
+    cost_estimate,
+    latency_estimate,
+    mean_estimate,
+    total_time_estimate,
+)
 
 Reason = Literal["silent", "jammed", "max-slots", "too-late", "none-delivered"]
 
@@ -75,5 +81,5 @@ def summarize(trials: Sequence[Trial], cost: int, success_cost: int = 0) -> Summ
         throughput=mean_estimate([t.throughput for t in planned if t.throughput is not None], most=1),
         delay=mean_estimate([trial.delay for trial in planned if trial.delay is not None], least=1),
         sends=mean_estimate([trial.sends for trial in planned if trial.sends is not None]),
-        total_time=mean_estimate(times),
+        total_time=total_time_estimate(times, [trial.collisions for trial in planned], cost),
     )

@@ -61,6 +61,8 @@ def test_no_collision_lies_below_every_collision_and_a_cost_of_zero_is_drawn():
         unseen["collision_cost_high"] > collided["collision_cost_mean"] > 0 == unseen["collision_cost_mean"]
     )
     assert points(charge)[-2:] == [(1024, 0, "x"), (1024, collided["collision_cost_mean"], "o")]
+    for row in unseen, collided:  # the total time allows for rare collisions as their cost does
+        assert row["total_time_high"] > row["collision_cost_high"] and row["total_time_low"] > 0
     assert charge.get_ylim()[0] == 0 and points(charge)[0] == (0, 0, "o")
     assert {"aloha", "lowball", "no collision seen", "exact mean"} <= set(legend(figure))
     assert "lowball against batch, C = 0 is not drawn, as it failed" in said(sections)
