@@ -73,10 +73,8 @@ def forecast(setup: Setup, cancelled: threading.Event | None = None, budget: Bud
         if protocol.built_in and adversary.built_in:
             return _forecast(protocol, adversary, scenario, budget)
         parcels = pack(protocol), pack(adversary)
-        in_this_process = [(adversary, False), (protocol, True)][: 1 + scenario.simulate]
-        for program, is_protocol in in_this_process:
-            if warning := set_order(program, scenario, is_protocol, cancelled):
-                return Forecast(why_not=warning, unrepeatable=True)
+        if spoiled := spoiled_by_sets(setup, cancelled):
+            return spoiled
         return isolated(_unpack_and_forecast, *parcels, scenario, budget, cancelled=cancelled)
     except (Mistake, ValueError) as error:
         return Forecast(why_not=f"the protocol and the adversary could not be read to the end: {error}")
@@ -84,8 +82,20 @@ def forecast(setup: Setup, cancelled: threading.Event | None = None, budget: Bud
         return Forecast(why_not=f"computing them failed, which is a bug: {type(error).__name__}: {error}")
 
 
+def spoiled_by_sets(setup: Setup, cancelled: threading.Event | None = None) -> Forecast | None:
+    assert setup.protocol
+    in_this_process = [(setup.adversary, False), (setup.protocol, True)][: 1 + setup.scenario.simulate]
+    for program, is_protocol in in_this_process:
+        if warning := set_order(program, setup.scenario, is_protocol, cancelled):
+            return Forecast(why_not=warning, unrepeatable=True)
+    return None
+
+
 def forecast_together(setups: Sequence[Setup]) -> list[Forecast]:
-    """As many of the first as one child process can read in good time. `forecast` says why one fails."""
+    """As many of the first as one child process can read in good time. `forecast` says why one fails.
+
+    It leaves `spoiled_by_sets` to the caller.
+    """
     with suppress(Mistake, ValueError):
         cases = [(pack(s.protocol), pack(s.adversary), s.scenario) for s in setups if s.protocol]
         return isolated(_forecast_in_turn, cases)

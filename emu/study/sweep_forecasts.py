@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import islice
 
-from emu.exact.forecast import Forecast, forecast, forecast_together
+from emu.exact.forecast import Forecast, forecast, forecast_together, spoiled_by_sets
 from emu.scenario.settings import Setup
 from emu.study.sweep_job import Job
 
@@ -14,6 +14,7 @@ class Forecasts:
     def __init__(self, jobs: Iterable[Job]) -> None:
         self._waiting = dict.fromkeys(job for job in jobs if not _built_in(job))
         self._ready: dict[Job, Forecast] = {}
+        self._spoiled: dict[tuple[object, ...], Forecast | None] = {}
 
     def of(self, job: Job) -> Forecast:
         if job in self._waiting:
@@ -25,7 +26,14 @@ class Forecasts:
             for each in [*islice(setups, len(found)), *(batch.keys() - setups.keys())] if found else batch:
                 del self._waiting[each]
         assert isinstance(job.setup, Setup)
-        return self._ready.pop(job, None) or forecast(job.setup)
+        if job not in self._ready:
+            return forecast(job.setup)
+        # For code with a set, this check starts several processes, so cells of the same code share it.
+        key, found = job.point.key(), self._ready.pop(job)
+        code = key.protocol, key.adversary, key.cost, key.feedback, key.simulate
+        if code not in self._spoiled:
+            self._spoiled[code] = spoiled_by_sets(job.setup)
+        return self._spoiled[code] or found
 
 
 def _built_in(job: Job) -> bool:

@@ -4,6 +4,7 @@ import json
 import shutil
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -150,6 +151,12 @@ def test_hidden_randomness_is_warned_of_and_fails_the_check():
     said = sweep("--protocol p.py:f --nodes 1,2 --trials 30 --check --json", status=1)
     assert said.count("Warning: p.py:f acts differently") == 1 and "2 cells could not be tested" in said
     assert "acts differently" in json.loads(said.splitlines()[0])["cells"][0]["warning"]
+
+
+@pytest.mark.skipif(not sys.flags.hash_randomization, reason="PYTHONHASHSEED fixes the order of sets")
+def test_the_order_of_a_set_is_warned_of_in_a_simulated_sweep():
+    write("p.py", ALOHA.format("{'calm': 0.1, 'eager': 0.5}[[*{'calm', 'eager'}][0]]"))
+    assert "depends on the order of a set" in sweep("--protocol p.py:f --nodes 1,2 --trials 1")
 
 
 def test_a_folder_has_one_writer_and_one_kind():
