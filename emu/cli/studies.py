@@ -101,9 +101,9 @@ def tune(
     attacked = search(
         table_of(prepare(flags, from_flags({"protocol": spec}))), asked.nodes, effort=EFFORT // 2
     )
-    caveat = "Tuning uses a bound on the number of packets, which the paper's nodes do not have."
+    caveat = "Tuning uses a bound on n, the number of packets, which the paper's nodes do not have."
     if best.d < 3 * math.e:
-        caveat += " The paper's proof does not cover this d, as it asks for d >= 3e (about 8.2)."
+        caveat += " This d lies outside the theorem in the paper, whose proof asks for d >= 3e (about 8.2)."
     if json:
         tuned, default = (vars(each) | {"worst": each.larger} for each in (best, defaults))
         extras = {"defaults": default, "lower_bound": bound, "attack": _attack(attacked), "note": caveat}

@@ -83,6 +83,9 @@ def draw(
         shift = 0 if alone else 0.5 * (index + 0.5) / len(labels) - 0.25
         for row in placed:
             marks |= _point(axes, places[row[x]] + shift, row, measure, look)
+            if not numeric and (exact := row.get(f"{measure}_exact")) is not None:
+                axes.plot(places[row[x]] + shift, exact, "_", color=look["color"], markersize=18)
+                marks.add(EXACT)
         if placed and numeric:
             marks |= _curve(axes, placed, x, measure, look["color"], between)
         for row in own:

@@ -29,11 +29,11 @@ class Forecasts:
         if job not in self._ready:
             return forecast(job.setup)
         # For code with a set, this check starts several processes, so cells of the same code share it.
-        key, found = job.point.key(), self._ready.pop(job)
+        key, ready = job.point.key(), self._ready.pop(job)
         code = key.protocol, key.adversary, key.cost, key.feedback, key.simulate
         if code not in self._spoiled:
             self._spoiled[code] = spoiled_by_sets(job.setup)
-        return self._spoiled[code] or found
+        return self._spoiled[code] or ready
 
 
 def _built_in(job: Job) -> bool:

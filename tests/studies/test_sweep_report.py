@@ -92,4 +92,5 @@ def test_points_that_leave_something_out_are_marked():
         Figure().subplots(), sweep(**overload), "nodes", "delay"
     )
     cut = sweep(protocol="aloha", nodes=1, vary={"max_slots": [5]}, trials=20)
+    assert "exact mean" in draw(Figure().subplots(), cut, "protocol_family", "latency")
     assert "leaves out trials that had no success" in draw(Figure().subplots(), cut, "nodes", "latency")
