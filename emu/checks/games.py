@@ -29,7 +29,7 @@ def _games(stored: Iterable[ChannelEvent | Trial], until: int | str) -> Iterator
         elif isinstance(event, Trial):
             # A silent trial went on for as long as the person might still move, so the last turn is at its
             # end. One that --max-slots cut short may have been waiting for a packet.
-            packets[(event.slots or 0) + 1] = int(until == "all" and event.reason == "max-slots")
+            packets.setdefault((event.slots or 0) + 1, int(until == "all" and event.reason == "max-slots"))
             turns = pairwise([*sorted(packets.keys() | jams.keys()), math.inf])
             yield [
                 Move(packets.get(int(slot), 0), following - slot, jam=jams.get(int(slot), 0))

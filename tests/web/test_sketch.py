@@ -1,0 +1,59 @@
+"""What is kept of a trial for the waterfall: true totals, in bounded memory."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+import emu
+from emu.results import events
+from emu.results.trace import read_trace
+from emu.scenario.settings import Scenario
+from emu.web import marks
+from emu.web.sketch import BINS, MOST_QUEUED, Sketch
+from emu.web.waterfall import stored_waterfall
+
+
+def test_the_totals_are_the_trials_own_and_a_reader_misses_no_mark():
+    def jammer():
+        yield emu.Move(30, 5, jam=9)
+        yield emu.Move(0, 1990, jam=2)
+        yield emu.Move(50, 1, jam=100)
+
+    flags = {"protocol": "dcf", "nodes": 4, "until": 2000, "jam": 0.4, "seed": 3}
+    [trial] = emu.run(simulate=True, adversary=jammer, out="run", **flags).trials
+    scenario, stored = read_trace(Path("run"))
+    sketch, read = Sketch(scenario, 0, 10**6), []
+    for event in stored:
+        sketch.take(event)
+        read += sketch.frame(len(read), 1, 100)["marks"]
+    frame = sketch.frame(0, 10**6, 100)
+    assert read == frame["marks"] != []
+    keys = "collisions", "delivered", "dropped", "sends", "jams"
+    assert [frame["totals"][key] for key in keys] == [getattr(trial, key) for key in keys]
+    assert frame["totals"]["waiting"] == 80 - trial.delivered - len(frame["active"]) > 0
+
+
+def test_an_endless_overloaded_trial_stops_growing():
+    sketch, sizes = Sketch(Scenario(until="all"), 0, 10_000), []
+    for slot in range(1, 2 * MOST_QUEUED + 1):
+        sketch.take(events.Activation(0, slot, 2, 0))
+        sketch.take(events.Collision(0, slot, (0, 1), 0))
+        if slot % MOST_QUEUED == 0:
+            sizes.append(sketch.size)
+    frame = sketch.frame(0, 10**6, 100)
+    assert sizes[1] <= sizes[0] + marks.PAGE_NUMBERS and len(frame["bins"]) <= BINS
+    assert sum(collisions for _, collisions, _ in frame["bins"]) == slot
+    assert frame["outset"]["collisions"] + len(frame["marks"]) // 7 == slot
+
+
+def test_a_long_stored_trial_gives_a_small_fragment():
+    flags = {"protocol": "aloha,p=0.2", "nodes": 40, "adversary": "saturate", "until": 9000, "seed": 1}
+    [trial] = emu.run(simulate=True, out="run", **flags).trials
+    fragment = stored_waterfall(Path("run"), 0)
+    assert len(fragment) < 300_000 and not re.search(r"\b(src|href)=|fetch\(|https?:", fragment)
+    frame = json.loads(re.search(r'application/json">(.*?)</script>', fragment)[1])["frame"]
+    assert frame["totals"]["collisions"] == trial.collisions and 0 < frame["outset"]["slot"] < 8000
+    with pytest.raises(emu.BadInput, match="no finished trial 1"):
+        stored_waterfall(Path("run"), 1)
