@@ -5,7 +5,7 @@ LOWEST = $(VENV)-lowest
 COMPOSE ?= $(shell docker compose version > /dev/null 2>&1 && echo docker compose || echo docker-compose)
 STAND_IN = lowball-stand-in:bookworm
 
-.PHONY: demo test test-lowest lint bench reproduce compose-demo offline-base test-containers engine
+.PHONY: demo test test-lowest lint bench reproduce compose-demo compose-web offline-base test-containers engine
 
 # The seed is one whose trials are near the exact means, which are printed beside them.
 demo: $(VENV)/.core
@@ -35,6 +35,11 @@ reproduce: $(VENV)/.dev
 
 compose-demo: engine
 	@$(COMPOSE) up --build --exit-code-from adversary; status=$$?; $(COMPOSE) down; exit $$status
+
+# The trap lets the shell outlive Ctrl-C, so that it removes the containers.
+compose-web: engine
+	@trap : INT TERM; $(COMPOSE) --profile web up --build --exit-code-from web channel node web; status=$$?; \
+		$(COMPOSE) --profile web down; exit $$status
 
 offline-base: engine $(VENV)/.core
 	scripts/offline-base.sh $(abspath $(BIN))/python $(STAND_IN)

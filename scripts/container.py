@@ -11,7 +11,10 @@ from pathlib import Path
 
 RESULTS = Path("/results")
 IMAGE_USER = 10001
-FLAGS = "protocol", "adversary", "cost", "trials", "seed", "slot", "lookahead", "timeout"
+FLAGS = (
+    *("protocol", "adversary", "cost", "trials", "seed", "slot", "lookahead", "timeout"),
+    *("until", "feedback", "jam", "success-cost", "max-slots"),
+)
 BAD_INPUT, BROKE, INTERRUPTED = 2, 3, 130
 
 
@@ -62,11 +65,18 @@ def run(command: list[str]) -> int:
     except KeyboardInterrupt:
         left = running_nodes()
         child.terminate()
-        child.wait()
+        if (status := child.wait()) not in (INTERRUPTED, -signal.SIGTERM):
+            return status  # the run was over, and only its page was still up
         gone = sorted(name for address, name in names.items() if address not in left)
         if gone:
             print(f"error: {', '.join(gone)} ended in the middle of the run", file=sys.stderr)
         return BROKE if gone else INTERRUPTED
+
+
+def has_trials(out: Path) -> bool:
+    with suppress(FileNotFoundError), (out / "trace.jsonl").open() as trace:
+        return any(line.startswith('{"event":"trial"') for line in trace)
+    return False
 
 
 def main() -> int:
@@ -74,9 +84,14 @@ def main() -> int:
     out = RESULTS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{os.urandom(2).hex()}"
     become_owner(out)
     command = ["lowball", "run", "--server=channel:7447", "--spawn=0", f"--nodes={nodes}", f"--out={out}"]
-    command += [f"--{flag}={value}" for flag in FLAGS if (value := os.environ[f"LOWBALL_{flag.upper()}"])]
+    for flag in FLAGS:
+        if value := os.environ.get("LOWBALL_" + flag.upper().replace("-", "_")):
+            command.append(f"--{flag}={value}")
+    if page := "LOWBALL_WEB_PORT" in os.environ:
+        command += "--web", f"--web-listen=0.0.0.0:{count('LOWBALL_WEB_PORT')}"
     status = run(command)
-    if status in (0, 1, 4) and (out / "trace.jsonl").exists():
+    # Being stopped is how a run with a page usually ends.
+    if (status in (0, 1, 4) or (page and status == INTERRUPTED)) and has_trials(out):
         return subprocess.call(["lowball", "report", str(out)]) or status
     with suppress(OSError):
         out.rmdir()  # if nothing was stored

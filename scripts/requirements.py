@@ -1,4 +1,4 @@
-"""Print what the image needs: the package's dependencies, its build tool, and matplotlib for the report."""
+"""Print what the image needs: the package's dependencies, its build tool, matplotlib and aiohttp."""
 
 import tomllib
 from pathlib import Path
@@ -6,4 +6,5 @@ from pathlib import Path
 settings = tomllib.loads(Path("pyproject.toml").read_text())
 project = settings["project"]
 plots = [each for each in project["optional-dependencies"]["study"] if each.startswith("matplotlib")]
-print(*settings["build-system"]["requires"], *project["dependencies"], *plots, sep="\n")
+page = project["optional-dependencies"]["web"]
+print(*settings["build-system"]["requires"], *project["dependencies"], *plots, *page, sep="\n")

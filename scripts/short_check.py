@@ -2,11 +2,13 @@
 
 import json
 import logging
+import signal
 import subprocess
 import sys
 import tempfile
 from contextlib import chdir
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 from distributed import LocalCluster
 
@@ -54,6 +56,21 @@ def check_studies() -> None:
     require(found["activations"] == [[1, 1]], "a tie between schedules was broken in another way")
 
 
+def check_page() -> None:
+    print("lowball run --simulate --web", flush=True)
+    command = [sys.executable, "-m", "emu", "run", "--simulate", "--seed", "1", "--web", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as run:
+        assert run.stderr
+        try:
+            address = next((line.split()[-3] for line in run.stderr if "page stays" in line), "")
+            require(address.startswith("http://127.0.0.1:"), "it gave no address")
+            with build_opener(ProxyHandler({})).open(f"{address}frame", timeout=60) as answer:
+                require(json.load(answer)["trial"]["totals"]["delivered"] == 1, "the page has no success")
+        finally:
+            run.send_signal(signal.SIGINT)
+        require(run.stderr.read() == "" and run.wait() == 0, "it did not end cleanly")
+
+
 def check_cluster() -> None:
     with LocalCluster(  # type: ignore[no-untyped-call]
         n_workers=1,
@@ -74,5 +91,6 @@ if __name__ == "__main__":
         check_usage()
         check_runs()
         check_studies()
+        check_page()
         check_cluster()
     print("All is well.")

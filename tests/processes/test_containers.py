@@ -5,9 +5,12 @@ import os
 import re
 import secrets
 import shlex
+import signal
+import socket
 import subprocess
 import time
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 from support import ROOT, essence, stored_trials, wait_for, write
@@ -40,6 +43,12 @@ class Project:
     def start(self, *arguments):
         return self._start("--project-name", self.name, *arguments, program=COMPOSE, env=self._env)
 
+    def make(self, target):
+        env = self._env | {"COMPOSE_PROJECT_NAME": self.name}
+        return self._start(
+            target, f"COMPOSE={shlex.join(COMPOSE)}", program=["make", "-C", str(ROOT)], env=env
+        )
+
     def do(self, *arguments, status=0):
         process = self.start(*arguments)
         process.process.wait(900)  # it may have to build
@@ -66,7 +75,9 @@ class Project:
 
     def assert_same_trials_as_local(self):
         flags = {
-            key: value for key, value in self.settings.items() if key not in ("folder", "slot", "timeout")
+            key: value
+            for key, value in self.settings.items()
+            if key not in ("folder", "slot", "timeout", "web_port")
         }
         if "folder" in self.settings:
             flags["protocol"] = f"{self.settings['folder']}/{flags['protocol']}"
@@ -96,7 +107,7 @@ def project(start):
 
     yield project
     for each in projects:
-        each.do("down", "--rmi", "local")
+        each.do("--profile", "web", "down", "--rmi", "local")
 
 
 def test_the_demo(project):
@@ -119,6 +130,33 @@ def test_the_demo(project):
     assert demo.leftovers()
     demo.do("down")
     assert not demo.leftovers()
+
+
+def test_a_protocol_that_listens_under_every_choice_of_the_channel(project):
+    choices = {"until": 300, "feedback": "ternary", "jam": 0.1, "success_cost": 3, "max_slots": 400}
+    run = project(containers=3, protocol="dcf", adversary="saturate", slot=0, **choices)
+    run.do(*DEMO)
+    run.assert_same_trials_as_local()
+    [path] = run.results.glob("*/result.json")
+    assert choices.items() <= json.loads(path.read_text())["scenario"].items()
+
+
+def test_the_page_is_published_on_loopback_until_it_is_stopped(project):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    run = project(containers=2, trials=2, web_port=port)
+    run.do("--profile", "web", "build")
+    make = run.make("compose-web")
+    address = make.expect(rf"page stays at (http://127.0.0.1:{port}/\w+/)")[1]
+    with build_opener(ProxyHandler({})).open(f"{address}frame", timeout=60) as answer:
+        assert json.load(answer)["finished"] == 2
+    assert docker("port", *run.containers("web")) == f"{port}/tcp -> 127.0.0.1:{port}\n"
+    assert not run.containers("adversary")
+    os.killpg(make.process.pid, signal.SIGINT)  # as Ctrl-C does
+    make.process.wait(180)
+    assert not run.leftovers() and "Traceback" not in make.output, make.output
+    assert len(list(run.results.glob("*/report.html"))) == 1, make.output
+    run.assert_same_trials_as_local()
 
 
 def test_two_projects_side_by_side_one_with_the_users_protocol(project):
