@@ -29,6 +29,7 @@ class Board(Watcher):
     def __init__(self, setup: Setup) -> None:
         self.running = True
         self._scenario, self._desk = setup.scenario, setup.desk
+        self._slot_ns = setup.scenario.slot_ns  # which the scenario parses anew each time
         self._lock, self._closed = threading.Lock(), threading.Event()
         self._status, self._message = "starting", ""
         self._earlier_size = self._finished = 0
@@ -49,9 +50,9 @@ class Board(Watcher):
             threading.Thread(target=self._read_chances, args=[setup], daemon=True).start()
 
     def event(self, event: events.Event) -> None:
-        if isinstance(event, events.Notice):
-            self._message = inert(event.text.partition("\n")[0])
         if not isinstance(event, _SKETCHED):
+            if isinstance(event, events.Notice):
+                self._message = inert(event.text.partition("\n")[0])
             return
         with self._lock:
             sketch = self._latest
@@ -59,7 +60,7 @@ class Board(Watcher):
                 sketch = self._begin(event.trial)
             sketch.take(event)
             self._finished += type(event) is Trial
-            if self._scenario.slot_ns:
+            if self._slot_ns:
                 self._time_hold(event)
 
     def end(self, status: str, message: str = "") -> None:
@@ -78,10 +79,8 @@ class Board(Watcher):
             trial = sketch and sketch.frame(
                 offset if sketch.number == known else -1, FRAME_NUMBERS, MOST_ROWS
             )
-            if trial and sketch is self._latest and self._scenario.slot_ns:
-                trial["hold_left"] = (
-                    max(0, self._held_until_ns - time.monotonic_ns()) / self._scenario.slot_ns
-                )
+            if trial and sketch is self._latest and self._slot_ns:
+                trial["hold_left"] = max(0, self._held_until_ns - time.monotonic_ns()) / self._slot_ns
             return {
                 "status": self._status,
                 "message": self._message,
@@ -104,7 +103,7 @@ class Board(Watcher):
         scenario = self._scenario
         if isinstance(event, events.Collision | events.Success):
             slots = scenario.cost if isinstance(event, events.Collision) else scenario.success_cost
-            self._held_until_ns = time.monotonic_ns() + slots * scenario.slot_ns
+            self._held_until_ns = time.monotonic_ns() + slots * self._slot_ns
         elif isinstance(event, events.Release | Trial):
             self._held_until_ns = 0
 

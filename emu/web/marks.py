@@ -52,7 +52,7 @@ class Marks:
         return self._pages[0].outset
 
     def add(self, kind: int, slot: int, values: Sequence[int]) -> None:
-        self._last.extend((kind, slot, len(values), *values))
+        self._last.fromlist([kind, slot, len(values), *values])
         self.full = len(self._last) >= PAGE_NUMBERS
 
     def turn_page(self, outset: Outset) -> None:

@@ -4,10 +4,11 @@ It has the totals and a coarse overview of the whole trial, the packets that are
 marks.
 """
 
+from bisect import bisect_right
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 from emu.results import events
 from emu.results.formatting import REASONS
@@ -16,7 +17,6 @@ from emu.scenario.settings import Scenario
 from emu.web import marks
 from emu.web.marks import Marks, Outset
 
-T = TypeVar("T")
 Frame = dict[str, Any]
 BINS = 256  # of the overview, at most
 MOST_SENDERS = 2000  # that one collision keeps
@@ -48,34 +48,9 @@ class Sketch:
     def take(self, event: events.ChannelEvent | events.Progress | Trial) -> None:
         if self.marks.full:
             self.marks.turn_page(Outset(self.slot, self._collisions, self._delivered, self._jammed_through))
-        match event:
-            case events.Collision(_, slot, senders, _, jammed):
-                self._collisions += 1
-                self._send(slot, len(senders), 0)
-                self.marks.add(marks.COLLISION, slot, (len(senders), jammed, *_thin(senders, MOST_SENDERS)))
-            case events.Success(_, slot, packet):
-                self._delivered += 1
-                self._send(slot, 1, 1)
-                self.marks.add(marks.DELIVERY, slot, (packet,))
-            case events.Packet():
-                self._leave(event)
-            case events.Activation(_, slot, count):
-                self._arrive(slot, count)
-            case events.Start(_, slot, count):
-                self._start(slot, count)
-            case events.Jam(_, slot, count):
-                through = max(self._jammed_through, slot + count - 1)
-                self._jams += through - max(self._jammed_through, slot - 1)
-                self._jammed_through, self.slot = through, slot
-                self.marks.add(marks.JAM, slot, (count,))
-            case events.Noise(_, slots) if slots:
-                self._jams += sum(slot > self._jammed_through for slot in slots)
-                self.slot = max(self.slot, slots[-1])
-                self.marks.add(marks.NOISE, slots[-1], slots)
-            case events.Progress(_, slot):
-                self.slot = max(self.slot, slot)
-            case Trial():
-                self.result, self.slot = event, event.slots or event.latency or self.slot
+        # This runs on the run's own thread, and a table is several times quicker than `match`.
+        if taker := TAKERS.get(type(event)):
+            taker(self, event)
 
     def frame(self, offset: int, enough: int, most_rows: int) -> Frame:
         """Its state, with the marks from `offset` on, or from the first that it still has."""
@@ -113,6 +88,36 @@ class Sketch:
             },
         }
 
+    def _collide(self, event: events.Collision) -> None:
+        senders = event.senders
+        self._collisions += 1
+        self._send(event.slot, len(senders), 0)
+        kept = senders[:: 1 + len(senders) // (MOST_SENDERS + 1)]
+        self.marks.add(marks.COLLISION, event.slot, (len(senders), event.jammed, *kept))
+
+    def _succeed(self, event: events.Success) -> None:
+        self._delivered += 1
+        self._send(event.slot, 1, 1)
+        self.marks.add(marks.DELIVERY, event.slot, (event.packet,))
+
+    def _jam(self, event: events.Jam) -> None:
+        through = max(self._jammed_through, event.slot + event.count - 1)
+        self._jams += through - max(self._jammed_through, event.slot - 1)
+        self._jammed_through, self.slot = through, event.slot
+        self.marks.add(marks.JAM, event.slot, (event.count,))
+
+    def _noise(self, event: events.Noise) -> None:
+        if slots := event.slots:
+            self._jams += len(slots) - bisect_right(slots, self._jammed_through)
+            self.slot = max(self.slot, slots[-1])
+            self.marks.add(marks.NOISE, slots[-1], slots)
+
+    def _progress(self, event: events.Progress) -> None:
+        self.slot = max(self.slot, event.slot)
+
+    def _end(self, trial: Trial) -> None:
+        self.result, self.slot = trial, trial.slots or trial.latency or self.slot
+
     def _send(self, slot: int, senders: int, column: int) -> None:
         self.slot = slot
         self._sends += senders
@@ -124,8 +129,9 @@ class Sketch:
                 self._bins[index // 2] = [before[0] + collisions, before[1] + delivered]
         self._bins.setdefault((slot - 1) // self._bin_slots, [0, 0])[column] += 1
 
-    def _arrive(self, slot: int, count: int) -> None:
-        self.slot = slot
+    def _arrive(self, event: events.Activation) -> None:
+        self.slot = slot = event.slot
+        count = event.count
         self._arrived += count
         if self._wakeup:
             self._active[self._started] = count, slot, slot
@@ -135,12 +141,13 @@ class Sketch:
         else:
             self._queue[-1] = self._arrived, UNKNOWN
 
-    def _start(self, slot: int, count: int) -> None:
-        self.slot, last = slot, self._started + count
+    def _start(self, event: events.Start) -> None:
+        self.slot, last = event.slot, self._started + event.count
         while self._started < last:
             past, arrived = self._queue[0]
-            self._active |= dict.fromkeys(range(self._started, min(past, last)), (1, arrived, slot))
-            self._started = min(past, last)
+            first, self._started, span = self._started, min(past, last), (1, arrived, event.slot)
+            for packet in range(first, self._started):
+                self._active[packet] = span
             if past <= last:
                 self._queue.popleft()
 
@@ -162,5 +169,14 @@ class Sketch:
         return head
 
 
-def _thin(items: Sequence[T], most: int) -> Sequence[T]:
-    return items[:: 1 + len(items) // (most + 1)]
+TAKERS: Mapping[type, Callable[[Sketch, Any], None]] = {
+    events.Activation: Sketch._arrive,
+    events.Start: Sketch._start,
+    events.Jam: Sketch._jam,
+    events.Noise: Sketch._noise,
+    events.Collision: Sketch._collide,
+    events.Success: Sketch._succeed,
+    events.Packet: Sketch._leave,
+    events.Progress: Sketch._progress,
+    Trial: Sketch._end,
+}

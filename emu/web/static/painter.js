@@ -34,7 +34,7 @@ class Painter {
     const margin = 0.5 * this.em; // so that a symbol on the edge is whole
     this.clipped(left, now, () => this.bands());
     this.highlight();
-    this.clipped(left - margin, now, () => this.spans());
+    this.clipped(scene.view.from ? left : left - margin, now, () => this.spans());
     this.clipped(left - margin, now + margin, () => this.sends());
     if (curve) this.clipped(left, now, () => this.curve());
     if (!this.trial.ending && now < right) stroke(pen, INK.text, 1.5, now, channel.top, now, scene.axis);
@@ -126,6 +126,8 @@ class Painter {
     const { pen, scene, trial } = this;
     const { rowSize, radius } = scene;
     const thickness = Math.max(0.6, Math.min(0.22 * this.em, rowSize * 0.3));
+    // Rows that run together become a pale wash, on which the sends stand out.
+    const ink = rowSize < 2 && scene.spans.length > 100 ? INK.wash : INK.active;
     for (const span of scene.spans) {
       const from = span.started ? scene.xOfSlot(span.started, 0) : scene.width;
       const to = span.left ? scene.xOfSlot(span.left, 0.5) : scene.width;
@@ -134,7 +136,7 @@ class Painter {
       for (let packet = span.packet; packet < span.packet + span.count; packet += step) {
         const y = scene.y(packet);
         if (from - arrival > 2 && rowSize > 2) waitingLine(pen, arrival, from, y);
-        fill(pen, INK.active, from, y - thickness / 2, Math.max(to - from, 0), thickness);
+        fill(pen, ink, from, y - thickness / 2, Math.max(to - from, 0), thickness);
         if (span.arrived > trial.horizon) SYMBOLS.arrival(pen, arrival, y, radius * 0.85);
       }
     }
@@ -158,7 +160,7 @@ class Painter {
       if (collided && room > 4) fill(pen, "#d55e0070", x - 0.5, top, 1, bottom - top);
       for (const packet of senders) {
         const y = scene.y(packet);
-        if (sends <= MOST_SYMBOLS) symbol(pen, x, y, collided ? radius : Math.max(radius, size * 0.85));
+        if (sends <= MOST_SYMBOLS) symbol(pen, x, y, Math.max(radius, (collided && sends > 200 ? 0 : 0.75) * size));
         else if (!collided) fill(pen, ink, x - 1.5, y - 1.5, 3, 3);
         else if (count++ % step === 0) fill(pen, ink, x - 0.6, y - 0.6, 1.2, 1.2);
       }

@@ -3,7 +3,8 @@
 // Okabe and Ito's colours, which stay apart for colour-blind readers.
 const INK = {
   text: "#1c2430", faint: "#5b6675", rule: "#dde2e9", paper: "#ffffff", lane: "#f4f6f9",
-  active: "#7aa9cc", blue: "#0072b2", red: "#d55e00", green: "#008a63", jam: "#a8508a", chosen: "#ffe9a3",
+  active: "#7aa9cc", wash: "#b5d0e666",
+  blue: "#0072b2", red: "#d55e00", green: "#008a63", jam: "#a8508a", chosen: "#ffe9a3",
 };
 
 function stroke(pen, colour, width, ...points) {

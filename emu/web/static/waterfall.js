@@ -232,6 +232,6 @@ class Waterfall {
     const { firstSlot, lastSlot } = this.scene;
     this.part("range").textContent = lastSlot < firstSlot ? "" : `Slots ${whole(firstSlot)} to ${whole(lastSlot)}`;
     // A dense view is painted less often, which leaves time for the pointer, and for the run on this machine.
-    Object.assign(this, { painted: moment, nextPaint: moment + 3 * (performance.now() - began) });
+    Object.assign(this, { painted: moment, nextPaint: performance.now() + 4 * (performance.now() - began) });
   }
 }
