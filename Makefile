@@ -31,7 +31,7 @@ bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(CASES)
 
 reproduce: $(VENV)/.dev
-	$(BIN)/python -m scripts.findings docs
+	$(BIN)/python -m scripts.reproduce docs
 
 compose-demo: engine
 	@$(COMPOSE) up --build --exit-code-from adversary; status=$$?; $(COMPOSE) down; exit $$status

@@ -3,6 +3,7 @@
 import asyncio
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
@@ -10,7 +11,10 @@ from emu.results.events import Emit, Ready
 from emu.results.packet_names import PacketNames
 from emu.scenario.settings import Setup
 from emu.simulation.trials import simulate_trial
+from emu.simulation.workers import share
 from nodes.prints import Labelled
+
+ALONE_SECONDS = 0.05  # enough to tell whether the rest is worth other processes
 
 
 def simulate(setup: Setup, emit: Emit, detailed: bool, cancelled: threading.Event) -> None:
@@ -24,11 +28,16 @@ def simulate(setup: Setup, emit: Emit, detailed: bool, cancelled: threading.Even
 
     emit(Ready(setup.protocol.label, 0, 0.0))
     names = PacketNames(scenario.seed, scenario.nodes if scenario.until == "first" else None, recent_trials=1)
+    shareable = setup.protocol.built_in and setup.adversary.built_in and not (detailed or setup.diary)
+    started = time.monotonic()
     with nullcontext() if setup.protocol.built_in else _labelled_prints(names):
-        for number in range(setup.first_trial, scenario.trials):
+        for done, number in enumerate(trials := range(setup.first_trial, scenario.trials)):
             check()
+            if shareable and done and (seconds := time.monotonic() - started) > ALONE_SECONDS:
+                return share(setup, trials[done:], seconds / done, emit, check)
             names.expect(number)
             simulate_trial(setup, number, emit, detailed, check)
+    return None
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""`make reproduce`: the pages whose every number is computed."""

@@ -1,0 +1,71 @@
+"""The parts of a computed page. A sentence that the numbers do not bear out stops the script."""
+
+import math
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import emu
+from emu.report.axes import plain_labels, whole_decades
+from emu.results.formatting import figure
+from emu.results.intervals import Estimate
+
+SEED = 1
+PROCESSES = 8  # at most, for a run on real processes
+REAL, SIMULATED = "real processes", "simulation"
+Page = Iterator[str | tuple[str, str, Figure]]  # paragraphs; and figures with their names and captions
+
+
+def claim(holds: bool, sentence: str) -> str:
+    if not holds:
+        sys.exit(f"the numbers do not bear this out: {sentence}")
+    return sentence
+
+
+def engine_flags(engine: str, nodes: int) -> dict[str, Any]:
+    real = {"fast": True, "nodes_per_process": math.ceil(nodes / PROCESSES), "timeout": "60s"}
+    return real if engine == REAL else {"simulate": True}
+
+
+@cache
+def run(engine: str = REAL, **flags: Any) -> emu.Result:
+    print(f"  {engine}: {flags}", file=sys.stderr)
+    everything: dict[str, Any] = {"seed": SEED, **flags, **engine_flags(engine, flags["nodes"])}
+    result = emu.run(**everything)
+    claim(
+        result.exit_status == 0 and result.exact.agrees is not False, f"{flags} agrees with its exact values"
+    )
+    return result
+
+
+def interval(estimate: Estimate) -> str:
+    return f"{figure(estimate.mean)} ({figure(estimate.low)} to {figure(estimate.high)})"
+
+
+def table(head: str, rows: Iterable[Sequence[str | float]]) -> str:
+    lines = [head, " | ".join(["--:"] * (head.count("|") + 1))]
+    lines += (" | ".join(cell if isinstance(cell, str) else figure(cell) for cell in row) for row in rows)
+    return "\n".join(f"| {line} |" for line in lines)
+
+
+def points(
+    axes: Axes, xs: Sequence[float], estimates: Sequence[Estimate], colour: str, label: str | None
+) -> None:
+    """Means with their intervals. A mean of 0 has no place on a log scale, so only a table can show it."""
+    for x, each in zip(xs, estimates, strict=True):
+        if each.mean and each.low is not None and each.high:
+            error = [[each.mean - max(each.low, each.mean / 100)], [each.high - each.mean]]
+            axes.errorbar(x, each.mean, error, fmt="o", color=colour, capsize=2, markersize=4, label=label)
+            label = None
+
+
+def log_axes(axes: Axes, xlabel: str, ylabel: str) -> None:
+    axes.set(xscale="log", yscale="log", xlabel=xlabel, ylabel=ylabel)
+    plain_labels(axes.xaxis)
+    plain_labels(axes.yaxis)
+    whole_decades(axes)
+    axes.legend(fontsize=8)
