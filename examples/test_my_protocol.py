@@ -1,8 +1,6 @@
-"""Test a protocol on real processes: `pytest examples/test_my_protocol.py`."""
+"""Test a protocol with nothing but pytest: `pytest examples/test_my_protocol.py`."""
 
 from itertools import count
-
-import pytest
 
 import emu
 from nodes import Chunk
@@ -15,15 +13,14 @@ def slow_start(cost):
 
 
 def test_it_wakes_everyone_and_beats_lowball_here():
-    flags = {"nodes": 8, "cost": 1024, "trials": 100, "seed": 1, "fast": True}
+    flags = {"nodes": 8, "cost": 1024, "trials": 100, "seed": 1, "simulate": True}
     mine, lowball = emu.run(protocol=slow_start, **flags), emu.run(protocol="lowball", **flags)
     assert all(trial.woken == 8 for trial in mine.trials)
     assert mine.exact.agrees
     assert mine.summary.latency.high < lowball.summary.latency.low
 
 
-@pytest.mark.asyncio
-async def test_a_lossy_network_changes_nothing():
-    flags = {"protocol": slow_start, "nodes": 4, "cost": 16, "trials": 5, "seed": 1, "fast": True}
-    clean, lossy = await emu.run_async(**flags), await emu.run_async(**flags, net="loss=0.2")
-    assert [trial.latency for trial in lossy.trials] == [trial.latency for trial in clean.trials]
+def test_real_processes_on_a_lossy_network_give_the_same_trials():
+    flags = {"protocol": slow_start, "nodes": 4, "cost": 16, "trials": 5, "seed": 1}
+    simulated, lossy = emu.run(**flags, simulate=True), emu.run(**flags, fast=True, net="loss=0.2")
+    assert [trial.latency for trial in lossy.trials] == [trial.latency for trial in simulated.trials]

@@ -99,7 +99,7 @@ class Explainer(Watcher):
             while self._sends and self._sends[0].slot <= end:
                 yield f"    slot {self._sends[0].slot:,}: it sends{self._outcome(self._sends.popleft())}"
             if heard:
-                yield f'    slot {end:,}: it hears "{heard.signal}", so the yield returns {heard}'
+                yield f'    slot {end:,}: it hears "{heard.signal}" after {counted(heard.slots, "slot")}'
             first = end + 1
 
     def _outcome(self, send: Collision | Success) -> str:

@@ -98,19 +98,20 @@ class Story(Watcher):
 
 
 def _terms(scenario: Scenario) -> str:
-    """The channel, in a sentence."""
+    """The channel, in short sentences."""
     terms = [f"A collision costs C = {counted(scenario.cost, 'slot')}"]
     if scenario.success_cost:
         terms.append(f"a success costs {scenario.success_cost:,}")
     if scenario.jam:
         terms.append(f"{100 * scenario.jam:.3g}% of slots are jammed")
     if scenario.feedback != "none":
-        terms.append(f"the feedback is {scenario.feedback}")
+        terms.append(f"listeners get {scenario.feedback} feedback")
     if not scenario.simulate:
         terms.append(
             f"a slot lasts {span(scenario.slot_ns / 1e9)}" if scenario.slot_ns else "slots are unpaced"
         )
-    return (", ".join(terms[:-1]) + ", and " if terms[1:] else "") + terms[-1] + "."
+    sentences = [", and ".join(terms[first : first + 2]) for first in range(0, len(terms), 2)]
+    return "\n".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
 
 
 def _describe(event: ChannelEvent, scenario: Scenario) -> tuple[int, str] | None:

@@ -136,7 +136,7 @@ def _forecast(protocol: Program, adversary: Program, scenario: Scenario, budget:
 def not_a_wakeup(scenario: Scenario) -> str | None:
     if scenario.until == "first":
         return None
-    return f"they cover only trials that end at the first success, not --until {scenario.until}"
+    return f"they cover only a wakeup, not --until {scenario.until}"
 
 
 def fixed_schedule(adversary: Program, nodes: int, cost: int) -> tuple[Schedule, str | None]:

@@ -200,18 +200,16 @@ def jamming() -> Page:
             for jam, each, known, floor in zip(jams, runs, exact, floors, strict=True)
         ),
     )
+    longer = exact[-1].latency / exact[0].latency - 1
     yield claim(
-        exact[-1].latency < 1.25 * exact[0].latency
+        longer < 0.25
         and all(
             floor <= known.collision_cost <= 1.05 * floor + 2
             for floor, known in zip(floors, exact, strict=True)
         ),
-        "The latency hardly suffers: with nine slots in ten jammed it is "
-        f"{exact[-1].latency / exact[0].latency - 1:.0%} "
-        "longer, since the next doubling makes up for the lost chances. The collision cost does suffer. "
-        "A lone send "
-        "is jammed with probability j and is then charged, so no protocol can pay less than C j / (1 − "
-        "j), and Lowball "
+        f"The latency hardly suffers: with nine slots in ten jammed it is {longer:.0%} longer, since the "
+        "next doublings make up for the lost chances. The collision cost does suffer. A lone send is jammed "
+        "with probability j and is then charged, so no protocol can pay less than C j / (1 − j), and Lowball "
         "pays little more. The paper's bound of O(√C) on that cost therefore cannot hold once j is well "
         "above 1/√C.",
     )

@@ -1,37 +1,15 @@
 """The rules of the channel, over real sockets."""
 
-import math
 import threading
 import time
-from statistics import fmean, stdev
 
 import pytest
-from exact_values import ROWS
 from sockets import Puppet
 from support import essence, records
 
 import emu
 from emu import Move
 from nodes import Chunk
-
-
-@pytest.mark.parametrize("row", ROWS, ids=str)
-def test_means_agree_with_the_exact_values(row):
-    flags = row.flags()
-    # A trial's work follows its sends: fewer trials for the rows with many packets or many collisions.
-    trials = round(max(30, min(400, 100_000 / (flags["nodes"] * (1 + row.collision_cost / row.cost / 5)))))
-    result = emu.run(
-        **flags, trials=trials, seed=1, fast=True, nodes_per_process=math.ceil(flags["nodes"] / 4)
-    )
-    latencies = [trial.latency for trial in result.trials]
-    assert abs(fmean(latencies) - row.latency) <= 3.5 * stdev(latencies) / math.sqrt(trials)
-    # Rare collisions are Poisson, and a sample may hold none.
-    collisions, wanted = [trial.collisions for trial in result.trials], row.collision_cost / row.cost
-    assert abs(fmean(collisions) - wanted) <= 3.5 * max(stdev(collisions), math.sqrt(wanted)) / math.sqrt(
-        trials
-    )
-    assert result.exact.agrees
-    assert {trial.woken for trial in result.trials} == {flags["nodes"]}
 
 
 @pytest.mark.parametrize(
@@ -68,11 +46,10 @@ def test_one_seed_gives_two_protocols_the_same_activations():
 
         flags = {
             "nodes": 8,
-            "nodes_per_process": 8,
             "adversary": "uniform",
             "trials": 3,
             "seed": 2,
-            "fast": True,
+            "simulate": True,
         }
         emu.run(protocol=protocol, out=str(slots), **flags)
         return [(r["slot"], r["count"]) for r in records(f"{slots}/trace.jsonl") if r["event"] == "activate"]

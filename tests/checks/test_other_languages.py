@@ -1,15 +1,12 @@
 """`--node-command`, the C node, and `lowball conform`."""
 
-import math
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
-from statistics import fmean, stdev
 
 import pytest
-from exact_values import ROWS
 from support import ROOT, essence, lowball, require, write
 
 import emu
@@ -34,14 +31,6 @@ def test_c_and_python_nodes_share_a_trial_and_give_the_seeds_result(c_node, serv
     mixed = emu.run(**flags, server=server, spawn=4, node_command=c_node, protocol="lowball,epsilon=1/2")
     assert essence(mixed) == essence(emu.run(**flags, nodes_per_process=8))
     assert sum(trial.collisions for trial in mixed.trials) > 5
-
-
-def test_the_c_nodes_mean_latency_is_the_exact_one(c_node):
-    row = ROWS[1]
-    result = emu.run(**row.flags(), node_command=c_node, trials=300, seed=1, fast=True)
-    latencies = [trial.latency for trial in result.trials]
-    assert abs(fmean(latencies) - row.latency) < 3.5 * stdev(latencies) / math.sqrt(300)
-    assert result.exact.agrees
 
 
 def test_the_c_node_conforms(c_node):

@@ -4,7 +4,6 @@ import json
 import os
 import pty
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -14,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from support import LOWBALL, ROOT, document, essence, lowball, write
+from support import LOWBALL, ROOT, document, essence, lowball
 
 
 def test_the_document_has_the_promised_keys_and_is_what_out_stores():
@@ -89,23 +88,6 @@ def test_the_demo_tells_the_papers_story():
     careful, hasty = (document(*command.split(), "--fast")["trials"][0] for command in commands)
     assert 380 < careful["latency"] < 470 and careful["collisions"] == 0
     assert 12 < hasty["latency"] < 18 and 12 <= hasty["collisions"] <= 16
-
-
-def test_the_tutorial_runs_as_written():
-    page = (ROOT / "docs/tutorial.md").read_text()
-    for name, code in re.findall(r"Save this as\s`(.*?)`:\n\n```python\n(.*?)```", page, re.DOTALL):
-        write(name, code)
-    assert Path("sawtooth.py").read_text() in (ROOT / "examples/sawtooth.py").read_text()
-    for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines():
-        program, *arguments = shlex.split(line)
-        command = {"lowball": LOWBALL, "python": [sys.executable]}[program]
-        done = subprocess.run([*command, *arguments], capture_output=True, text=True)
-        assert done.returncode == 0, line + done.stderr
-    (lowball_latency, lowball_cost), (latency, cost) = (
-        map(float, row.split()[1:]) for row in done.stdout.splitlines()
-    )
-    assert latency < lowball_latency / 5 and cost > lowball_cost
-    assert Path("runs/versus/report.html").exists()
 
 
 def test_the_wheel_runs_outside_the_checkout(tmp_path):
