@@ -1,6 +1,7 @@
 """The adversary controller: play each trial against the server, and turn what it reports into events."""
 
 import asyncio
+import sys
 import time
 from collections import deque
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from emu.results.events import Emit, Ready
 from emu.results.recorder import Recorder
 from emu.results.result import Network
 from emu.scenario.settings import Setup
+from nodes.prints import refuse_breakpoint
 from nodes.program import Mistake
 
 T = TypeVar("T")
@@ -127,10 +129,13 @@ class Controller:
         recorder.end(totals["reason"], **measured, **more_totals)
 
     def _consult(self, step: Callable[..., T], *arguments: int) -> T:
-        self.deciding_since = time.monotonic()
+        self.deciding_since, hook = time.monotonic(), sys.breakpointhook
+        sys.breakpointhook = refuse_breakpoint
         try:
             return step(*arguments)
         except Mistake as mistake:
             raise BadInput(f"the adversary failed: {mistake}") from None
         finally:
             self.deciding_since = None
+            if hook is not refuse_breakpoint:  # as it is while another run's adversary decides
+                sys.breakpointhook = hook

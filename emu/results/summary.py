@@ -19,7 +19,8 @@ from emu.scenario.parsing import show_duration
 
 def summary(result: Document, out: str | None) -> list[str]:
     stored = [f"Stored in {out}."] if out else []
-    return ["", *table(figures(result)), "", *remarks(result), *stored]
+    known = result.exact.latency or result.summary.total_time.mean is not None
+    return [*(["", *table(figures(result))] if known else []), "", *remarks(result), *stored]
 
 
 def figures(result: Document) -> list[list[str]]:

@@ -179,7 +179,7 @@ def jamming() -> Page:
     plain_labels(axes.yaxis)
     axes.legend()
     yield "## Lowball under random jamming"
-    yield f"The paper does not analyse jamming. Here C = {cost:,} and n = {nodes}, and each point is 300 trials."
+    yield f"The paper does not analyse jamming. Here C = {cost:,}, n = {nodes}, and each point is 300 trials."
     yield (
         "jamming",
         "Lowball's latency, collision cost and total time against the jamming probability",

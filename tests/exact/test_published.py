@@ -57,8 +57,8 @@ def test_poisson_arrivals_have_the_mean_and_the_variance_of_their_rate():
 
 
 def test_multiplicative_comes_close_to_one_over_e():
-    [trial] = simulate(protocol="multiplicative", adversary="saturate", nodes=30, until=2500).trials
-    assert trial.throughput == pytest.approx(0.36, abs=0.025)
+    [trial] = simulate(protocol="multiplicative", adversary="saturate", nodes=100, until=2500).trials
+    assert trial.throughput == pytest.approx(0.36, abs=3 * math.sqrt(0.36 * 0.64 / 2500))
 
 
 @pytest.mark.parametrize(("protocol", "most"), [("willard", 12), ("decay,bound=256", 30)])
