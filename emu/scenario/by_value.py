@@ -1,8 +1,8 @@
 """Pickle a function with the values that the caller sees, in every module of the user's that it reaches.
 
 cloudpickle alone would have the other process import those modules, and so lose what the caller has changed.
-Here each is rebuilt in a space of its own. A module that the code holds as an object travels whole; of one
-that only holds a function, the globals that the function names travel.
+Here each is rebuilt in a space of its own, with the globals that the code may use. The rest stays behind, as
+it may be large or fail to pickle.
 """
 
 import functools
@@ -15,6 +15,7 @@ import threading
 from collections.abc import Iterable
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import cloudpickle
 
@@ -28,8 +29,10 @@ from nodes.space import Space
 
 Globals = dict[str, Any]
 _LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
+_SCALARS = str, int, float, bool, type(None)
 _CACHED = type(functools.cache(print))
 _FUNCTION_STATE = "name qualname module doc defaults kwdefaults dict"
+_INTROSPECTION = {"getattr", "hasattr", "vars", "dir", "globals", "eval", "exec", "getmembers", "__dict__"}
 _PLACE = {"__file__", "__path__"}
 _NOT_SENT = {"__builtins__", "__loader__", "__spec__", "__cached__", "__annotations__", "__warningregistry__"}
 
@@ -60,7 +63,8 @@ class _Reach:
         self._values: dict[tuple[int, str], object] = {}
         self._waiting: list[tuple[Globals, str]] = []
         self._read: set[tuple[int, CodeType]] = set()
-        self._whole: set[int] = set()
+        self._held: dict[int, Globals] = {}  # the modules that the code holds as objects
+        self._mentioned = {"__getattr__", "__all__", *(text for text in texts if isinstance(text, str))}
         self._space = Call(Space, self.space.title, self.space.first_path, self.space.sources)
         inner = inspect.unwrap(getattr(function, "func", function))
         self._home = getattr(inner, "__module__", None) or ""
@@ -72,8 +76,16 @@ class _Reach:
             _Pickler(self).dumps(function)
         except Exception as error:
             raise Mistake(f"something that cannot be sent to another process: {error}") from None
+        self._want_attributes()
         while self._waiting:
             self._try(*self._waiting.pop(0), needed)
+            if not self._waiting:
+                self._want_attributes()
+        for names in self._held.values():
+            for key in self._untried(names):
+                self._values[id(names), key] = (
+                    names[key] if _is_plain(names[key]) else _unforeseen(names, key)
+                )
 
     def everything(self, but: Iterable[str] = ()) -> Call:
         # Plain values first, as building a class or an instance may run code that reads them.
@@ -88,16 +100,15 @@ class _Reach:
             return module.partition(".")[0] not in OUR_PACKAGES
         return is_users(sys.modules.get(module or ""))
 
-    def module(self, names: Globals, whole: bool = False) -> Call:
+    def module(self, names: Globals, held: bool = False) -> Call:
         """What stands for the module with these globals."""
         if id(names) not in self._modules:
             name = names.get("__name__", "")
             current = getattr(sys.modules.get(name), "__dict__", None) is names
             self._modules[id(names)] = Call(Space.add, self._space, name if current else "")
             self._want(names, ["__name__", "__package__", *sorted(_PLACE)])
-        if whole and id(names) not in self._whole:
-            self._whole.add(id(names))
-            self._want(names, sorted(names.keys() - _NOT_SENT))
+        if held:
+            self._held[id(names)] = names
         return self._modules[id(names)]
 
     def read(self, function: FunctionType) -> None:
@@ -106,18 +117,29 @@ class _Reach:
             return
         self._read.add((id(names), code))
         used = bytecode.global_names(code)
-        self.module(names, whole=bool(used & {"globals", "eval", "exec"}))
+        self.module(names, held=bool(used & {"globals", "eval", "exec"}))
         self._want(names, sorted(used - _NOT_SENT))
         imported = bytecode.imports(code, names.get("__package__") or "", self._texts)
         codes = gather(self.space, imported, self._texts, self._take_if_imported)
+        self._mentioned.update(*map(bytecode.mentions, [code, *codes]))
         self.has_sets |= any(map(bytecode.has_sets, [code, *codes]))
 
     def _take_if_imported(self, name: str) -> bool:
         module = sys.modules.get(name)
         if module and is_users(module) and not _is_compiled(module):
-            self.module(vars(module), whole=True)
+            self.module(vars(module), held=True)
             return True
         return module is not None and not is_users(module)
+
+    def _want_attributes(self) -> None:
+        computes_names = bool(self._mentioned & _INTROSPECTION)
+        for names in self._held.values():
+            self._want(
+                names, [key for key in self._untried(names) if computes_names or key in self._mentioned]
+            )
+
+    def _untried(self, names: Globals) -> list[str]:
+        return [key for key in sorted(names.keys() - _NOT_SENT) if (id(names), key) not in self._values]
 
     def _want(self, names: Globals, keys: Iterable[str]) -> None:
         self._waiting += [(names, key) for key in keys if key in names]
@@ -155,7 +177,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if issubclass(kind, ModuleType) and is_users(value):
             if _is_compiled(value):
                 return NotImplemented
-            return rebuilding.last, (reach.module(vars(value), whole=True),)
+            return rebuilding.last, (reach.module(vars(value), held=True),)
         if kind is FunctionType and reach.travels(value.__globals__.get("__name__")):
             reach.read(value)
             state = {f"__{key}__": getattr(value, f"__{key}__") for key in _FUNCTION_STATE.split()}
@@ -176,6 +198,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             make, arguments, *rest = cloudpickle.cloudpickle._dynamic_class_reduce(value)
             # Without its tracking number, or a process that has met the class would reuse that one.
             return make, (*arguments[:-2], None, arguments[-1]), *rest
+        if kind is TypeVar:  # it would be looked up in its module, which may still be empty
+            return TypeVar, (value.__name__,)
+        if kind is WeakKeyDictionary:  # `functools.singledispatch` keeps one
+            return WeakKeyDictionary, (dict(value),)
         if kind in _LOCKS:
             return _LOCKS[kind], ()
         if kind is threading.local:
@@ -199,8 +225,6 @@ class _Canonical(_Pickler):
         if type(value) is CodeType:
             parts = "code consts names varnames freevars argcount kwonlyargcount flags exceptiontable"
             return tuple, ([getattr(value, f"co_{part}") for part in parts.split()],)
-        if type(value) is TypeVar:
-            return str, (value.__name__,)
         if type(value) is Call and value.__reduce__()[0] is Space:
             return tuple, ()
         return super().reducer_override(value)
@@ -213,6 +237,18 @@ def _contents(cell: CellType) -> dict[str, object]:
         return {}
 
 
+def _is_plain(value: Any, depth: int = 8) -> bool:
+    if type(value) in (list, tuple, dict):
+        items = value.items() if type(value) is dict else value
+        return depth > 0 and all(_is_plain(item, depth - 1) for item in items)
+    return type(value) in _SCALARS
+
+
+def _unforeseen(names: Globals, key: str) -> Call:
+    why = f"{names.get('__name__')}.{key} was not sent to this process, as the code does not name it"
+    return Call(rebuilding.left_behind, why)
+
+
 def _is_compiled(module: object) -> bool:
     return str(getattr(module, "__file__", "")).endswith((".so", ".pyd"))
 
@@ -223,6 +259,6 @@ def _is_log(file: io.TextIOWrapper) -> bool:
 
 
 def _rank(value: object) -> int:
-    if type(value) in (str, int, float, bool, type(None), ModuleType):
+    if type(value) in (*_SCALARS, ModuleType):
         return 0
     return 1 if type(value) is FunctionType else 2 if issubclass(type(value), type) else 3

@@ -24,6 +24,11 @@ def names(code: CodeType) -> set[str]:
     return {name for part in nested(code) for name in part.co_names}
 
 
+def mentions(code: CodeType) -> set[str]:
+    """Its names, and the texts in it, which may be names too."""
+    return names(code) | {each for part in nested(code) for each in part.co_consts if isinstance(each, str)}
+
+
 def global_names(code: CodeType) -> set[str]:
     steps = (step for part in nested(code) for step in dis.get_instructions(part))
     return {step.argval for step in steps if step.opname.endswith(("_GLOBAL", "LOAD_NAME", "_OR_GLOBALS"))}

@@ -15,7 +15,7 @@ from nodes.program import Mistake
 from nodes.protocols import chunks, load_protocol
 
 CONFIG = """
-    import abc, contextlib, dataclasses, enum, functools, logging, threading
+    import abc, contextlib, dataclasses, enum, functools, logging, threading, typing
     import pkg.config
 
     P = 0.5
@@ -25,7 +25,13 @@ CONFIG = """
     class Mode(enum.Enum):
         CALM = 1
 
-    class Base(abc.ABC):
+    class Odd(Exception):
+        def __init__(self, a, b):
+            super().__init__()
+
+    NEVER_UNPICKLES, T = Odd(1, 2), typing.TypeVar("T")
+
+    class Base(abc.ABC, typing.Generic[T]):
         P = 0.5
         def get(self):
             return self.P
@@ -66,7 +72,8 @@ USES = {
     "a lazy import": "import config as c; p = c.P",
     "a lazy import from a package": "from pkg.config import P as p",
     "a module not yet imported": "from late import p",
-    "a computed name": "p = getattr(config, 'p'.upper(), 1)",
+    "a computed name": "p = getattr(pkg.config, 'p'.upper(), 1)",
+    "a library's look-up": "import operator; p = operator.attrgetter('p'.upper())(config)",
     "a cache": "p = config.cached()",
     "a library's decorator": "p = config.given().__enter__()",
     "one module, not two copies": "config.P = 0; config.put(0.01); p = (config.P + get()) / 2",
@@ -78,7 +85,7 @@ def study(monkeypatch):
     def study(use):
         write("code/config.py", CONFIG)
         write("code/pkg/__init__.py", "")
-        write("code/pkg/config.py", "import config\nP = 0.5\n")
+        write("code/pkg/config.py", "P = 0.5\n")
         write("code/late.py", "import config\np = config.P\n")
         head = "import math, config, pkg.config\nfrom config import get\nfrom nodes import Chunk\n"
         write("code/study.py", f"{head}def p():\n    {use}\n    yield Chunk(math.inf, p)\n")
