@@ -33,7 +33,8 @@ def locate(error: BaseException) -> str:
     text = str(error)
     if isinstance(error, SyntaxError) and error.filename:
         users, text = [*users, (error.filename, error.lineno or 1)], error.msg
-    report = f"{_places(users or frames[-1:])}{type(error).__name__}: {_PRIVATE_PREFIX.sub('', text)}"
+    kind = "" if isinstance(error, Mistake) else f"{type(error).__name__}: "
+    report = _places(users or frames[-1:]) + kind + _PRIVATE_PREFIX.sub("", text)
     if _size(report) <= REPORT_BYTES:
         return report
     return report.encode(errors="replace")[:REPORT_BYTES].decode(errors="ignore") + "..."

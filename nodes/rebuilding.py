@@ -22,6 +22,17 @@ def new_function(code: CodeType, module: ModuleType, closure: tuple[CellType, ..
     return FunctionType(code, vars(module), closure=closure)
 
 
+def new_class(make: Callable[..., type], arguments: tuple[object, ...], bases: list[type]) -> type:
+    """The `__init_subclass__` of these bases has had its effects in the caller, and must not run again."""
+    hooks = {base: vars(base)["__init_subclass__"] for base in bases if "__init_subclass__" in vars(base)}
+    for base in hooks:
+        del base.__init_subclass__
+    made = make(*arguments)
+    for base, hook in hooks.items():
+        set_attributes(base, {"__init_subclass__": hook})
+    return made
+
+
 def new_cell() -> CellType:
     return CellType()
 

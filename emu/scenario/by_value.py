@@ -9,6 +9,7 @@ import functools
 import hashlib
 import inspect
 import io
+import marshal
 import os
 import sys
 import threading
@@ -188,6 +189,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return rebuilding.new_function, arguments, state, None, None, rebuilding.set_attributes
         if kind is FunctionType and reach.travels(value.__module__):  # a library's wrapper around the user's
             return self._dynamic_function_reduce(value)
+        if kind is CodeType:  # cloudpickle may drop its file's name, which an error needs
+            return marshal.loads, (marshal.dumps(value),)
         if kind is CellType:
             return rebuilding.new_cell, (), _contents(value), None, None, rebuilding.set_attributes
         if kind is _CACHED and reach.travels(value.__module__):
@@ -197,7 +200,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 return NotImplemented
             make, arguments, *rest = cloudpickle.cloudpickle._dynamic_class_reduce(value)
             # Without its tracking number, or a process that has met the class would reuse that one.
-            return make, (*arguments[:-2], None, arguments[-1]), *rest
+            hooked = [base for base in value.__mro__[1:] if reach.travels(base.__module__)]
+            return rebuilding.new_class, (make, (*arguments[:-2], None, arguments[-1]), hooked), *rest
         if kind is TypeVar:  # it would be looked up in its module, which may still be empty
             return TypeVar, (value.__name__,)
         if kind is WeakKeyDictionary:  # `functools.singledispatch` keeps one

@@ -33,6 +33,8 @@ CONFIG = """
 
     class Base(abc.ABC, typing.Generic[T]):
         P = 0.5
+        def __init_subclass__(cls):
+            Base.P = 0.5
         def get(self):
             return self.P
 
@@ -124,7 +126,9 @@ def test_what_it_names_and_cannot_have_is_refused(study):
 
 
 def test_what_a_helper_turns_out_to_need_is_named(study):
-    with pytest.raises(Mistake, match=r"config\.STREAM, which cannot be sent"):
+    with pytest.raises(
+        Mistake, match=r"study\.py, line 5 -> config\.py, .*config\.STREAM, which cannot be sent"
+    ):
         next(chunks(pack(load_protocol(study("p = config.next_letter()").p)).unpack(), 16, 0))
 
 
