@@ -3,6 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = $(VENV)-lowest
 COMPOSE ?= $(shell docker compose version > /dev/null 2>&1 && echo docker compose || echo docker-compose)
+WITH_PAGE = $(COMPOSE) --file docker-compose.yml --file docker-compose.web.yml
 STAND_IN = lowball-stand-in:bookworm
 
 .PHONY: demo test test-lowest lint bench reproduce compose-demo compose-web offline-base test-containers engine
@@ -38,8 +39,7 @@ compose-demo: engine
 
 # The trap lets the shell outlive Ctrl-C, so that it removes the containers.
 compose-web: engine
-	@trap : INT TERM; $(COMPOSE) --profile web up --build --exit-code-from web channel node web; status=$$?; \
-		$(COMPOSE) --profile web down; exit $$status
+	@trap : INT TERM; $(WITH_PAGE) up --build --exit-code-from adversary; status=$$?; $(WITH_PAGE) down; exit $$status
 
 offline-base: engine $(VENV)/.core
 	scripts/offline-base.sh $(abspath $(BIN))/python $(STAND_IN)

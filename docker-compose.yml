@@ -1,5 +1,4 @@
 # docker compose up --build --exit-code-from adversary
-# With a live page: docker compose --profile web up --build --exit-code-from web channel node web
 # The LOWBALL_ variables change the scenario: see docs/containers.md.
 
 x-container: &container
@@ -41,7 +40,7 @@ services:
       replicas: ${LOWBALL_CONTAINERS:-8}
     depends_on: [channel]
 
-  adversary: &adversary
+  adversary:
     <<: *container
     # Its first act is to become the owner of the results folder, so that the files are yours. It never runs
     # a trial as root, and has no init process, which would stay root.
@@ -53,7 +52,7 @@ services:
     volumes:
       - "${LOWBALL_FOLDER:-./examples}:/protocols:ro"
       - "${LOWBALL_RESULTS:-./results}:/results"
-    environment: &scenario
+    environment:
       LOWBALL_CONTROL_KEY: ${LOWBALL_CONTROL_KEY:-demo-control-key}
       LOWBALL_CONTAINERS: ${LOWBALL_CONTAINERS:-8}
       LOWBALL_NODES_PER_CONTAINER: ${LOWBALL_NODES_PER_CONTAINER:-1}
@@ -76,19 +75,6 @@ services:
       node:
         condition: service_started
 
-  # In the adversary's place. An internal network cannot publish a port, so it alone is on a second one.
-  web:
-    <<: *adversary
-    profiles: [web]
-    networks: [air, page]
-    ports: ["127.0.0.1:${LOWBALL_WEB_PORT:-7448}:${LOWBALL_WEB_PORT:-7448}"]
-    stop_grace_period: 1m # it writes the report when it is stopped
-    environment:
-      <<: *scenario
-      LOWBALL_TRIALS: ${LOWBALL_TRIALS:-100}
-      LOWBALL_WEB_PORT: ${LOWBALL_WEB_PORT:-7448}
-
 networks:
   air:
     internal: true
-  page:

@@ -46,7 +46,7 @@ class Project:
     def make(self, target):
         env = self._env | {"COMPOSE_PROJECT_NAME": self.name}
         return self._start(
-            target, f"COMPOSE={shlex.join(COMPOSE)}", program=["make", "-C", str(ROOT)], env=env
+            target, f"COMPOSE={shlex.join(COMPOSE[:-2])}", program=["make", "-C", str(ROOT)], env=env
         )
 
     def do(self, *arguments, status=0):
@@ -107,7 +107,7 @@ def project(start):
 
     yield project
     for each in projects:
-        each.do("--profile", "web", "down", "--rmi", "local")
+        each.do("--file", str(ROOT / "docker-compose.web.yml"), "down", "--rmi", "local")
 
 
 def test_the_demo(project):
@@ -145,13 +145,12 @@ def test_the_page_is_published_on_loopback_until_it_is_stopped(project):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     run = project(containers=2, trials=2, web_port=port)
-    run.do("--profile", "web", "build")
+    run.do("build")
     make = run.make("compose-web")
     address = make.expect(rf"page stays at (http://127.0.0.1:{port}/\w+/)")[1]
     with build_opener(ProxyHandler({})).open(f"{address}frame", timeout=60) as answer:
         assert json.load(answer)["finished"] == 2
-    assert docker("port", *run.containers("web")) == f"{port}/tcp -> 127.0.0.1:{port}\n"
-    assert not run.containers("adversary")
+    assert docker("port", *run.containers("adversary")) == f"{port}/tcp -> 127.0.0.1:{port}\n"
     os.killpg(make.process.pid, signal.SIGINT)  # as Ctrl-C does
     make.process.wait(180)
     assert not run.leftovers() and "Traceback" not in make.output, make.output

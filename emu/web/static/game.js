@@ -10,7 +10,8 @@ function hintOf({ phase, asleep, packets, jam }, { until, trials }, trial) {
   if (phase === "between") return "The trial is over.";
   if (phase === "over") return `The game is over.${trials === 1 ? " With --trials N it has more rounds." : ""}`;
   if (phase === "watching") return "You have made your last move, and the trial plays itself out.";
-  if (asked.length) return `Coming with the next ${packets || !(empty || phase === "waiting") ? "slot" : "packet"}: ${asked.join(" and ")}.`;
+  const clockRuns = packets || !(empty || phase === "waiting");
+  if (asked.length) return `Coming with the next ${clockRuns ? "slot" : "packet"}: ${asked.join(" and ")}.`;
   if (phase === "waiting") return "You are the adversary. The trial begins when you activate a packet.";
   if (empty) return "Every packet has left, and the clock waits. Activate more, or end your moves.";
   if (asleep === 0) return "Every node is active. You can still jam.";
@@ -59,7 +60,9 @@ class Game {
   show(state, terms, trial) {
     const { phase, asleep } = state;
     const open = phase === "waiting" || phase === "playing";
-    const allowed = { activate: open && asleep !== 0, jam: open, finish: phase === "playing", next: phase === "between" };
+    const allowed = {
+      activate: open && asleep !== 0, jam: open, finish: phase === "playing", next: phase === "between",
+    };
     for (const [id, enabled] of Object.entries(allowed)) byId(id).disabled = !enabled;
     if (performance.now() >= this.refusedUntil) setText(byId("hint"), hintOf(state, terms, trial));
   }

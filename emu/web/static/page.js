@@ -1,6 +1,7 @@
 // The live page: ask the run for frames, and hand them to the waterfall.
 
 const [LIVE_MS, QUIET_MS, PATIENCE_MS] = [100, 1000, 20000];
+const LINGER_MS = 1200; // on a trial that has ended, or its success would never be seen
 
 class Page {
   constructor() {
@@ -10,7 +11,7 @@ class Page {
     byId("pause").onclick = () => this.toggle();
     byId("trials").onchange = ({ target }) => this.pick(target.value === "" ? null : Number(target.value));
     document.onkeydown = (event) => this.press(event) && event.preventDefault();
-    Object.assign(this, { root, picked: null, edition: null, trial: null, picks: 0 });
+    Object.assign(this, { root, picked: null, edition: null, trial: null, picks: 0, leaveAt: 0 });
   }
 
   async poll() {
@@ -24,7 +25,8 @@ class Page {
   async refresh() {
     const { trial, edition, picks } = this;
     const paused = trial && !this.waterfall.following;
-    const asked = { trial: paused ? trial.number : this.picked, known: trial?.number, offset: trial?.offset, edition };
+    const stays = paused || (this.picked === null && performance.now() < this.leaveAt);
+    const asked = { trial: stays ? trial.number : this.picked, known: trial?.number, offset: trial?.offset, edition };
     const query = new URLSearchParams(Object.entries(asked).filter(([, value]) => Number.isFinite(value)));
     const answer = await fetch(`frame?${query}`, { signal: AbortSignal.timeout(PATIENCE_MS) }).catch(() => null);
     const frame = answer?.ok && (await answer.json().catch(() => null));
@@ -41,10 +43,15 @@ class Page {
     if (frame.terms) this.setTerms(frame);
     const { terms, waterfall } = this;
     if (frame.trial && (waterfall.following || frame.trial.number === this.trial?.number)) {
-      if (frame.trial.number !== this.trial?.number) this.trial = new TrialData(terms, frame.trial.number);
+      if (frame.trial.number !== this.trial?.number) {
+        this.trial = new TrialData(terms, frame.trial.number);
+        this.leaveAt = frame.game ? 0 : Infinity;
+      }
       this.trial.take(frame.trial);
+      if (this.trial.ending) this.leaveAt = Math.min(this.leaveAt, performance.now() + LINGER_MS);
       waterfall.show(this.trial);
     }
+    if (!frame.trial) this.leaveAt = 0; // the run no longer has it
     if (frame.game) (this.game ??= new Game(() => this.pick(null))).show(frame.game, terms, this.trial);
     this.listTrials(frame.kept);
     setText(byId("message"), frame.message);
@@ -78,16 +85,17 @@ class Page {
     list.hidden = this.terms.trials === 1;
     if (this.picked !== null && !kept.includes(this.picked) && this.picked !== shown) this.picked = null;
     const numbers = this.picked === null || kept.includes(this.picked) ? kept : [this.picked, ...kept];
-    const latest = this.picked === null && shown !== undefined ? `Latest: trial ${whole(shown)}` : "Latest trial";
-    setText(list.options[0], latest);
+    const follows = this.picked === null && shown !== undefined;
+    setText(list.options[0], follows ? `Following: trial ${whole(shown)}` : "Follow the run");
     if (this.listed === String(numbers) || list.matches(":focus:hover")) return; // it may be open
     this.listed = String(numbers);
-    list.replaceChildren(list.options[0], ...numbers.map((number) => new Option(`Trial ${whole(number)}`, number)).reverse());
+    const options = numbers.map((number) => new Option(`Trial ${whole(number)}`, number));
+    list.replaceChildren(list.options[0], ...options.reverse());
     list.value = this.picked ?? "";
   }
 
   pick(number) {
-    Object.assign(this, { picked: number, picks: this.picks + 1 });
+    Object.assign(this, { picked: number, picks: this.picks + 1, leaveAt: 0 });
     byId("trials").value = number ?? "";
     byId("trials").blur();
     this.waterfall.follow(true);
@@ -101,7 +109,8 @@ class Page {
 
   press(event) {
     const { key, target, ctrlKey, metaKey, altKey, defaultPrevented } = event;
-    if (!this.waterfall || ctrlKey || metaKey || altKey || defaultPrevented || target.tagName === "SELECT") return false;
+    if (ctrlKey || metaKey || altKey || defaultPrevented) return false;
+    if (!this.waterfall || target.tagName === "SELECT") return false;
     if (this.game?.press(event)) return true;
     if (target.tagName === "INPUT") return false;
     if (key !== " ") return this.waterfall.press(event);

@@ -2,9 +2,8 @@
 
 const MOST_SYMBOLS = 2500; // beyond it a send is a speck
 const MOST_SPECKS = 30000;
-const CURVE_POINTS = 400;
-const CURVE_SPANS = 200;
-const [LOW_POWER, HIGH_POWER] = [-4, 2]; // of ten: the range of the contention
+const CURVE_POINTS = 300;
+const LOW_POWER = -4; // of ten: the least contention that is told from none
 
 const whole = (number) => Math.round(number).toLocaleString("en-US");
 
@@ -81,7 +80,7 @@ class Painter {
   rowLabels() {
     const { pen, scene, em } = this;
     const step = roundStep((0.95 * em) / scene.rowSize);
-    for (let row = 0; row < scene.rows; row += step) {
+    for (let row = scene.ranked ? 0 : (step - (scene.lowest % step)) % step; row < scene.rows; row += step) {
       this.label(whole(scene.packetIn(row)), scene.y(scene.packetIn(row)));
     }
     pen.save();
@@ -111,10 +110,11 @@ class Painter {
       reached = Math.max(to, from + 1);
     };
     const from = firstIndex(trial.jams, ({ through }) => through >= scene.firstSlot);
-    const [forced] = sample(trial.jams, from, firstIndex(trial.jams, ({ slot }) => slot > scene.lastSlot), 2000);
+    const to = firstIndex(trial.jams, ({ slot }) => slot > scene.lastSlot);
+    const forced = sample(trial.jams, from, to, MOST_DRAWN);
     for (const { slot, through } of forced) jam(slot, Math.min(through, trial.slot), forced.length < 100 ? 3 : 0);
     reached = -Infinity;
-    for (const slot of scene.within(trial.noise, (slot) => slot)[0]) jam(slot, slot, 0);
+    for (const slot of scene.within(trial.noise, (slot) => slot)) jam(slot, slot, 0);
     // Last, as a hold has no slots, and so is no part of a jam that goes on after it.
     for (const { slot, held, hold, collided } of scene.view.holds ? scene.outcomes : []) {
       const [from, to] = [scene.x(slot + held - hold), scene.x(slot + held)];
@@ -127,16 +127,18 @@ class Painter {
     const { rowSize, radius } = scene;
     const thickness = Math.max(0.6, Math.min(0.22 * this.em, rowSize * 0.3));
     // Rows that run together become a pale wash, on which the sends stand out.
-    const ink = rowSize < 2 && scene.spans.length > 100 ? INK.wash : INK.active;
+    const ink = rowSize < 2 ? INK.wash : INK.active;
     for (const span of scene.spans) {
       const from = span.started ? scene.xOfSlot(span.started, 0) : scene.width;
       const to = span.left ? scene.xOfSlot(span.left, 0.5) : scene.width;
       const arrival = span.arrived ? scene.xOfSlot(span.arrived, 0) : from;
-      const step = Math.ceil(4 / rowSize); // a large batch shows as many lines as can be told apart
+      const washed = rowSize < 2 && span.count > 1;
+      if (washed) fill(pen, ink, from, scene.y(span.packet) - rowSize / 2, to - from, span.count * rowSize);
+      const step = washed ? Math.ceil(6 / rowSize) : 1;
       for (let packet = span.packet; packet < span.packet + span.count; packet += step) {
         const y = scene.y(packet);
         if (from - arrival > 2 && rowSize > 2) waitingLine(pen, arrival, from, y);
-        fill(pen, ink, from, y - thickness / 2, Math.max(to - from, 0), thickness);
+        if (!washed) fill(pen, ink, from, y - thickness / 2, Math.max(to - from, 0), thickness);
         if (span.arrived > trial.horizon) SYMBOLS.arrival(pen, arrival, y, radius * 0.85);
       }
     }
@@ -176,8 +178,9 @@ class Painter {
 
   curveY(contention) {
     const { bottom, size } = this.scene.curve;
-    const power = Math.max(LOW_POWER, Math.min(HIGH_POWER, Math.log10(contention)));
-    return bottom - 2 - ((size - 4) * (power - LOW_POWER)) / (HIGH_POWER - LOW_POWER);
+    const highPower = Math.max(2, Math.log10(this.trial.terms.nodes));
+    const power = Math.max(LOW_POWER, Math.min(highPower, Math.log10(contention)));
+    return bottom - 2 - ((size - 4) * (power - LOW_POWER)) / (highPower - LOW_POWER);
   }
 
   curveScale() {
@@ -195,16 +198,14 @@ class Painter {
 
   curve() {
     const { pen, scene, trial } = this;
-    const started = scene.spans.filter((span) => span.started);
-    const [spans, weight] = sample(started, 0, started.length, CURVE_SPANS);
+    const xs = Array.from({ length: CURVE_POINTS + 1 }, (_, point) =>
+      scene.left + ((scene.right - scene.left) * point) / CURVE_POINTS);
+    const slots = xs.map((x) =>
+      Math.max(trial.horizon + 1, Math.min(trial.slotAt(scene.timeAt(x), scene.view.holds), scene.lastSlot)));
     Object.assign(pen, { strokeStyle: INK.blue, lineWidth: 0.14 * this.em, lineJoin: "round" });
     pen.beginPath();
-    for (let point = 0; point <= CURVE_POINTS; point++) {
-      const x = scene.left + ((scene.right - scene.left) * point) / CURVE_POINTS;
-      const slot = trial.slotAt(scene.timeAt(x), scene.view.holds);
-      const shown = Math.max(trial.horizon + 1, Math.min(slot, scene.lastSlot));
-      pen.lineTo(x, this.curveY(weight * trial.contention(shown, spans))); // a canvas skips NaN
-    }
+    // A canvas skips NaN, so the curve ends where the protocol was read no further.
+    trial.contention(slots, scene.started).forEach((level, point) => pen.lineTo(xs[point], this.curveY(level)));
     pen.stroke();
   }
 

@@ -4,18 +4,18 @@ const MOST_DRAWN = 6000; // of each sort of mark; more could not be told apart
 const MOST_RANKED = 1500;
 const LEAST_ROWS = 8;
 
-// An even sample of items[from..to), and how many items each one stands for.
+// An even sample of items[from..to).
 function sample(items, from, to, most) {
   const step = Math.max(1, Math.ceil((to - from) / most));
   const taken = [];
   for (let at = to - 1; at >= from; at -= step) taken.push(items[at]);
-  return [taken.reverse(), step];
+  return taken.reverse();
 }
 
 class Scene {
   // `view` has the times `from`, `to` and `now`, and whether `holds` take up room.
   constructor(trial, view, width, height, em) {
-    Object.assign(this, { trial, view, width, height, em, left: 5.6 * em, right: width - 1.2 * em });
+    Object.assign(this, { trial, view, width, height, em, left: 6.2 * em, right: width - 1.2 * em });
     const lane = (top, size) => ({ top, size, bottom: top + size, middle: top + size / 2 });
     this.overview = lane(height - 2.3 * em, 1.9 * em);
     this.axis = this.overview.top - 3.3 * em;
@@ -26,8 +26,8 @@ class Scene {
     this.packets = lane(top, (this.curve ? this.curve.top - 0.8 * em : this.axis) - top);
     this.scale = (this.right - this.left) / (view.to - view.from);
     this.firstSlot = trial.slotAt(view.from, view.holds);
-    this.lastSlot = Math.min(trial.slot, trial.slotAt(view.to, view.holds));
-    [this.outcomes, this.outcomeStep] = this.within(trial.outcomes, (outcome) => outcome.slot);
+    this.lastSlot = Math.min(trial.slot, trial.slotAt(Math.min(view.to, view.now - 0.01), view.holds));
+    this.outcomes = this.within(trial.outcomes, (outcome) => outcome.slot);
     this.findSpans();
     this.placeRows();
   }
@@ -47,9 +47,10 @@ class Scene {
     };
     const from = firstIndex(trial.gone, (span) => span.left >= this.firstSlot);
     for (let at = from; at < trial.gone.length; at++) sort(trial.gone[at], gone);
-    const [spans, weight] = sample(gone, 0, gone.length, MOST_DRAWN / 2);
-    for (const span of spans) span.weight = weight;
-    for (const span of [...trial.active, ...trial.queue]) sort(span, spans);
+    const present = [];
+    for (const span of [...trial.active, ...trial.queue]) sort(span, present);
+    const spans = sample(gone, 0, gone.length, MOST_DRAWN / 2).concat(present);
+    this.started = gone.concat(present);
     // Only the head of a queue gets rows, or an overload would squeeze out all that happens.
     const room = Math.min(40, Math.max(LEAST_ROWS, spans.length >> 1));
     waiting = waiting.slice(0, MOST_RANKED).sort((a, b) => a.packet - b.packet).slice(0, room);

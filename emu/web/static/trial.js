@@ -1,6 +1,7 @@
 // One trial, built from the frames of sketch.py.
 
 const [COLLISION, DELIVERY, JAM, NOISE, GONE] = [0, 1, 2, 3, 4];
+const SUMMED_PACKETS = 500;
 
 // The first index for which `holds` is true, given that it is true for all later ones.
 function firstIndex(items, holds) {
@@ -104,12 +105,17 @@ class TrialData {
     return chances[firstIndex(chances, ([lastAge]) => lastAge >= age)]?.[1] ?? NaN;
   }
 
-  // The expected number of senders in a slot, among spans that each stand for `weight` like them.
-  contention(slot, spans) {
-    let sum = 0;
-    for (const { count, started, left, weight } of spans) {
-      if (started <= slot && !(left < slot)) sum += count * weight * this.chanceAt(slot - started + 1);
+  // The expected number of senders in each of some ascending slots.
+  contention(slots, spans) {
+    const sums = slots.map(() => 0);
+    // The sample stays large at every moment, however many packets come and go.
+    const step = Math.ceil(Math.min(spans.length, this.terms.nodes) / SUMMED_PACKETS);
+    for (let index = 0; index < spans.length; index += step) {
+      const { count, started, left = Infinity, weight = 1 } = spans[index];
+      for (let at = firstIndex(slots, (slot) => slot >= started); slots[at] <= left; at++) {
+        sums[at] += step * weight * count * this.chanceAt(slots[at] - started + 1);
+      }
     }
-    return sum;
+    return sums;
   }
 }

@@ -5,6 +5,7 @@ const FITTED_OUTCOMES = 150; // a finished trial with no more is shown whole
 const LEAST_SPAN = 8;
 const OPENING_SPAN = 60;
 const EASE_MS = 130;
+const LONGEST_REST_MS = 200;
 
 class Waterfall {
   constructor(root, terms) {
@@ -35,7 +36,7 @@ class Waterfall {
   // Call it again whenever the trial has grown.
   show(trial) {
     if (trial !== this.trial) {
-      Object.assign(this, { trial, chosen: undefined, zoomedSpan: null, scene: null });
+      Object.assign(this, { trial, chosen: undefined, zoomedSpan: null, scene: null, nextPaint: 0 });
       this.joinedLate = Boolean(trial.ending || trial.behind);
       this.view.now = this.end();
       this.follow(true);
@@ -232,6 +233,7 @@ class Waterfall {
     const { firstSlot, lastSlot } = this.scene;
     this.part("range").textContent = lastSlot < firstSlot ? "" : `Slots ${whole(firstSlot)} to ${whole(lastSlot)}`;
     // A dense view is painted less often, which leaves time for the pointer, and for the run on this machine.
-    Object.assign(this, { painted: moment, nextPaint: performance.now() + 4 * (performance.now() - began) });
+    const ended = performance.now();
+    Object.assign(this, { painted: moment, nextPaint: ended + Math.min(3 * (ended - began), LONGEST_REST_MS) });
   }
 }

@@ -32,7 +32,7 @@ function totalsOf(trial) {
   const { arrived, waiting, collisions, delivered, dropped, sends, jams } = totals;
   const [slots, leaves] = [trial.overview.slots, terms.until !== "first"];
   const time = slots + collisions * terms.cost + delivered * terms.success_cost;
-  const contention = terms.chances.length && !ending ? trial.contention(slots, trial.active) : NaN;
+  const contention = terms.chances.length && !ending ? trial.contention([slots], trial.active)[0] : NaN;
   return [
     [leaves || !delivered ? "Slots" : "Latency", whole(slots)],
     ["Collisions", whole(collisions)],
@@ -40,7 +40,7 @@ function totalsOf(trial) {
     leaves && ["Throughput", ((delivered * (1 + terms.success_cost)) / (time || 1)).toFixed(3)],
     terms.cost > 0 && ["Collision cost", whole(collisions * terms.cost)],
     ["Active packets", whole(arrived - waiting - (leaves ? delivered + dropped : 0))],
-    leaves && ["Waiting", whole(waiting)],
+    leaves && ["Queued", whole(waiting)],
     dropped > 0 && ["Dropped", whole(dropped)],
     ["Sends", whole(sends)],
     jams > 0 && ["Jammed slots", whole(jams)],
@@ -51,9 +51,10 @@ function totalsOf(trial) {
 
 function verdictOf({ terms, ending, totals, slot, horizon }) {
   const lines = [];
+  const delivered = counted(totals.delivered, "packet");
   if (ending?.why) lines.push(`The trial had no success: ${ending.why}.`);
-  else if (ending && terms.until === "first") lines.push(`Packet ${whole(ending.winner)} sent alone in slot ${whole(slot)}.`);
-  else if (ending) lines.push(`The trial delivered ${counted(totals.delivered, "packet")} in ${counted(slot, "slot")}.`);
+  else if (ending && terms.until !== "first") lines.push(`The trial delivered ${delivered}.`);
+  else if (ending) lines.push(`Packet ${whole(ending.winner)} sent alone in slot ${whole(slot)}.`);
   if (ending && !ending.faithful) lines.push("It is not faithful, as a send was late or a node was lost.");
   if (horizon) lines.push(`Only the overview is kept of the first ${counted(horizon, "slot")}.`);
   return lines.join(" ");
@@ -63,7 +64,7 @@ function storyOf(trial, packet) {
   const span = trial.find(packet);
   const lines = [];
   const tell = (slot, words) => lines.push(`Slot ${whole(slot)}: ${words}.`);
-  if (span?.arrived) tell(span.arrived, span.started === span.arrived ? "it arrives" : "it arrives, and waits for a node");
+  if (span?.arrived) tell(span.arrived, `it arrives${span.started === span.arrived ? "" : ", and is queued"}`);
   if (span?.started && span.started !== span.arrived) tell(span.started, "it gets a node");
   const { outcomes } = trial;
   const from = firstIndex(outcomes, ({ slot }) => slot >= (span?.started ?? 0));
@@ -80,15 +81,16 @@ function storyOf(trial, packet) {
     } else if (jammed) {
       tell(slot, "it sends into a jam");
     } else {
-      const others = count > 2 ? counted(count - 1, "other") : `packet ${whole(senders.find((each) => each !== packet))}`;
-      tell(slot, `it collides with ${others}`);
+      const other = senders.find((each) => each !== packet);
+      tell(slot, `it collides with ${count > 2 ? counted(count - 1, "other") : `packet ${whole(other)}`}`);
     }
   });
   if (span?.dropped) tell(span.left, "it gives up, and is dropped");
   const partial = !span || span.started <= trial.horizon || during.some((each) => each.count > each.senders.length);
   if (partial) lines.push("Part of its story may be missing here.");
   if (span?.sends !== undefined) {
-    lines.push(`It sent in ${counted(span.sends, "slot")}${span.listens ? `, and listened in ${whole(span.listens)}` : ""}.`);
+    const listened = span.listens ? `, and listened in ${whole(span.listens)}` : "";
+    lines.push(`It sent in ${counted(span.sends, "slot")}${listened}.`);
   } else if (!sends.length && !partial) {
     lines.push(trial.ending ? "It never sent." : "It has not sent yet.");
   }
