@@ -5,11 +5,12 @@ from typing import cast
 
 from channel_server.wire import FOREVER, MAX_SENDS
 from nodes.chunk import Signal
-from nodes.packet import FAULT, GONE, LISTEN, OLDEST, SEND, UNDECIDED, Step
+from nodes.packet import FAULT, GONE, LISTEN, OLDEST, SEND, UNDECIDED, Listening, Step
 
 STEPS_PER_PLAN = 64  # with the packet's CHUNKS_PER_STEP it bounds the work of one answer
-# Sends in an answer to `--lookahead auto`. They grow, as most trials end within a packet's first sends.
-FIRST_QUOTA, QUOTA_GROWTH = 1, 3
+# Under `--lookahead auto` an answer goes as far as its first send. Beyond that it is limited in sends and in
+# age. Both limits grow, as most trials end within a packet's first sends.
+FIRST_QUOTA, GROWTH, FIRST_HORIZON = 4, 3, 12
 
 # The last age covered, the ages at which it sends, the age from which it listens or 0, and what follows.
 Offer = tuple[int, list[int], int, str]
@@ -41,36 +42,42 @@ class Offers:
 
     def _gather(self, first: int, through: int) -> Offer:
         sends: list[int] = []
-        room, work = MAX_SENDS, STEPS_PER_PLAN
+        room, horizon, work = MAX_SENDS, through, STEPS_PER_PLAN
         if through == FOREVER:
-            room, self._quota = self._quota, min(QUOTA_GROWTH * self._quota, MAX_SENDS)
+            room, horizon = self._quota, FIRST_HORIZON + GROWTH * first
+            self._quota = min(GROWTH * room, MAX_SENDS)
         while self._step:
             age, what, detail = self._step
-            if what == GONE and age <= through + 1:
-                return age - 1, sends, 0, "end"
-            if max(age, first) > through and not (what == UNDECIDED and age == first):
-                return through, sends, 0, "more"
-            if what == LISTEN:
-                if detail.last > through or not detail.sends:
-                    never = detail.last == OLDEST and not detail.sends
-                    return FOREVER if never else min(detail.last, through), sends, max(age, first), "more"
-                return detail.last, [*sends, detail.last], max(age, first), "more"
-            if age > first and (what == FAULT or work <= 0):
-                return age - 1, sends, 0, "more"
-            if what == FAULT:
-                raise detail
-            step = next(self._steps, None)
-            if what == SEND:
+            if what == SEND and age <= through:
                 sends.append(age)
-                through = age if len(sends) >= room else through
-            elif step is None and age > first:
+                self._step = next(self._steps, None)
+                if detail:
+                    return age, sends, 0, "stuck"
+                through = age if len(sends) >= room or age > horizon else horizon
+            elif what == GONE and age <= through + 1:
+                return age - 1, sends, 0, "end"
+            elif max(age, first) > through and not (what == UNDECIDED and age == first):
+                return through, sends, 0, "more"
+            elif what == LISTEN:
+                return _listening(detail, sends, max(age, first), through)
+            elif age > first and (what == FAULT or work <= 0):
+                return age - 1, sends, 0, "more"
+            elif what == FAULT:
+                raise detail
+            elif (step := next(self._steps, None)) or age == first:
+                self._step, work = step, work - 1
+            else:
                 return (
                     age - 1,
                     sends,
                     0,
                     "more",
                 )  # so a trial falls silent in the same slot at every lookahead
-            self._step, work = step, work - (what == UNDECIDED)
-            if what == SEND and detail:
-                return age, sends, 0, "stuck"
         return FOREVER, sends, 0, "more"
+
+
+def _listening(listening: Listening, sends: list[int], since: int, through: int) -> Offer:
+    if listening.sends and listening.last <= through:
+        return listening.last, [*sends, listening.last], since, "more"
+    for_good = listening.last == OLDEST and not listening.sends
+    return FOREVER if for_good else min(listening.last, through), sends, since, "more"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from channel_server.wire import FOREVER, MAX_SENDS
 from nodes.calendar import Calendar
-from nodes.offers import FIRST_QUOTA, QUOTA_GROWTH, STEPS_PER_PLAN, Offers
+from nodes.offers import FIRST_HORIZON, FIRST_QUOTA, GROWTH, STEPS_PER_PLAN, Offers
 from nodes.packet import FAULT, first_ages, steps
 from nodes.program import Program
 
@@ -36,8 +36,10 @@ class Planner:
 
     def _gather(self, first: int, through: int, sends: list[int], stuck: list[int]) -> int:
         calendar, enough, work = self._calendar, MAX_SENDS, STEPS_PER_PLAN + self._size
+        horizon = through
         if through == FOREVER:
-            enough, self._quota = self._quota, min(QUOTA_GROWTH * self._quota, MAX_SENDS)
+            enough, horizon = self._quota, FIRST_HORIZON + GROWTH * first
+            self._quota = min(GROWTH * enough, MAX_SENDS)
         while (age := calendar.first()) < FOREVER:
             undecided = calendar.others.get(age, ())
             if age > through or (age > first and undecided and work <= 0):
@@ -58,7 +60,7 @@ class Planner:
                 sends += pairs
                 stuck += [age] * len(others)
                 calendar.file_next_steps(members)
-                through = age if len(sends) >= 2 * enough else through
+                through = age if len(sends) >= 2 * enough or age > horizon else horizon
             elif age > first and calendar.first() == FOREVER:
                 return age - 1  # so a trial falls silent in the same slot at every lookahead
         return FOREVER

@@ -45,9 +45,7 @@ class Story(Watcher):
         self._setup, scenario = setup, setup.scenario
         nodes = counted(scenario.nodes, "node")
         protocol = setup.protocol.label if setup.protocol else scenario.protocol
-        place = (
-            "are simulated in memory" if scenario.simulate else f"joined in {counted(processes, 'process')}"
-        )
+        place = "simulated in memory" if scenario.simulate else f"joined in {counted(processes, 'process')}"
         self.tell(f"{nodes} {place}: {protocol} against {setup.adversary.label}, seed {scenario.seed}")
         self.tell(_terms(scenario))
 

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from emu.emulation.controller import Controller
+from emu.errors import BadInput
 from emu.results.events import Emit
 from emu.scenario.settings import Setup
 
@@ -35,6 +36,8 @@ def emulate(
             worker.unstick(setup.scenario.timeout_ns / 1e9, NoMoveWithinTheTimeout)
     finally:
         worker.stop()
+    if isinstance(worker.error, NoMoveWithinTheTimeout):  # it landed between two of the adversary's moves
+        raise BadInput(f"the adversary made no move that counts within {setup.scenario.timeout} (--timeout)")
     if worker.error:
         raise worker.error
 

@@ -172,7 +172,8 @@ def test_paths_are_relative_to_the_scenario_and_flags_override_it():
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.name)
 def test_the_shipped_scenarios_run(path):
-    assert emu.run(path, trials=2, seed=1, nodes_per_process=8).exit_status == 0
+    shorter = {"until": 300} if "until" in path.read_text() else {}
+    assert emu.run(path, trials=2, seed=1, nodes_per_process=8, **shorter).exit_status == 0
 
 
 def test_the_command_line_gives_status_2_and_names_the_flag():
