@@ -113,21 +113,9 @@ def test_a_full_disk_is_reported_and_leaves_whole_records():
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
-    done = lowball(
-        "run",
-        "--slot",
-        0,
-        "--nodes",
-        2,
-        "--trials",
-        1000,
-        "--seed",
-        1,
-        "--pcap",
-        "full.pcap",
-        status=3,
-        preexec_fn=limit,
-    )
+    flags = "--slot 0 --nodes 2 --trials 1000 --seed 1 --pcap full.pcap"
+    no_cache = {"PYTHONDONTWRITEBYTECODE": "1"}  # the limit would leave compiled modules cut short
+    done = lowball("run", *flags.split(), status=3, env=no_cache, preexec_fn=limit)
     assert "cannot write full.pcap: File too large" in done.stderr
     assert len(tshark("full.pcap", "lowball.kind")) > 50
 
