@@ -53,7 +53,7 @@ def any_crowd() -> Page:
     runs = [run(protocol="lowball", cost=4096, nodes=n, trials=60).summary.total_time for n in measured]
     points(axes, measured, runs, "black", "lowball, measured")
     log_axes(axes, "packets in the batch", "expected total time (slot times)")
-    axes.set(ylim=(100, 1e8), title="The time to wake up when a collision costs 4,096 slots")
+    axes.set(ylim=(40, 1e8), title="The time to wake up when a collision costs 4,096 slots")
     axes.legend(loc="upper left", fontsize=9)
     ours, climb = totals["lowball"], totals["climb"]
     ahead = next(n for i, n in enumerate(sizes) if all(ours[i] < totals[name][i] for name in [*WAKERS][1:]))
