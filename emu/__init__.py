@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from emu.results.result import Result
     from emu.results.trial import Trial
     from emu.study.exact_values import ExactValues
-    from emu.study.sweep_result import SweepResult
+    from emu.study.sweep.result import SweepResult
 
 __all__ = [
     "BadInput",
@@ -35,7 +35,7 @@ _LAZY = {
     "run_async": "emu.api",
     "expect": "emu.api",
     "sweep": "emu.api",
-    "SweepResult": "emu.study.sweep_result",
+    "SweepResult": "emu.study.sweep.result",
     "ExactValues": "emu.study.exact_values",
     "Result": "emu.results.result",
     "Trial": "emu.results.trial",

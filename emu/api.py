@@ -17,10 +17,10 @@ from emu.scenario.flags import from_flags, read
 from emu.scenario.prepare import prepare
 from emu.scenario.toml_file import read_scenario
 from emu.study.exact_values import ExactValues, compute, exact_values
-from emu.study.sweep import SweepWatcher, run_sweep
-from emu.study.sweep_grid import DEFAULT_TRIALS, read_grid
-from emu.study.sweep_result import SweepResult
-from emu.study.sweep_tables import SETTINGS, cell_rows, differing, show_cell, trial_rows
+from emu.study.sweep.grid import DEFAULT_TRIALS, read_grid
+from emu.study.sweep.result import SweepResult
+from emu.study.sweep.run import SweepWatcher, run_sweep
+from emu.study.sweep.tables import SETTINGS, cell_rows, differing, show_cell, trial_rows
 from nodes.chunk import Chunk, Listen
 
 Protocol = str | Callable[..., Iterator[Chunk | Listen]]

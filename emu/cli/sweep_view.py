@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from emu.cli.live import progress_bar
 from emu.cli.output import complain, fit, say, terminal
 from emu.results.formatting import counted, figure
-from emu.study.sweep import SweepWatcher
-from emu.study.sweep_cells import Cell, Sweep
-from emu.study.sweep_result import engines, headline_measures
-from emu.study.sweep_tables import cell_rows, show_cell, telling_settings
+from emu.study.sweep.cells import Cell, Sweep
+from emu.study.sweep.result import engines, headline_measures
+from emu.study.sweep.run import SweepWatcher
+from emu.study.sweep.tables import cell_rows, show_cell, telling_settings
 
 
 class SweepView(SweepWatcher):

@@ -11,7 +11,7 @@ from emu.errors import BadInput, Status, need_extra
 from emu.files.names import user_path
 
 if TYPE_CHECKING:
-    from emu.study.sweep_cells import Cell
+    from emu.study.sweep.cells import Cell
 
 LISTED_RANGE = 12  # the most values of a range that a message spells out
 
@@ -64,10 +64,10 @@ def sweep(
 
     from emu.cli.sweep_view import SweepView
     from emu.scenario.flags import read
-    from emu.study.sweep import run_sweep
-    from emu.study.sweep_folder import FORMAT
-    from emu.study.sweep_grid import read_grid
-    from emu.study.sweep_tables import cell_rows
+    from emu.study.sweep.folder import FORMAT
+    from emu.study.sweep.grid import read_grid
+    from emu.study.sweep.run import run_sweep
+    from emu.study.sweep.tables import cell_rows
 
     for name in "until", "feedback", "jam", "success_cost", "max_slots", "seed":
         if re.search(r",(?!0\d)", flags[name] or ""):

@@ -12,9 +12,9 @@ from emu.report.sweep_figure import BOUND, measures, plot
 from emu.report.sweep_layout import FAMILIES, Layout, layouts
 from emu.report.sweep_panel import MEASURES, title
 from emu.results.formatting import counted, figure, sentence
-from emu.study.sweep_folder import read_sweep
-from emu.study.sweep_result import describe
-from emu.study.sweep_tables import SETTINGS, Row, cell_rows, differing, show_cell, show_settings, show_value
+from emu.study.sweep.folder import read_sweep
+from emu.study.sweep.result import describe
+from emu.study.sweep.tables import SETTINGS, Row, cell_rows, differing, show_cell, show_settings, show_value
 
 MAX_FIGURES = 12  # of each kind of trial
 MAX_TABLE_ROWS = 500

@@ -18,7 +18,7 @@ from emu.scenario.flags import from_flags
 from emu.scenario.prepare import prepare
 from emu.study.attack import spread
 from emu.study.exact_values import total_of
-from emu.study.sweep_tables import Row
+from emu.study.sweep.tables import Row
 from nodes.protocols import PROTOCOLS
 
 BOUND = "the paper's bound √C/2"

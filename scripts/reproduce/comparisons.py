@@ -146,14 +146,13 @@ def batch_ranking() -> Page:
         ),
     )
     deaf = [sorted(protocols[:4], key=lambda name: total(name, cost)) for cost in (0, 4096)]
-    best = [min(protocols, key=lambda name: total(name, cost)) for cost in (0, 4096)]
+    best = {min(protocols, key=lambda name: total(name, cost)) for cost in costs}
     yield claim(
-        deaf[0][-1] == deaf[1][0] == "backoff",
+        deaf[0][-1] == deaf[1][0] == "backoff" and best == {"multiplicative"},
         "The ranking changes, as Anderton, Chakraborty and Young found. Of the four that never listen, "
-        "`backoff` is "
-        "the slowest while collisions are free and the quickest once they are dear, since it has the "
-        "fewest. Over "
-        f"all seven, `{best[0]}` is the quickest at C = 0 and `{best[1]}` at C = 4,096.",
+        "`backoff` is the slowest while collisions are free, and the quickest once they are dear, since it "
+        "has the fewest. `multiplicative` is the quickest of all at every C, but this batch is its best "
+        "case: its first probability, 0.01, is just right for 100 packets.",
     )
 
 

@@ -299,3 +299,39 @@ def test_the_stream_delivers_everything_once_and_in_order(messages, seed):
 def test_a_burst_of_foreseen_answers_is_too_short_to_pass_for_silence():
     # The read loop gives these answers without telling the host that it has heard the server.
     assert FORESEEN_SLOTS * LINGER_US * 1000 < SILENCE_NS
+
+
+def test_a_process_is_sent_no_more_questions_than_its_buffer_holds():
+    world, most = World({"nodes": 8000, "cost": 4096, "max_slots": 2}, together=8000), 0
+    world.arbiter._courier._window = 192
+    while not world.done:
+        world.step()
+        most = max(
+            most,
+            sum(not to_server and b"activate" in datagram for *_, to_server, datagram, _ in world.flight),
+        )
+    assert 30 < most < 92 and world.story() == world.wanted()
+
+
+def test_the_first_releases_controller_is_still_served():
+    class Released(World):
+        def _ask_for(self, trials):
+            self._stream.send("trial", 0, 1, 3, False)
+
+        def _control(self, kind, session, *fields):
+            told = len(self.messages)
+            super()._control(kind, session, *fields)
+            for message in self.messages[told:]:
+                if message[0] == "decide":
+                    self._stream.send("move", 1, FOREVER, False)
+                self.done |= message[0] == "result"
+
+    world = Released({"adversary": "drip,every=3", "protocol": "aloha,p=0.05", "seed": 2})
+    world._stream = Stream(1, world.rules.timeout_ns, 1 << 20)
+    world._stream.send("open", *world.rules[:15])
+    totals, wanted = world.play().messages[-1][1], world.wanted()[-1]
+    keys = (
+        "trial outcome reason latency collisions activated woken winner faithful wall_seconds stall_seconds"
+    )
+    assert list(totals) == keys.split()
+    assert all(totals[key] == wanted[key] for key in keys.split()[:-2])

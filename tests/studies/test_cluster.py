@@ -12,9 +12,9 @@ from study_support import command, table
 from support import PATIENCE, wait_for, write
 
 import emu
-from emu.study import sweep_cluster
-from emu.study.sweep import SweepWatcher, run_sweep
-from emu.study.sweep_grid import read_grid
+from emu.study.sweep import cluster as sweep_cluster
+from emu.study.sweep.grid import read_grid
+from emu.study.sweep.run import SweepWatcher, run_sweep
 
 STALLS = """
 import os, time

@@ -14,11 +14,11 @@ from emu.files.journal import Journal, read_journal, reading, replace_file
 from emu.results.result import Exact
 from emu.results.trial import Trial
 from emu.scenario.prepare import new_seed
-from emu.study.sweep_cells import RELEASED_KEY, ROLES, Cell, Role, Sweep, Variation
-from emu.study.sweep_grid import Point
-from emu.study.sweep_names import Names
-from emu.study.sweep_tables import cells_csv, trials_csv
-from emu.study.sweep_variants import Variant
+from emu.study.sweep.cells import RELEASED_KEY, ROLES, Cell, Role, Sweep, Variation
+from emu.study.sweep.grid import Point
+from emu.study.sweep.names import Names
+from emu.study.sweep.tables import cells_csv, trials_csv
+from emu.study.sweep.variants import Variant
 
 FORMAT = 1
 JOURNAL, TRIALS, CELLS = "sweep.jsonl", "trials.csv", "cells.csv"

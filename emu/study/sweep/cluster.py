@@ -15,7 +15,7 @@ from emu.errors import BadInput, RunBroke
 from emu.results.trial import Trial
 from emu.scenario.flags import Given, Settings
 from emu.scenario.parcel import Parcel
-from emu.study.sweep_job import Job, prepare_cell, run_cell
+from emu.study.sweep.job import Job, prepare_cell, run_cell
 from nodes.program import Mistake
 
 ANSWER_SECONDS = 10  # for the scheduler

@@ -8,13 +8,13 @@ from pathlib import Path
 from emu.errors import BadInput, need_extra
 from emu.results.trial import Trial
 from emu.scenario.flags import from_flags
-from emu.study.sweep_adoption import adopt_released_cells
-from emu.study.sweep_cells import Cell, Sweep
-from emu.study.sweep_cluster import Cluster, connect
-from emu.study.sweep_folder import open_store, stored_max_slots
-from emu.study.sweep_forecasts import Forecasts
-from emu.study.sweep_grid import Grid
-from emu.study.sweep_job import Job, run_cell
+from emu.study.sweep.adoption import adopt_released_cells
+from emu.study.sweep.cells import Cell, Sweep
+from emu.study.sweep.cluster import Cluster, connect
+from emu.study.sweep.folder import open_store, stored_max_slots
+from emu.study.sweep.forecasts import Forecasts
+from emu.study.sweep.grid import Grid
+from emu.study.sweep.job import Job, run_cell
 
 
 class SweepWatcher:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from emu.errors import BadInput
 from emu.scenario.flags import READERS, Given, Settings, from_flags, read
 from emu.scenario.settings import Scenario
-from emu.study.sweep_cells import RELEASED_KEY, ROLES, Key
-from emu.study.sweep_variants import Variant, variants
+from emu.study.sweep.cells import RELEASED_KEY, ROLES, Key
+from emu.study.sweep.variants import Variant, variants
 from nodes.mistakes import did_you_mean
 from nodes.protocols import FEEDBACK
 

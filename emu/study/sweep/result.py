@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from emu.results.formatting import counted, engine, figure, html_table
-from emu.study.sweep_tables import SETTINGS, Row, differing, show_value
+from emu.study.sweep.tables import SETTINGS, Row, differing, show_value
 
 SHOWN_CELLS = 20
 

@@ -15,12 +15,12 @@ from emu.results.result import Exact
 from emu.results.trial import Trial
 from emu.scenario.flags import from_flags
 from emu.scenario.parcel import released_identity
-from emu.study.sweep_cells import Cell, Role
-from emu.study.sweep_folder import SweepStore
-from emu.study.sweep_forecasts import Forecasts
-from emu.study.sweep_grid import Grid, Point
-from emu.study.sweep_job import Job, run_cell
-from emu.study.sweep_variants import Variant
+from emu.study.sweep.cells import Cell, Role
+from emu.study.sweep.folder import SweepStore
+from emu.study.sweep.forecasts import Forecasts
+from emu.study.sweep.grid import Grid, Point
+from emu.study.sweep.job import Job, run_cell
+from emu.study.sweep.variants import Variant
 
 _COMPARED = "outcome", "reason", "latency", "collisions", "activated", "winner"
 

@@ -10,7 +10,7 @@ from emu.files.names import inert
 from emu.results.intervals import Estimate, mean_estimate
 from emu.results.result import Exact, Expected, total_time
 from emu.results.trial import Trial, summarize
-from emu.study.sweep_cells import ROLES, Cell, Sweep
+from emu.study.sweep.cells import ROLES, Cell, Sweep
 
 Row = dict[str, Any]
 # Without the wall times, so that one seed always gives the same bytes.

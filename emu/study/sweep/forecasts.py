@@ -5,7 +5,7 @@ from itertools import islice
 
 from emu.exact.forecast import Forecast, forecast, forecast_together, spoiled_by_sets
 from emu.scenario.settings import Setup
-from emu.study.sweep_job import Job
+from emu.study.sweep.job import Job
 
 TOGETHER = 64  # a forecast can take megabytes
 

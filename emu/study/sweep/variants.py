@@ -13,7 +13,7 @@ from emu.errors import BadInput
 from emu.scenario.flags import Given, read
 from emu.scenario.loading import find_adversary, vary
 from emu.scenario.parcel import Parcel, identity, pack
-from emu.study.sweep_cells import Role, Value
+from emu.study.sweep.cells import Role, Value
 from nodes.mistakes import Mistake, did_you_mean
 from nodes.program import Function, Program
 from nodes.protocols import PROTOCOLS, load_protocol

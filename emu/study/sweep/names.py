@@ -2,8 +2,8 @@
 
 import re
 
-from emu.study.sweep_cells import Role, Sweep, Variation
-from emu.study.sweep_variants import Variant
+from emu.study.sweep.cells import Role, Sweep, Variation
+from emu.study.sweep.variants import Variant
 
 _VERSION = re.compile(r" \(version (\d+)\)$")
 
