@@ -6,8 +6,8 @@ and waiting packets start. Then it closes, when its time has come.
 - The adversary decides slot t after t-1 is closed, and t stays open until it has.
 - Under `wait` no slot closes while an answer is missing. Under `drop` it does, and the trial ends only
   once every missed intent is known to have changed nothing, or the trial is marked unfaithful.
-- During a hold no slot closes and nothing is reported. Nodes are asked meanwhile, so that their round trip
-  takes no time of its own.
+- During a hold nothing happens on the channel and nothing is reported. Nodes are asked meanwhile, so that
+  their round trip takes no time of its own.
 
 Only slots in which something happens are visited, so an empty stretch costs nothing.
 """
@@ -91,11 +91,16 @@ class Channel:
                 return self._hold[1] if self._hold else NEVER
             if intents.unanswered and now < (patience := self._patience()):
                 return self._hold[1] if self._hold else patience
+            if intents.dropped and now < (due := self._pacer.due(intents.closed)) and not self._lateness:
+                return self._hold[1] if self._hold else due
             if not self._opened:
                 self._open(now)
             elif self._hold:
-                return self._hold[1]
+                if not self._close_early(now):
+                    return self._hold[1]
             elif not (intents.agenda or intents.unanswered) and self._silent_for_good():
+                if now < (due := self._pacer.due(intents.closed)) and not self._lateness:
+                    return due
                 self._end("silent", now)
             elif self._lateness and now >= self._lateness.give_up_ns:
                 self._end("too-late", now)
@@ -189,6 +194,24 @@ class Channel:
         if self._on_collision != "quiet" and (intents.listeners or intents.unanswered):
             return min(slot, self.jammer.upcoming)
         return slot
+
+    def _close_early(self, now: int) -> bool:
+        """During a hold, pass the next slot if it is certain to be empty, and so ask its listeners in time.
+
+        Nothing is reported of such a slot, and the first one in which anything happens still waits for its
+        time.
+        """
+        intents, number = self.intents, self._next_visit()
+        slot = intents.agenda.get(number)
+        unchanging = number < min(self.turns.next - 1, self._limit[0], self.jammer.upcoming)
+        if (
+            not (unchanging and self._rules.lookahead == FOREVER and slot and intents.listeners)
+            or slot.senders
+            or self._lateness
+        ):
+            return False
+        self._close(number, now)
+        return True
 
     def _pass_through(self, number: int) -> bool:
         """Return whether that slot is jammed."""

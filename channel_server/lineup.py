@@ -11,6 +11,7 @@ from channel_server.bundles import Bundles
 from channel_server.courier import Courier, Peer
 from channel_server.pacing import Timing
 from channel_server.rules import Rules
+from channel_server.stream import Stream
 from channel_server.trial import Trial, Venue
 from channel_server.turns import Order
 from channel_server.wire import BUNDLES, FOREVER, LISTENS, NEVER, Rejected
@@ -30,7 +31,7 @@ class Lineup:
         courier: Courier,
         timing: Timing,
         identifiers: Iterator[int],
-        tell: Callable[..., None],
+        stream: Stream,
         network: Callable[[], dict[str, object]],
     ) -> None:
         self.trials: dict[int, Trial] = {}  # by identifier, the oldest first
@@ -42,7 +43,7 @@ class Lineup:
         bundled = (peer for peer in takers if self._together or (peer in singly and members[peer] > 1))
         self.bundles = Bundles(next(identifiers), bundled, courier)
         self._venue = Venue(rules, members, singly, courier, self.bundles, timing)
-        self._identifiers, self._tell, self._network = identifiers, tell, network
+        self._identifiers, self._stream, self._network = identifiers, stream, network
         self._queued: deque[tuple[int, Sequence[Order]]] = deque()
         self._lost: list[Peer] = []
         self._progress_ns = 0
@@ -110,15 +111,18 @@ class Lineup:
             if len(trial.events) >= MAX_UNTOLD_EVENTS:
                 self.due_ns = now  # it has been waiting for this
             for event in trial.events:
-                self._tell(*event)
+                if event[0] in ("decide", "idle"):
+                    self._stream.send(*event)
+                else:
+                    self._stream.send_soon(event)
             trial.events.clear()
             if trial.put_off:
                 trial.ask(trial.put_off, now)
             if not trial.over:
                 if now >= self._progress_ns:
-                    self._tell("progress", trial.channel.slot_at(now))
+                    self._stream.send("progress", trial.channel.slot_at(now))
                     self._progress_ns = now + PROGRESS_NS
                 return
             totals, more_totals = trial.result()
-            self._tell("result", totals, self._network(), more_totals)
+            self._stream.send("result", totals, self._network(), more_totals)
             del self.trials[trial.identifier]

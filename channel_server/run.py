@@ -155,7 +155,7 @@ class Run:
         tell("joined", self.rules.nodes - missing)
         if not missing:
             shared = self._courier, self._timing, self._identifiers
-            self.lineup = Lineup(self.rules, self.members, *shared, tell, self._network)
+            self.lineup = Lineup(self.rules, self.members, *shared, self._stream, self._network)
             tell("ready", self._protocol, len(self.members))
 
     def _network(self) -> dict[str, object]:

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import gc
 import ipaddress
 import os
 import select
@@ -21,6 +22,7 @@ from channel_server.run import Run
 RECEIVE_BUFFER = 4 << 20
 DATAGRAM_CHARGE = 2304  # what Linux counts against the receive buffer for a full datagram
 MAX_WINDOW = 192  # questions in flight
+GC_THRESHOLD = 20_000  # new objects between collections; sealed intents are many, and form no cycles
 READS_PER_TURN = 256
 # The loop's timers move in milliseconds. The last stretch before a deadline is slept in select(), which is
 # finer, and the very last is spun.
@@ -167,6 +169,8 @@ async def serve(
         log=log or (lambda line: None),
     )
     sock.setblocking(False)
+    gc.freeze()
+    gc.set_threshold(GC_THRESHOLD)
     loop.add_reader(sock.fileno(), _Pump(sock, arbiter, stopped).turn)
     try:
         await stopped

@@ -29,14 +29,16 @@ class NoServer(Exception):
 class Remote:
     """A socket that follows the server's name.
 
-    It is not connected: a connected socket drops answers from another address of the server, loses a send
-    to each earlier "port unreachable", and keeps a source address that the host may no longer have. The
-    session number in each datagram tells the server's from anyone else's.
+    It is connected only to `127.0.0.1`, which spares the kernel a route look-up for each datagram. A
+    connected socket drops answers from another address of the server, loses a send to each earlier "port
+    unreachable", and keeps a source address that the host may no longer have. The session number in each
+    datagram tells the server's from anyone else's.
     """
 
     def __init__(self, server: str, on_readable: Callable[[], None], linger_us: int = 0) -> None:
         self.sock: socket.socket | None = None
         self.address: wire.Address = ()
+        self.connected = False
         self.problem = ""  # with the last look-up
         self._host, self._port = wire.split_address(server)
         self._on_readable, self._linger_us = on_readable, linger_us
@@ -66,11 +68,19 @@ class Remote:
             self.sock.setblocking(self._linger_us > 0)  # after the loop has it, which makes it non-blocking
             for option in socket.SO_RCVTIMEO, socket.SO_SNDTIMEO:
                 self.sock.setsockopt(socket.SOL_SOCKET, option, struct.pack("ll", 0, self._linger_us))
+            if self._host == "127.0.0.1":
+                self.sock.connect(self.address)
+                self.connected = True
 
     def send(self, datagram: bytes) -> None:
         if self.sock:
             with suppress(OSError):  # no route, for now, is a loss like any other
-                self.sock.sendto(datagram, self.address)
+                self.sender()(datagram)
+
+    def sender(self) -> Callable[[bytes], int]:
+        sock = self.sock
+        assert sock
+        return sock.send if self.connected else lambda datagram: sock.sendto(datagram, self.address)
 
     def close(self) -> None:
         if self.sock:
@@ -99,17 +109,17 @@ async def serve_nodes(
 
     def on_readable() -> None:
         assert remote.sock
-        receive, read, send, address = host.receive, remote.sock.recv, remote.sock.sendto, remote.address
+        receive, read, send = host.receive, remote.sock.recv, remote.sender()
         busy = clock() - host.heard_ns < LINGER_US * 1000
         try:
             if answer := receive(read(_READ_BYTES), clock()):
-                send(answer, address)
+                send(answer)
             # A foreseen answer skips the call and the clock. `heard_ns` then lags by up to FORESEEN_SLOTS
             # lingers, which must stay under the host's SILENCE_NS.
             for _ in range(READS_PER_TURN if busy else 0):
                 datagram = read(_READ_BYTES)
                 if answer := host.foreseen.get(datagram) or receive(datagram, clock()):
-                    send(answer, address)
+                    send(answer)
         except OSError:
             pass  # it has gone quiet; or an answer is lost, and the server will ask again
         except Exception as error:  # the loop would only log it, and the run would hang

@@ -4,7 +4,7 @@ The controller writes orders to its standard input and reads reports from its st
 End of input, which even a controller's SIGKILL causes, is the order to end everything. Python nodes are
 forked from here, which is far cheaper than a new interpreter each; so this process has no loop or thread.
 
-Orders: exec(name, argv, env, fd), load(parcel, path), node(name, server, key, count, unpaced).
+Orders: exec(name, argv, env, fd), load(parcel, path), node(name, server, key, count, paced_cost).
 Reports: line(name, text), exit(name, status), error(text).
 """
 
@@ -32,7 +32,9 @@ from nodes import reaping, reseeding
 from nodes.client import LAST_WORDS, serve_nodes
 from nodes.prints import prepare_node_process
 from nodes.program import Mistake, Program
+from nodes.rehearsal import rehearse
 
+GC_THRESHOLD = 20_000  # new objects between collections; a large batch makes many, and they form no cycles
 MAX_LINE_BYTES = 2000
 _HANDLED = signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP
 
@@ -53,6 +55,7 @@ class Launcher:
         self._commands: list[subprocess.Popen[bytes]] = []  # kept, or subprocess would reap them itself
         self._loaded: tuple[Program, list[Any]] | None = None
         self._load_order: tuple[Any, ...] = ()
+        self._rehearsed = False
         self._protocol_files: set[int] = set()  # descriptors that it opened as it loaded
         self._highest = 2  # descriptor so far; the limit is no guide, as it can be 2^63 - 1
 
@@ -126,7 +129,11 @@ class Launcher:
         return command.pid
 
     def _fork(self, sink: int, *order: Any) -> int:
-        parent = os.getpid()
+        parent, paced_cost = os.getpid(), order[-1]
+        if self._loaded and paced_cost is not None and not self._rehearsed:
+            self._rehearsed = True
+            rehearse(self._loaded[0], paced_cost, 40)  # enough for the interpreter to specialise the code
+            gc.freeze()
         # Held back across the fork, or one could reach the child while it still has this process's handlers.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, _HANDLED)
         try:
@@ -145,7 +152,7 @@ class Launcher:
         server: str,
         key: str,
         count: int,
-        unpaced: bool,
+        paced_cost: int | None,
     ) -> NoReturn:
         try:
             signal.set_wakeup_fd(-1)
@@ -159,13 +166,16 @@ class Launcher:
             os.dup2(sink, 2)
             for below, above in pairwise([2, *sorted(self._protocol_files), self._highest + 1]):
                 os.closerange(below + 1, above)
-            if unpaced and sys.platform == "linux":
+            if paced_cost is None and sys.platform == "linux":
                 # Woken nodes then wait their turn instead of pushing the server aside in mid-round.
                 with suppress(OSError):
                     os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
             prepare_node_process()
             protocol, generators = self._loaded or _load(*self._load_order)
             reseeding.reseed(generators)
+            if paced_cost is not None:
+                rehearse(protocol, paced_cost, 2)
+            gc.set_threshold(GC_THRESHOLD)
             uvloop.run(serve_nodes(protocol, server, key, name, count, math.inf))
         except BaseException as error:
             for line in (str(error) or type(error).__name__).splitlines():

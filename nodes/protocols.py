@@ -68,9 +68,10 @@ def actions(
     try:
         generator = protocol.start(cost=cost, rng=Random(seed) if "rng" in protocol.wants else None)
         while True:
-            action = (
-                next(generator) if heard is None or not takes_replies(generator) else generator.send(heard)
-            )
+            if heard and (getattr(generator, "gi_yieldfrom", generator) is None or takes_replies(generator)):
+                action = generator.send(heard)
+            else:
+                action = next(generator)
             kind = type(action)
             if kind is Chunk or (kind is Listen and may_listen):
                 slots, probability = action

@@ -63,9 +63,10 @@ class Processes:
             "load", pickle.dumps(protocol), [os.fsencode(os.path.abspath(folder)) for folder in sys.path]
         )
 
-    def fork_node(self, name: str, server: str, key: str, count: int, unpaced: bool) -> None:
+    def fork_node(self, name: str, server: str, key: str, count: int, paced_cost: int | None) -> None:
+        """`paced_cost` is the run's C if it is paced, and otherwise None."""
         self._started.add(name)
-        self._order("node", name, server, key, count, unpaced)
+        self._order("node", name, server, key, count, paced_cost)
 
     def running(self, name: str) -> bool:
         return name in self._started and name not in self._statuses

@@ -200,7 +200,9 @@ class Testbed:
                     name, shlex.split(scenario.node_command), env | {"LOWBALL_SPAWNED": "1"}
                 )
             else:
-                self._processes.fork_node(name, self._address, self._guest_key, count, not scenario.slot_ns)
+                self._processes.fork_node(
+                    name, self._address, self._guest_key, count, scenario.cost if scenario.slot_ns else None
+                )
         if scenario.spawn < scenario.nodes:
             outside = scenario.nodes - scenario.spawn
             command = ["lowball", "node", "--server", self._address]
