@@ -67,11 +67,11 @@ def one_slot() -> Figures:
 
 def listeners() -> Figures:
     def busy_slot() -> float:
-        run = timed(**WIFI, fast=True, nodes=50, until=1000)
+        run = timed(**WIFI, fast=True, nodes=50, until=2500)
         [trial] = run.result.trials
         return run.seconds / (trial.collisions + (trial.delivered or 0))
 
-    ours, rounds = in_turns(5, busy_slot, lambda: 50 / floor(50))
+    ours, rounds = in_turns(3, busy_slot, lambda: 50 / floor(50))
     ratio = median(ours) / median(rounds)
     turns = spread([slot / each for slot, each in zip(ours, rounds, strict=True)], ".1f")
     detail = f"single turns from {turns}; {median(ours) * 1e3:.1f} ms a busy slot"

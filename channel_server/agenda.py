@@ -18,6 +18,7 @@ class Batch(Request):
     covered: int = 0  # the age through which its intents are in
     through: int = 0  # the age through which it may answer; 0 while it is not being asked
     asked_ns: int = 0
+    silence: bytes = b""  # the answer that is foreseen
     lost: bool = False
 
 

@@ -16,6 +16,7 @@ from channel_server.roster import Roster
 from channel_server.rules import Rules
 from channel_server.run import Run, WrongAnswers
 from channel_server.stream import Stream
+from channel_server.trial import Trial
 from channel_server.wire import NEVER, Address, Message, Rejected, encode, printable
 
 MAX_CONTROLLERS = 64
@@ -45,6 +46,7 @@ class Arbiter:
         self.run: Run | None = None
         self._rejections = Rejections()
         self.rejected = self._rejections.counts  # since the current or last run opened
+        self._trial: Trial | None = None  # the one under way, as of the last poll
         self._datagrams = 0
         self._private = private  # it ends with its one controller, which may therefore pause at will
         self._node_key, self._control_key, self._log = node_key, control_key, log
@@ -57,6 +59,8 @@ class Arbiter:
     def receive(self, datagram: bytes, address: Address, now: int) -> None:
         self._datagrams += 1
         try:
+            if self._trial and self._trial.receive_foreseen(datagram, address, now):
+                return
             message = wire.decode(datagram, wire.TO_SERVER)
             kind = message[1]
             if kind in {"join", "hello", "probe", "pong"}:
@@ -74,6 +78,7 @@ class Arbiter:
         for peer in courier.poll(now):
             self._forget(peer, self._rejections.explain_timeout(peer, now), now)
         deadline = self.run.poll(now) if self.run else NEVER
+        self._trial = self.run.lineup.head if self.run and self.run.lineup else None
         outbox, courier.outbox = courier.outbox, []
         for peer, stream in self._streams.items():
             outbox += [(datagram, peer.address) for datagram in stream.poll(now)]

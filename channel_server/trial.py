@@ -13,7 +13,10 @@ from channel_server.pacing import Timing
 from channel_server.randomness import derive_seed, packet_seeds, random_jams
 from channel_server.rules import FIRST, Rules
 from channel_server.seats import Seats
-from channel_server.wire import NEVER, NOBODY, Message, Rejected, encode
+from channel_server.wire import NEVER, NOBODY, Address, Message, Rejected, encode
+
+# The first questions of a round leave by themselves, so that nodes work while the rest are being written.
+VANGUARD = 8
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Trial:
     def __init__(self, identifier: int, number: int, venue: Venue, now: int) -> None:
         self.identifier = identifier
         self.events: list[tuple[object, ...]] = []  # for the caller to take
+        self.foreseen: dict[bytes, Batch] = {}  # the likeliest answers: no send in the one slot asked for
         self.put_off: list[Batch] = []  # whose process will answer only once the trials before it are over
         self._number, self._venue, self._courier = number, venue, venue.courier
         self._bundled, rules = venue.bundles.lanes, venue.rules
@@ -73,6 +77,16 @@ class Trial:
         else:
             self._plan(batch, message, now)
 
+    def receive_foreseen(self, datagram: bytes, address: Address, now: int) -> bool:
+        """Take an answer without decoding it, if it is one that was foreseen."""
+        batch = self.foreseen.get(datagram)
+        if batch is None or batch.peer.address != address:
+            return False
+        self._courier.answered(batch, now)
+        del self.foreseen[datagram]
+        self._intents.accept(batch, batch.through, (), (), now)
+        return True
+
     def lose(self, peer: Peer) -> None:
         """Stop waiting for a process. The trial is marked even if it was asleep: it was not woken."""
         self._seats.lost.add(peer)
@@ -92,8 +106,11 @@ class Trial:
         if self._wakes is not None:
             return NEVER
         deadline = self.channel.advance(now)
-        if self._intents.to_ask:
-            self.ask(self._intents.to_ask, now)
+        if to_ask := self._intents.to_ask:
+            if len(to_ask) == self._intents.unanswered > 2 * VANGUARD and not self._bundled:
+                self.ask([to_ask.pop() for _ in range(VANGUARD)], now)
+                return now
+            self.ask(to_ask, now)
         if self.channel.settled:
             self.channel.conclude()
             self._wake(now)
@@ -102,6 +119,7 @@ class Trial:
     def ask(self, batches: list[Batch], now: int) -> None:
         """Send each its question, and empty the list."""
         trial, bundled, ask = self.identifier, self._bundled, self._courier.ask
+        foreseen = None if self._venue.rules.drop or bundled else self.foreseen
         for batch in batches:
             peer = batch.peer
             if batch.lost:
@@ -113,6 +131,9 @@ class Trial:
                 question = encode("heard", *place, batch.covered, batch.through, batch.signal)
             else:
                 question = encode("feedback", peer.session, trial, batch.node, batch.covered, batch.through)
+                if batch.through == batch.covered + 1 and batch.size == 1 and foreseen is not None:
+                    batch.silence = encode("intent", peer.session, trial, batch.node, batch.through, False)
+                    foreseen[batch.silence] = batch
             if peer in bundled:
                 self._venue.bundles.ask(peer, question)
             else:
@@ -162,6 +183,7 @@ class Trial:
             self._courier.answered(batch, now)
         if self._venue.rules.drop:
             self.channel.before_late_answer(None, now)
+        self.foreseen.pop(batch.silence, None)
         self._intents.accept(batch, last, sends, stuck, now)
 
     def _offer(self, single: Single, message: Message, now: int) -> None:

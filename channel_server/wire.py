@@ -4,7 +4,7 @@ Every datagram is one msgpack array: `[VERSION, kind, session, *fields]`.
 """
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import msgpack
@@ -82,14 +82,19 @@ class Echo(Rejected):
 
 
 # The compiled packer holds the GIL throughout, so threads may share it. The pure-Python one does not.
-_pack = msgpack.packb if "fallback" in msgpack.Packer.__module__ else msgpack.Packer(buf_size=2048).pack
+pack: Callable[[object], bytes]
+pack = msgpack.packb if "fallback" in msgpack.Packer.__module__ else msgpack.Packer(buf_size=2048).pack
 _unpack = msgpack.unpackb
 
 
 def encode(*fields: object) -> bytes:
     """Pack `kind, session, *fields` as one datagram."""
-    datagram: bytes = _pack((VERSION, *fields))
-    return datagram
+    return pack((VERSION, *fields))
+
+
+def opening(*fields: object, more: int) -> bytes:
+    """The start of a datagram that has `more` fields after these. Append each as `pack` gives it."""
+    return encode(*fields, *[0] * more)[:-more]
 
 
 def encode_bundle(kind: str, session: int, run: int, serial: int, waiting: deque[bytes]) -> bytes:
@@ -98,8 +103,8 @@ def encode_bundle(kind: str, session: int, run: int, serial: int, waiting: deque
     while waiting and len(waiting[0]) <= room:
         room -= len(waiting[0])
         taken.append(waiting.popleft())
-    more = [_pack(bool(waiting))] if kind == "answers" else []
-    head = _pack((VERSION, kind, session, run, serial))[1:]
+    more = [pack(bool(waiting))] if kind == "answers" else []
+    head = pack((VERSION, kind, session, run, serial))[1:]
     # Each datagram is msgpack already, so only the two arrays' headers are written here.
     return b"".join([bytes([0x96 + len(more)]), head, b"\xdc", len(taken).to_bytes(2), *taken, *more])
 

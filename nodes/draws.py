@@ -6,14 +6,14 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import count
+from itertools import chain, repeat
 from math import log
 from struct import Struct
 
 _STEP, _FIRST_MIX, _SECOND_MIX = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 _MASK = 2**64 - 1
 _FEW, _MANY = 8, 64  # words that are worth laying side by side, and the most that are
-_BLOCK = 24
+_BLOCK = 20
 
 
 def draw(seed: int, number: int) -> float:
@@ -37,10 +37,11 @@ def first_draws(seeds: Sequence[int]) -> list[float]:
 def later_draws(seed: int) -> Iterator[list[float]]:
     """Its draws from the second on, in lists that grow, as most packets need few."""
     yield [draw(seed, 2)]
-    yield [draw(seed, 3)]
-    _, ones, ramp, *_ = _lanes(_BLOCK)
-    for number in count(4, _BLOCK):
-        yield _mix(((seed + number * _STEP) & _MASK) * ones + ramp, _BLOCK)
+    number = 3
+    for size in chain([_FEW], repeat(_BLOCK)):
+        _, ones, ramp, _, _ = _lanes(size)
+        yield _mix(((seed + number * _STEP) & _MASK) * ones + ramp, size)
+        number += size
 
 
 @cache

@@ -5,6 +5,7 @@ while the server is silent.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 
 from channel_server import wire
 from channel_server.wire import Message, encode
@@ -15,7 +16,7 @@ from nodes.trial import Trial
 SILENCE_NS = 4_000_000_000  # longer than the gap between keep-alives
 FIRST_KNOCK_NS = 50_000_000
 LAST_KNOCK_NS = 500_000_000
-FORESEEN_SLOTS = 64
+FORESEEN_SLOTS = 128
 LOGGED_TRIALS = 20  # in a burst; a fast run has thousands a minute
 BURST_GAP_NS = 1_000_000_000
 
@@ -134,12 +135,17 @@ class Host:
         """
         session, number = self._session, self._number
         most = age + FORESEEN_SLOTS - (age + session) % FORESEEN_SLOTS - 1
-        self.foreseen = {
-            encode("feedback", session, number, node, each, each + 1): trial.encode_plan(
-                node, each + 1, each + 1
-            )
-            for each in range(age, min(trial.batches[node].planner.quiet_through, most))
-        }
+        batch = trial.batches[node]
+        ages = [*map(wire.pack, range(age, min(batch.planner.quiet_through, most) + 1))]
+        question = wire.opening("feedback", session, number, node, more=2)
+        if batch.size == 1:
+            answer, silent = wire.opening("intent", session, number, node, more=2), wire.pack(False)
+            self.foreseen = {question + last + each: answer + each + silent for last, each in pairwise(ages)}
+        else:
+            answer, silent = wire.opening("plan", session, number, node, more=4), wire.pack(()) * 2
+            self.foreseen = {
+                question + last + each: answer + 2 * each + silent for last, each in pairwise(ages)
+            }
 
     def _say(self, line: str) -> None:
         if self._log and self._burst <= LOGGED_TRIALS:

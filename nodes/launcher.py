@@ -173,10 +173,14 @@ class Launcher:
             prepare_node_process()
             protocol, generators = self._loaded or _load(*self._load_order)
             reseeding.reseed(generators)
-            if paced_cost is not None:
-                rehearse(protocol, paced_cost, 2)
             gc.set_threshold(GC_THRESHOLD)
-            uvloop.run(serve_nodes(protocol, server, key, name, count, math.inf))
+
+            async def serve() -> None:
+                if paced_cost is not None:
+                    rehearse(protocol, paced_cost, 3)
+                await serve_nodes(protocol, server, key, name, count, math.inf)
+
+            uvloop.run(serve())
         except BaseException as error:
             for line in (str(error) or type(error).__name__).splitlines():
                 os.write(2, f"\n{LAST_WORDS}{line}\n".encode(errors="replace"))

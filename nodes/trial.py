@@ -3,7 +3,6 @@
 A repeated question gets the same bytes again. One that is out of turn gets None.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from channel_server import wire
@@ -47,13 +46,6 @@ class Trial:
             return self._offer(*question[4:])
         return self._activate(*question[4:]) if kind == "activate" else self._start(*question[4:])
 
-    def encode_plan(
-        self, node: int, first: int, last: int, sends: Sequence[int] = (), stuck: Sequence[int] = ()
-    ) -> bytes:
-        if first == last and not stuck and self.batches[node].size == 1:
-            return encode("intent", self._session, self._number, node, first, bool(sends))
-        return encode("plan", self._session, self._number, node, first, last, sends, stuck)
-
     def _activate(self, node: int, through: int, cost: int, seeds: Message) -> bytes | None:
         if node not in self.batches:
             sound = 0 < len(seeds) <= wire.MAX_BATCH and 0 <= node <= self._count - len(seeds) and cost >= 2
@@ -72,7 +64,11 @@ class Trial:
             return None
         planner = batch.planner
         if planner.covered <= age <= planner.quiet_through and age < through <= wire.FOREVER:
-            batch.answer = self.encode_plan(node, age + 1, *planner.plan(age, through))
+            last, sends, stuck = planner.plan(age, through)
+            if last == age + 1 and batch.size == 1 and not stuck:
+                batch.answer = encode("intent", self._session, self._number, node, last, bool(sends))
+            else:
+                batch.answer = encode("plan", self._session, self._number, node, age + 1, last, sends, stuck)
             batch.answered_age = age
         return batch.answer if age == batch.answered_age else None
 

@@ -29,6 +29,7 @@ SIGNALS: dict[str, tuple[Signal, Signal]] = {
     "carrier": ("busy", "busy"),
     "ternary": ("success", "collision"),
 }
+PACKETS_AHEAD = 20  # whose first draws are made early, since many at a time are quicker
 VISITS_PER_PAUSE = 2048
 JAMS_PER_VISIT = 200  # random ones, on average; it bounds the work between two pauses
 
@@ -54,6 +55,8 @@ class Model:
         self._on_success, self._on_collision = SIGNALS[scenario.feedback]
         # Packets, by their numbers.
         self._packets = calendar.packets
+        self._seeds: list[int] = []  # of the next packets
+        self._ages: list[int] = []  # before which they are silent
         self._listened: dict[int, int] = {}
         self._stuck: set[int] = set()  # those that send in every slot from now on
         self._started = self._waiting = self._stillborn = 0
@@ -94,17 +97,18 @@ class Model:
     def _open(self, slot: int, too_late: bool) -> bool:
         """Packets leave, the adversary moves, and packets start. Return False if all have left for good."""
         self._pass_jams(slot - 1)
+        calendar, scenario = self._calendar, self._scenario
         while True:
-            if slot in self._calendar.others:
+            if slot in calendar.others:
                 self._take_steps(slot, too_late)
-            empty = self._scenario.until == "all" and self._started and not (self._packets or self._waiting)
+            empty = scenario.until == "all" and self._started and not (self._packets or self._waiting)
             if empty and (self._turn > FOREVER or not self._player.has_more(self._turn)):
                 return False
             if too_late:
                 return True
             if slot == self._turn:
                 self._move(slot)
-            free = self._scenario.nodes - len(self._packets)
+            free = scenario.nodes - len(self._packets)
             if not (free and (self._waiting or self._endless)):
                 return True
             self._start(slot, free)
@@ -148,8 +152,15 @@ class Model:
         self._started, self._waiting = packets.stop, self._waiting - len(packets)
         if self._leaves:
             self._record.start(slot, len(packets))
-        seeds = self._seeds_of(packets)
-        self._calendar.add(slot - 1, packets, seeds, self._first_ages(seeds))
+        seeds, ages, size = self._seeds, self._ages, len(packets)
+        if len(seeds) < size:
+            more = self._seeds_of(
+                range(packets.start + len(seeds), packets.stop + PACKETS_AHEAD * bool(packets.start))
+            )
+            seeds += more
+            ages += self._first_ages(more)
+        self._calendar.add(slot - 1, packets, seeds[:size], ages[:size])
+        del seeds[:size], ages[:size]
 
     def _close(self, slot: int) -> bool | None:
         """Return whether any packet sent or stopped listening, or None after the success of a wakeup."""

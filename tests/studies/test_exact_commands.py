@@ -28,7 +28,7 @@ def test_expect_under_jamming_from_flags_and_from_a_file():
     found = json.loads(command("expect", "deep/s.toml", "--jam", 0, "--json"))
     assert found["total_time"]["mean"] == pytest.approx(10) and found["latency"]["quantiles"]["0.5"] == 1
     assert "latency (slots) infinite" in narrow(command("expect", "deep/s.toml", "--jam", 1))
-    assert "first success, not --until all" in command("expect", "deep/s.toml", "--until", "all", status=2)
+    assert "a wakeup, not --until all" in command("expect", "deep/s.toml", "--until", "all", status=2)
 
 
 def test_tune_refuses_a_cost_that_lowball_cannot_have():
