@@ -84,7 +84,8 @@ def read_value(what: str, text: str, parameter: inspect.Parameter | None, strict
         value = number(text)
     except ValueError:
         if numeric:
-            raise Mistake(f"{what} must be a number, not {text!r}") from None
+            hint = "; to try several values, use `lowball sweep --vary`" if text.count(",") > 1 else ""
+            raise Mistake(f"{what} must be a number, not {text!r}{hint}") from None
         return text
     if isinstance(value, int) and abs(value) < 1e300:
         return value

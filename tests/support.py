@@ -14,6 +14,7 @@ from pathlib import Path
 from textwrap import dedent
 
 import pytest
+import warm
 
 ROOT = Path(__file__).resolve().parent.parent
 LOWBALL = [sys.executable, "-m", "emu"]
@@ -21,10 +22,17 @@ PATIENCE = 90  # for what must happen in the end, however busy the machine is
 
 
 def lowball(*arguments, status=0, env=None, **options):
+    """With no option, the command is forked from an interpreter that has its imports done, which is
+    quicker.
+    """
     command = [*LOWBALL, *map(str, arguments)]
-    done = subprocess.run(
-        command, capture_output=True, text=True, timeout=2 * PATIENCE, env=os.environ | (env or {}), **options
-    )
+    if env or options:
+        environment = os.environ | (env or {})
+        done = subprocess.run(
+            command, capture_output=True, text=True, timeout=2 * PATIENCE, env=environment, **options
+        )
+    else:
+        done = warm.run(command[len(LOWBALL) :], 2 * PATIENCE)
     assert "Traceback" not in done.stderr + done.stdout, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done

@@ -76,7 +76,9 @@ class Story(Watcher):
             self.tell("  (and so on; --out stores every event)")
 
     def _sum_up(self, trial: Trial) -> None:
-        self._told, scenario = 0, self._setup.scenario
+        scenario = self._setup.scenario
+        # Where packets leave, one trial's opening shows enough of how it goes.
+        self._told = 0 if scenario.until == "first" else self._most_told + 1
         if not self._few_trials:
             self.progress(f"{trial.trial + 1:,} of {scenario.trials:,} trials are done")
             return
@@ -97,7 +99,7 @@ class Story(Watcher):
 
 def _terms(scenario: Scenario) -> str:
     """The channel, in short sentences."""
-    terms = [f"A collision costs C = {counted(scenario.cost, 'slot')}"]
+    terms = [f"A collision costs C = {counted(scenario.cost, 'slot time')}"]
     if scenario.success_cost:
         terms.append(f"a success costs {scenario.success_cost:,}")
     if scenario.jam:

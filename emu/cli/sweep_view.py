@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from emu.cli.live import progress_bar
 from emu.cli.output import complain, fit, say, terminal
 from emu.results.formatting import counted, figure
+from emu.results.summary import undelivered
 from emu.study.sweep.cells import Cell, Sweep
 from emu.study.sweep.result import engines, headline_measures
 from emu.study.sweep.run import SweepWatcher
@@ -44,8 +45,13 @@ class SweepView(SweepWatcher):
         if cell.error:
             self.notice(f"{place} FAILED: {cell.error}")
             return
-        means = (f"{name.replace('_', ' ')} {figure(row[f'{name}_mean'])}" for name in headline_measures(row))
+        means = (
+            f"{name.replace('_packet', '_delivery').replace('_', ' ')} {figure(row[f'{name}_mean'])}"
+            for name in headline_measures(row)
+        )
         line = f"{place}:\n      {', '.join(means)}"
+        if row["until"] != "first":
+            line += "".join(f"\n      {remark}" for remark in undelivered(cell.trials, cell.key.nodes))
         if row["cut_short"]:
             line += f"\n      This leaves out {counted(row['cut_short'], 'trial')} that had no success."
         if empty := row["no_success"] - row["cut_short"]:

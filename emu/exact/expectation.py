@@ -7,12 +7,12 @@ Time is covered in windows that double, until the rest is known: docs/study.md g
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from emu.adversary.moves import Schedule
 from emu.exact.ages import AgeTable, Floats
+from emu.exact.budgets import THOROUGH, Budget
 from emu.exact.distribution import Distribution
 from emu.exact.extrapolation import limit
 from emu.results.result import Expected
@@ -23,19 +23,6 @@ NEGLIGIBLE_LOG = -45.0
 POWER_LAW_CHUNKS = 50_000  # read before a tail is trusted to go on as it has
 INFINITE, UNSETTLED = Expected("infinite", None), Expected("not-converged", None)
 _ALWAYS_JAMMED = "every slot is jammed, so there is never a success, and every slot with a sender collides"
-
-
-class Budget(NamedTuple):
-    chunks: int
-    cells: int  # batches x stretches
-    lookout: (
-        int  # chunks that are examined even if the sums settle sooner, in case the protocol then gives up
-    )
-
-
-THOROUGH = Budget(2_500_000, 300_000_000, 20_000)
-QUICK = Budget(150_000, 10_000_000, 2_000)
-SEARCH = Budget(150_000, 3_000_000, 0)
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from emu.adversary.moves import Schedule
 from emu.adversary.schedule import unroll
-from emu.exact.ages import AgeTable, Profile
-from emu.exact.expectation import QUICK, Budget, Expectation, expect
+from emu.exact.budgets import QUICK, Budget
 from emu.exact.repeatability import REPEATS, STEPS, hidden_randomness, set_order, varies
-from emu.exact.verdict import MIN_TRIALS, judge
 from emu.results.result import Exact
 from emu.results.trial import Trial, averaged
 from emu.scenario.child_process import LIMIT_SECONDS, isolated
@@ -22,14 +20,19 @@ from emu.scenario.settings import Scenario, Setup
 from nodes.program import Mistake, Program
 from nodes.protocols import Listens, chunks
 
+# These need numpy, which a run that has no exact values is spared.
+if TYPE_CHECKING:
+    from emu.exact.ages import Profile
+    from emu.exact.expectation import Expectation
+
 STORED_CHUNKS = 20_000
 
 
 @dataclass(frozen=True)
 class Forecast:
-    expectation: Expectation | None = None
+    expectation: "Expectation | None" = None
     why_not: str | None = None  # if set, any expectation is only a guide: one schedule among those possible
-    profile: Profile | None = None
+    profile: "Profile | None" = None
     unrepeatable: bool = False
     packets: int = 0  # that its schedule activates
 
@@ -38,6 +41,8 @@ class Forecast:
         expectation = self.expectation
         if self.why_not or expectation is None:
             return Exact(note=self.why_not)
+        from emu.exact.verdict import MIN_TRIALS, judge
+
         latencies, collisions = averaged(trials)
         agrees, p_value, note = None, None, expectation.note
         if len(latencies) < len(trials):
@@ -128,6 +133,9 @@ def _forecast(protocol: Program, adversary: Program, scenario: Scenario, budget:
         return Forecast(why_not=why_not, unrepeatable=True)
     if problem := not_age_based(protocol, cost):
         return Forecast(why_not=problem)
+    from emu.exact.ages import AgeTable
+    from emu.exact.expectation import expect
+
     table = AgeTable(protocol, cost)
     expectation = expect(table, schedule, budget, scenario.jam)
     return Forecast(expectation, why_not, table.profile(), packets=sum(count for _, count in schedule))

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from emu.adversary.built_in import ADVERSARIES
 from emu.errors import BadInput
-from emu.exact.expectation import SEARCH
+from emu.exact.budgets import SEARCH
 from emu.exact.forecast import forecast
 from emu.report.page import GREY
 from emu.report.sweep_layout import Layout

@@ -42,7 +42,7 @@ _MARKS: Mapping[str, dict[str, Any]] = {
     "joins measured means": {"linestyle": ":"},
     "no collision seen": {"marker": "x", "linestyle": ""},
     "leaves out trials that had no success": {"marker": "o", "linestyle": "", "markerfacecolor": "white"},
-    "leaves out over 10% of the packets": {"marker": "o", "linestyle": "", "fillstyle": "bottom"},
+    "over 10% of packets undelivered": {"marker": "o", "linestyle": "", "fillstyle": "bottom"},
     "has no value on this axis": {"linestyle": "-."},
 }
 MEASURED, EXACT, JOINED, UNSEEN, PARTIAL, UNDELIVERED, LEVEL = _MARKS

@@ -113,7 +113,9 @@ def _throughput(axes: Axes, chosen: Chosen) -> str:
     if (bins := min(THROUGHPUT_BINS, len(course.successes[0]) // SUCCESSES_PER_BIN)) > 1:
         edges = bin_edges(chosen.last_slot, bins)
         shares = np.divide(*np.diff(times_through(edges)))
-        axes.stairs(shares, edges + 0.5, fill=True, color=GREEN, alpha=0.45, label="in each stretch")
+        axes.stairs(
+            shares, edges + 0.5, fill=True, color=GREEN, alpha=0.45, label="throughput in each stretch"
+        )
     axes.set(ylabel="throughput", ylim=(0, None))
     return f"Its throughput was {figure(chosen.trial.throughput)}."
 

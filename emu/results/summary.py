@@ -1,6 +1,7 @@
 """A result in a few lines."""
 
 import math
+from collections.abc import Sequence
 
 from emu.results.document import Document, total_time
 from emu.results.formatting import (
@@ -14,6 +15,7 @@ from emu.results.formatting import (
     span,
     table,
 )
+from emu.results.trial import Trial
 from emu.scenario.parsing import show_duration
 
 
@@ -38,6 +40,8 @@ def figures(result: Document) -> list[list[str]]:
             "sends": (measured.sends, None),
             "last delivery (slot)": rows.pop("latency (slots)"),
         } | rows
+        if result.scenario.until != "all":
+            del rows["last delivery (slot)"]  # it is just about the last slot
     several = any(estimate.low is not None for estimate, _ in rows.values())
     columns = [
         ["", *rows],
@@ -61,6 +65,8 @@ def remarks(result: Document) -> list[str]:
         lines.append("Latency is the slot of the success. Total time adds what the collisions cost.")
     else:
         lines.append("Throughput is the share of the total time that carried successes.")
+        lines.append("Delay is from a packet's arrival to its delivery, in slots, without the holds.")
+        lines += undelivered(result.trials, scenario.nodes)
     if exact.agrees:
         lines.append("The trials agree with the exact distribution.")
     elif exact.agrees is None and exact.note and exact.note != result.warning:
@@ -73,6 +79,24 @@ def remarks(result: Document) -> list[str]:
             else f"C is small for {nodes}, so only the paper's weaker bounds apply."
         )
     return lines + warnings(result)
+
+
+def undelivered(trials: Sequence[Trial], nodes: int) -> list[str]:
+    """What a mean over the delivered packets hides. Packets that hold a node at the end are to be
+    expected.
+    """
+    arrived, dropped = sum(t.activated for t in trials), sum(t.dropped or 0 for t in trials)
+    queued = sum(max(0, t.activated - (t.delivered or 0) - (t.dropped or 0) - nodes) for t in trials)
+    lines = (
+        [f"{dropped:,} of the {counted(arrived, 'packet')} ({dropped / arrived:.1%}) were dropped."]
+        if dropped
+        else []
+    )
+    if queued:
+        lines.append(
+            f"At least {counted(queued, 'packet')} never got a node. If the queue grows, so does the delay."
+        )
+    return lines
 
 
 def in_one_line(result: Document) -> str:

@@ -17,7 +17,8 @@ from channel_server.rules import MAX_SLOTS
 from emu.adversary.moves import Schedule
 from emu.adversary.schedule import unroll
 from emu.exact.ages import AgeTable
-from emu.exact.expectation import SEARCH, THOROUGH, Expectation, expect
+from emu.exact.budgets import SEARCH, THOROUGH
+from emu.exact.expectation import Expectation, expect
 from emu.scenario.loading import find_adversary
 from nodes.program import Mistake
 

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from emu.exact.ages import AgeTable, Floats
-from emu.exact.expectation import Budget, expect
+from emu.exact.budgets import Budget
+from emu.exact.expectation import expect
 from emu.study.attack import spread
 from nodes.lowball import constants
 from nodes.protocols import load_protocol

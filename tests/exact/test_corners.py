@@ -9,7 +9,8 @@ import pytest
 
 from channel_server.rules import MAX_COST, MAX_NODES, MAX_SLOTS
 from emu.exact.ages import AgeTable
-from emu.exact.expectation import QUICK, Budget, expect
+from emu.exact.budgets import QUICK, Budget
+from emu.exact.expectation import expect
 from emu.study import attack, tune
 from nodes import Chunk
 from nodes.lowball import constants

@@ -14,7 +14,8 @@ from support import document, lowball
 
 from emu.adversary.activation_file import read_script
 from emu.exact.ages import AgeTable
-from emu.exact.expectation import QUICK, THOROUGH, expect
+from emu.exact.budgets import QUICK, THOROUGH
+from emu.exact.expectation import expect
 from emu.exact.verdict import judge
 from emu.results.intervals import cost_estimate, latency_estimate, mean_estimate
 from emu.study.attack import attack

@@ -121,3 +121,11 @@ def test_nodes_and_the_server_import_only_msgpack_and_uvloop(module):
     }
     foreign = {name for name in imported - sys.stdlib_module_names if "cython" not in name and name[0] != "_"}
     assert foreign <= {"msgpack", "uvloop", "nodes", "channel_server"}
+
+
+def test_the_summary_tells_of_drops_and_of_a_queue():
+    flags = "--protocol", "dcf,cw_min=0,cw_max=0,retries=0", "--adversary", "poisson,rate=1000,packets=20"
+    text = lowball("run", "--simulate", *flags, "--nodes", 2, "--until", 3, "--seed", 1, status=1).stdout
+    assert (
+        "6 of the 20 packets (30.0%) were dropped" in text and "At least 12 packets never got a node" in text
+    )

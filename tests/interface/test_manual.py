@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import LOWBALL, ROOT, write
+from support import ROOT, lowball, write
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -25,10 +25,10 @@ def follow(text):
                 assert line.strip() == "..." or line in printed.splitlines(), printed
                 continue
             program, *arguments = shlex.split(line, comments=True)
-            if command := {"lowball": LOWBALL, "python": [sys.executable]}.get(program):
-                done = subprocess.run([*command, *arguments], capture_output=True, text=True)
-                assert done.returncode == line.endswith("# exits with 1"), line + done.stderr
-                printed += done.stdout
+            if program == "lowball":
+                printed += lowball(*arguments, status=line.endswith("# exits with 1")).stdout
+            elif program == "python":
+                printed += subprocess.check_output([sys.executable, *arguments], text=True)
     return printed
 
 
@@ -71,7 +71,7 @@ def test_the_page_on_debugging():
         Path("patient.py").read_text().replace("True:\n", 'True:\n        print("wait", wait)\n'),
     )
     for command in re.findall(r"(?m)^lowball (run .*?) +#", text):
-        printed = subprocess.run([*LOWBALL, *command.split()], capture_output=True, text=True).stderr
+        printed = lowball(*command.split(), status=1).stderr
         assert set(re.findall(r"(?m)^\[trial.*", text)) < set(
             re.sub(r"\[node-\d\] ", "", printed).splitlines()
         )

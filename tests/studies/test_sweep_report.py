@@ -88,9 +88,7 @@ def test_every_cell_is_in_a_figure_and_no_curve_mixes_settings():
 
 def test_points_that_leave_something_out_are_marked():
     overload = {"adversary": "poisson,rate=2", "protocol": "backoff", "until": 50, "trials": 2}
-    assert "leaves out over 10% of the packets" in draw(
-        Figure().subplots(), sweep(**overload), "nodes", "delay"
-    )
+    assert "over 10% of packets undelivered" in draw(Figure().subplots(), sweep(**overload), "nodes", "delay")
     cut = sweep(protocol="aloha", nodes=1, vary={"max_slots": [5]}, trials=20)
     assert "exact mean" in draw(Figure().subplots(), cut, "protocol_family", "latency")
     assert "leaves out trials that had no success" in draw(Figure().subplots(), cut, "nodes", "latency")

@@ -56,6 +56,7 @@ def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
                 **_columns("sends_per_packet", _per_packet(planned, "sends")),
                 **_columns("listens_per_packet", _per_packet(planned, "listens")),
                 "delivered_share": sum(t.delivered or 0 for t in planned) / arrived if arrived else None,
+                "dropped_share": sum(t.dropped or 0 for t in planned) / arrived if arrived else None,
                 "cut_short": len(cell.trials) - len(planned),
                 "warning": cell.warning,
             }
