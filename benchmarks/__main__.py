@@ -5,12 +5,12 @@ import platform
 import sys
 
 from benchmarks import real_time, scale
-from benchmarks.against_peer import against_peer
+from benchmarks.against_peer import against_peer, against_simpy
 
 CASES = {
     case.__name__: case
     for case in (
-        *(against_peer, real_time.paced, real_time.one_slot, real_time.listeners),
+        *(against_peer, against_simpy, real_time.paced, real_time.one_slot, real_time.listeners),
         *(scale.many_processes, scale.many_nodes, scale.scaling, scale.long_trials, scale.idle),
     )
 }

@@ -7,7 +7,7 @@ from random import Random
 from statistics import fmean, geometric_mean
 from typing import Any
 
-from benchmarks import peer
+from benchmarks import peer, slot_stepper
 from benchmarks.figures import Figure, Figures, medians, spread
 from benchmarks.probes import timed
 from emu.adversary.schedule import unroll
@@ -82,3 +82,19 @@ def against_peer() -> Figures:
             None if target is None else mean >= target,
             f"the geometric mean; from {spread(ratios[engine], '.3f')}",
         )
+
+
+def against_simpy() -> Figures:
+    """The kindest comparison: the workload with the fewest sends, against a model that visits every slot."""
+    (flags, trials), table, rng = WORKLOADS[0], slot_stepper.probability_table(4096), Random(1)
+
+    def stepped() -> float:
+        started = time.perf_counter()
+        slot_stepper.trial(table, flags["nodes"], rng)
+        return time.perf_counter() - started
+
+    theirs, ours = medians(3, stepped, partial(_ours, flags | {"fast": True}, trials, []))
+    case, ratio = "`--fast` on the first, against SimPy stepping through every slot", theirs / ours
+    yield Figure(
+        case, f"{ratio:,.0f} x its speed", "at least 300", ratio >= 300, f"SimPy takes {theirs:.1f} s a trial"
+    )

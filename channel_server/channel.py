@@ -58,6 +58,7 @@ class Channel:
             self._stride = 1 + int(min(JAMS_PER_STEP / rules.jam, glance))
         self._opened = False  # the slot after the last closed one
         self._hold: tuple[int, int] | None = None  # since, until
+        self._early_until = 0  # when the last slot that was closed early is really over
         self._held_back: list[tuple[object, ...]] = []
 
     @property
@@ -91,16 +92,14 @@ class Channel:
                 return self._hold[1] if self._hold else NEVER
             if intents.unanswered and now < (patience := self._patience()):
                 return self._hold[1] if self._hold else patience
-            if intents.dropped and now < (due := self._pacer.due(intents.closed)) and not self._lateness:
-                return self._hold[1] if self._hold else due
+            if now < self._early_until and (intents.dropped or not self._hold):
+                return self._hold[1] if self._hold else self._early_until
             if not self._opened:
                 self._open(now)
             elif self._hold:
                 if not self._close_early(now):
                     return self._hold[1]
             elif not (intents.agenda or intents.unanswered) and self._silent_for_good():
-                if now < (due := self._pacer.due(intents.closed)) and not self._lateness:
-                    return due
                 self._end("silent", now)
             elif self._lateness and now >= self._lateness.give_up_ns:
                 self._end("too-late", now)
@@ -201,15 +200,17 @@ class Channel:
         Nothing is reported of such a slot, and the first one in which anything happens still waits for its
         time.
         """
-        intents, number = self.intents, self._next_visit()
-        slot = intents.agenda.get(number)
-        unchanging = number < min(self.turns.next - 1, self._limit[0], self.jammer.upcoming)
+        if self._lateness or self._rules.lookahead < FOREVER or not self.intents.listeners:
+            return False
+        number = self._next_visit()
+        slot = self.intents.agenda.get(number)
         if (
-            not (unchanging and self._rules.lookahead == FOREVER and slot and intents.listeners)
+            not slot
             or slot.senders
-            or self._lateness
+            or number >= min(self.turns.next - 1, self._limit[0], self.jammer.upcoming)
         ):
             return False
+        self._early_until = self._pacer.due(number)
         self._close(number, now)
         return True
 

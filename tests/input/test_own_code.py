@@ -179,3 +179,12 @@ def test_what_cannot_be_pickled_is_refused():
 
     with pytest.raises(emu.BadInput, match="cannot be sent to another process"):
         emu.run(protocol=protocol)
+
+
+def test_reading_what_a_chunk_heard_points_to_listen():
+    def protocol():
+        heard = yield Chunk(1, 1)
+        assert heard.signal
+
+    with pytest.raises(emu.RunBroke, match=r"(?s)NoneType.*yield Listen"):
+        emu.run(protocol=protocol, nodes=2, simulate=True)
