@@ -80,7 +80,7 @@ class Story(Watcher):
         # Where packets leave, one trial's opening shows enough of how it goes.
         self._told = 0 if scenario.until == "first" else self._most_told + 1
         if not self._few_trials:
-            self.progress(f"{trial.trial + 1:,} of {scenario.trials:,} trials are done")
+            self.progress(f"so far {trial.trial + 1:,} of {scenario.trials:,} trials are done")
             return
         if trial.reason:
             ending = f"no success, as {REASONS[trial.reason]}"

@@ -66,6 +66,10 @@ def remarks(result: Document) -> list[str]:
     else:
         lines.append("Throughput is the share of the total time that carried successes.")
         lines.append("Delay is from a packet's arrival to its delivery, in slots, without the holds.")
+        if left := sum(t.activated - (t.delivered or 0) - (t.dropped or 0) for t in result.trials):
+            lines.append(
+                f"It leaves out {counted(left, 'packet')} still there at the end, however long the wait."
+            )
         lines += undelivered(result.trials, scenario.nodes)
     if exact.agrees:
         lines.append("The trials agree with the exact distribution.")
