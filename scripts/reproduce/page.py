@@ -15,7 +15,7 @@ from emu.results.formatting import figure
 from emu.results.intervals import Estimate
 
 SEED = 1
-PROCESSES = 8  # at most, for a run on real processes
+PROCESSES = 2  # for a run on real processes; more would give the same trials, only later
 REAL, SIMULATED = "real processes", "simulation"
 Page = Iterator[str | tuple[str, str, Figure]]  # paragraphs; and figures with their names and captions
 

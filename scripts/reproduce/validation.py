@@ -39,7 +39,8 @@ def introduction() -> Page:
     yield (
         "This page sets our results beside published ones. `make reproduce` writes it, and every figure "
         "of ours "
-        "comes from a seeded run on the engine that is named. Brackets hold 95% intervals. A result is "
+        "comes from a seeded run on the engine that is named. On real processes the nodes share two of them, "
+        "which changes no trial. Brackets hold 95% intervals. A result is "
         "*within "
         f"sampling error* if the difference lies inside its {CONFIDENCE:.0%} interval. [The model](model.md) "
         "defines the terms."
