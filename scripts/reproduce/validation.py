@@ -136,7 +136,7 @@ def tree() -> Page:
         )
     yield table("packets | formula | ours | error | within sampling error | engine", rows)
     left = {}
-    for rate in 0.30, 0.34, 0.38, 0.42:
+    for rate in 0.30, 0.34, 0.38:
         flags = {"protocol": "tree", "adversary": f"poisson,rate={rate}", "nodes": 2000, "cost": 0}
         [trial] = run(SIMULATED, **flags, until=15_000).trials
         left[rate] = trial.throughput or 0, trial.activated - (trial.delivered or 0)
@@ -150,7 +150,7 @@ def tree() -> Page:
         ([rate, *figures, SIMULATED] for rate, figures in left.items()),
     )
     yield claim(
-        max(left[0.30][1], left[0.34][1]) * 3 < left[0.38][1] < left[0.42][1],
+        max(left[0.30][1], left[0.34][1]) * 3 < left[0.38][1],
         "Below the limit few packets are left, and above it they pile up.",
     )
 

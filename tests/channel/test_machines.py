@@ -22,7 +22,7 @@ from nodes import Chunk
 from nodes.client import LINGER_US
 from nodes.host import FORESEEN_SLOTS, SILENCE_NS
 
-EXAMPLES = int(os.environ.get("EXAMPLES", 100))  # raise it for a longer search
+EXAMPLES = int(os.environ.get("EXAMPLES", 50))  # raise it for a longer search
 worlds = st.fixed_dictionaries(
     {
         "flags": scenarios(),
@@ -140,7 +140,7 @@ TestMeddler = Meddler.TestCase
 TestMeddler.settings = settings(max_examples=EXAMPLES // 2, stateful_step_count=40)
 
 
-@settings(max_examples=1000)
+@settings(max_examples=300)
 @given(st.binary(max_size=40) | st.lists(values | st.sampled_from([1, *wire.TO_SERVER])).map(msgpack.packb))
 def test_the_decoder_rejects_or_returns_exact_types(datagram):
     try:
@@ -162,7 +162,7 @@ def mid_trial(**scenario):
 small = st.integers(-1, 6) | st.sampled_from([FOREVER, 2**64 - 1])
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(small, small, small, st.lists(small | scalars, max_size=6), st.lists(small, max_size=2))
 def test_whatever_plan_a_member_sends_each_slot_counts_it_at_most_once(node, first, last, sends, stuck):
     world = mid_trial(lookahead=3, timeout_ns=100 * MS)

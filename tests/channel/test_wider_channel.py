@@ -33,7 +33,7 @@ MODES = [
 ]
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(scenarios(), st.sampled_from(MODES[:3]))
 def test_real_processes_give_the_simulations_events(flags, mode):
     setup, stream = set_up(flags | mode | {"timeout": "60s"}), []

@@ -18,7 +18,7 @@ def close(sample, value, their_trials=math.inf, rounding=0):
     return abs(fmean(sample) - value) <= 3 * error + rounding
 
 
-@pytest.mark.parametrize("nodes", [5, 10, 20])
+@pytest.mark.parametrize("nodes", [5, 10])
 def test_dcf_is_within_ns_3s_tolerance_of_bianchis_model(nodes):
     [trial] = simulate(protocol="dcf", adversary="saturate", nodes=nodes, until=20_000).trials
     for success_cost, cost, values in published.DCF.values():

@@ -163,4 +163,4 @@ def test_a_file_that_hides_one_of_our_packages_is_named(name, start):
     script = start("script.py", program=[sys.executable])
     assert script.process.wait(90) == 1 and f"{path} hides Lowball's own package" in script.output
     if name == "nodes":
-        assert f"{path} hides" in lowball("run", status=2).stderr
+        assert f"{path} hides" in lowball("run", status=2, cwd=".").stderr

@@ -40,7 +40,7 @@ HEAD = "import math, random\nfrom emu import Move\nfrom nodes import Chunk\n"
 def test_a_mistake_is_reported_once_with_its_file_and_line(role, body, line, words, capfd):
     write("mine.py", f"{HEAD}def mine():\n    {body}\n")
     with pytest.raises((emu.BadInput, emu.RunBroke)) as caught:
-        emu.run(nodes=4, fast=True, seed=1, **{role: "mine.py:mine"})
+        emu.run(nodes=4, fast=True, seed=1, timeout="60s", **{role: "mine.py:mine"})
     report = str(caught.value) + capfd.readouterr().err
     assert report.count(f"mine.py, line {line}: ") == report.count(words) == 1
 

@@ -85,7 +85,7 @@ def test_list_help_and_version():
 
 def test_the_demo_tells_the_papers_story():
     commands = re.findall(r"/lowball (run --seed.*)", (ROOT / "Makefile").read_text())
-    careful, hasty = (document(*command.split(), "--fast")["trials"][0] for command in commands)
+    careful, hasty = (document(*command.split(), "--simulate")["trials"][0] for command in commands)
     assert 380 < careful["latency"] < 470 and careful["collisions"] == 0
     assert 12 < hasty["latency"] < 18 and 12 <= hasty["collisions"] <= 16
 

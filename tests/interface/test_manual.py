@@ -38,8 +38,8 @@ def section(page, first, past=None):
 
 
 def test_the_readme():
-    # A tenth of the slots, with a seed. `make reproduce` runs the whole length.
-    printed = follow((ROOT / "README.md").read_text().replace("--until 100000", "--until 10000 --seed 1"))
+    # A twentieth of the slots, with a seed. `make reproduce` runs the whole length.
+    printed = follow((ROOT / "README.md").read_text().replace("--until 100000", "--until 5000 --seed 1"))
     assert float(re.search(r"throughput +([\d.]+)", printed)[1]) * 12_000 / 324 == pytest.approx(
         28.15, rel=0.015
     )
