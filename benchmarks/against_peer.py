@@ -20,7 +20,7 @@ from nodes.protocols import chunks
 WORKLOADS: list[tuple[dict[str, Any], int]] = [
     ({"nodes": 64, "cost": 4096}, 640),
     ({"nodes": 32, "cost": 6}, 192),
-    ({"nodes": 1024, "cost": 16, "nodes_per_process": 64}, 8),
+    ({"nodes": 1024, "cost": 16, "nodes_per_process": 64}, 4),
     ({"nodes": 64, "cost": 256, "protocol": "decrease-slowly"}, 192),
     ({"nodes": 64, "cost": 256, "adversary": "drip,every=3"}, 480),
     ({"nodes": 20_000, "cost": 4096, "nodes_per_process": 1000}, 24),

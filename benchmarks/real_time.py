@@ -52,7 +52,7 @@ def one_slot() -> Figures:
         flags = {"slot": "0", "nodes": 64, "cost": 4096, "max_slots": slots, "nodes_per_process": together}
         return lambda: 64 * slots / timed(**flags).seconds
 
-    floors, alone, shared = in_turns(9, floor, intents_per_second(1, 800), intents_per_second(8, 3000))
+    floors, alone, shared = in_turns(7, floor, intents_per_second(1, 800), intents_per_second(8, 3000))
     for case, rates, target in (
         ("`--slot 0 --lookahead 1`, 64 processes", alone, 0.6),
         ("The same at 8 nodes a process", shared, 2),

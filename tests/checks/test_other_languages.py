@@ -117,7 +117,7 @@ def test_the_verdict_rejects_a_node_that_runs_another_schedule():
     flags = {
         "node_command": f"{FAULTY} none",
         "nodes": 1,
-        "trials": 600,
+        "trials": 1000,
         "seed": 1,
         "fast": True,
         "timeout": "60s",
