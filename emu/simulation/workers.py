@@ -7,7 +7,6 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from typing import IO
 
 from emu.results.events import Emit, Event
 from emu.results.trial import Trial
@@ -16,7 +15,7 @@ from emu.scenario.parcel import pack
 from emu.scenario.settings import Setup
 from emu.simulation.trials import simulate_trial
 
-START_SECONDS = 0.2  # roughly what a worker takes to start; this process has that long a head start
+START_SECONDS = 0.2  # roughly what a worker takes to start
 BLOCK_SECONDS = 0.03
 MAX_BLOCK = 100  # trials; a few blocks fit in a pipe, so a worker seldom waits
 
@@ -29,25 +28,38 @@ def share(setup: Setup, trials: range, seconds_each: float, emit: Emit, check: C
     """Emits only each `Trial`. If a worker fails, this process does its part."""
     assert setup.protocol
     size = min(1 + int(BLOCK_SECONDS / seconds_each), MAX_BLOCK)
-    head_start = int(START_SECONDS / seconds_each)
-    alone, shared = trials[:head_start], trials[head_start:]
-    blocks = [shared[first : first + size] for first in range(0, len(shared), size)]
-    hands = max(1, min(cores(), len(blocks), int(len(shared) * seconds_each / START_SECONDS)))
-    work = setup.scenario, pack(setup.protocol), pack(setup.adversary), setup.may_listen
+    hands = max(1, min(cores(), len(trials), int(len(trials) * seconds_each / START_SECONDS / 2)))
+
+    def here(numbers: range) -> None:
+        for number in numbers:
+            check()
+            simulate_trial(setup, number, emit, False, check)
+
     with ExitStack() as stack:
-        pipes = [None, *(_start(stack, (*work, blocks[hand::hands])) for hand in range(1, hands))]
-        for index, block in enumerate([alone, *blocks], -1):
-            pipe = pipes[max(index, 0) % hands]
-            done = _receive(pipe, check) if pipe else []
+        workers = [worker for _ in range(1, hands) if (worker := _start(stack))]
+        # This process goes on alone until they have started.
+        while trials and not all(_readable(worker, 0) for worker in workers):
+            here(trials[:size])
+            trials = trials[size:]
+        blocks, hands = (
+            [trials[first : first + size] for first in range(0, len(trials), size)],
+            len(workers) + 1,
+        )
+        work = setup.scenario, pack(setup.protocol), pack(setup.adversary), setup.may_listen
+        for hand, worker in enumerate(workers if blocks else (), 1):
+            assert worker.stdin
+            _receive(worker, check)  # the empty block that says it is ready
+            with suppress(OSError), open(os.dup(worker.stdin.fileno()), "wb") as orders:
+                pickle.dump((*work, blocks[hand::hands]), orders)
+        for index, block in enumerate(blocks):
+            done = _receive(workers[index % hands - 1], check) if index % hands else []
             for trial in done:
                 emit(trial)
-            for number in block[len(done) :]:
-                check()
-                simulate_trial(setup, number, emit, False, check)
+            here(block[len(done) :])
 
 
-def _start(stack: ExitStack, work: object) -> IO[bytes] | None:
-    command, pipe = python_command(__name__), subprocess.PIPE
+def _start(stack: ExitStack) -> subprocess.Popen[bytes] | None:
+    command, pipe, quiet = python_command(__name__), subprocess.PIPE, subprocess.DEVNULL
     with suppress(OSError):
         # In a session of its own, so that Ctrl-C reaches only this process.
         worker = subprocess.Popen(
@@ -55,29 +67,31 @@ def _start(stack: ExitStack, work: object) -> IO[bytes] | None:
             0,
             stdin=pipe,
             stdout=pipe,
-            stderr=subprocess.DEVNULL,
+            stderr=quiet,
             env=python_environment(),
             start_new_session=True,
         )
         stack.enter_context(worker)
         stack.callback(worker.kill)
-        assert worker.stdin
-        with open(os.dup(worker.stdin.fileno()), "wb") as buffered:
-            pickle.dump(work, buffered)
-        return worker.stdout
+        return worker
     return None
 
 
-def _receive(pipe: IO[bytes], check: Callable[[], None]) -> list[Trial]:
+def _readable(worker: subprocess.Popen[bytes], milliseconds: int) -> bool:
+    assert worker.stdout
     poller = select.poll()
-    poller.register(pipe, select.POLLIN)
+    poller.register(worker.stdout, select.POLLIN)
+    return bool(poller.poll(milliseconds))
 
+
+def _receive(worker: subprocess.Popen[bytes], check: Callable[[], None]) -> list[Trial]:
     def read(size: int) -> bytes:
+        assert worker.stdout
         data = b""
         while len(data) < size:
             check()
-            if poller.poll(100):
-                data += (more := pipe.read(size - len(data)))
+            if _readable(worker, 100):
+                data += (more := worker.stdout.read(size - len(data)))
                 if not more:
                     raise EOFError
         return data
@@ -89,6 +103,7 @@ def _receive(pipe: IO[bytes], check: Callable[[], None]) -> list[Trial]:
 
 
 def _work() -> Iterator[list[Event]]:
+    yield []
     scenario, protocol, adversary, may_listen, blocks = pickle.load(sys.stdin.buffer)
     setup, parent = (
         Setup(scenario, protocol.unpack(), adversary.unpack(), may_listen=may_listen),

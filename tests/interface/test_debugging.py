@@ -118,6 +118,10 @@ def test_other_cores_give_the_same_trials_even_if_they_fail(monkeypatch, sound):
     monkeypatch.setattr(
         workers, "simulate_trial", lambda *each: [here.append(each[1]), simulate_trial(*each)]
     )
+    readable = workers._readable
+    monkeypatch.setattr(
+        workers, "_readable", lambda worker, _: readable(worker, 90_000)
+    )  # wait for each to start
     if not sound:
         monkeypatch.setattr(workers, "python_command", lambda module: ["false"])
     assert essence(emu.run(**flags)) == alone
