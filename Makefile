@@ -13,7 +13,7 @@ demo: $(VENV)/.core
 	@echo "== Lowball starts very low: it waits long, and almost never collides."
 	@$(BIN)/lowball run --seed 59
 	@echo
-	@echo "== decrease-slowly starts at 1/2: it needs few slots, but each collision holds the channel."
+	@echo "== decrease-slowly starts high: it needs few slots, but collides often."
 	@$(BIN)/lowball run --seed 59 --protocol decrease-slowly
 
 test: $(VENV)/.dev
