@@ -14,7 +14,7 @@ from emu.report.course import COLUMNS
 from emu.report.page import BLUE, Section
 from emu.results.formatting import counted, figure
 from emu.results.result import Result
-from emu.results.trial import averaged
+from emu.results.trial import as_planned, averaged
 
 MIN_TRIALS = 5  # for a histogram of them to say more than the table does
 
@@ -64,7 +64,7 @@ def packets(chosen: Chosen) -> Section:
 
 
 def trials(result: Result) -> list[Section]:
-    planned = [each for each in result.trials if each.faithful and each.reason in (None, "none-delivered")]
+    planned = [each for each in result.trials if each.faithful and as_planned(each)]
     if len(planned) < MIN_TRIALS:
         return []
     held = result.scenario.success_cost

@@ -12,6 +12,7 @@ from emu.report.choice import Chosen
 from emu.report.course import COLUMNS, bin_edges, covered_before, total_through
 from emu.report.page import BLUE, GREEN, GREY, ORANGE, PINK, RED, Section
 from emu.results.formatting import REASONS, counted, figure
+from emu.results.trial import as_planned
 
 MAX_SUMMED_BATCHES = 100_000
 MAX_MARKS = 120  # in one row; more would run together, and hide where they are dense
@@ -46,7 +47,7 @@ def _totals(chosen: Chosen) -> str:
         text += f"Packets delivered: {trial.delivered:,}; dropped: {trial.dropped:,}; left over: {left:,}. "
     elif trial.latency:
         text += f"The success came in slot {trial.latency:,}. "
-    if trial.reason not in (None, "none-delivered"):
+    if not as_planned(trial):
         return f"{text}It was cut short, because {REASONS[str(trial.reason)]}."
     held = trial.collision_cost + scenario.success_cost * (trial.delivered or 0)
     return (

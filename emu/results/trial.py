@@ -59,6 +59,11 @@ class Summary:
     total_time: Estimate = field(default_factory=Estimate)  # slots and holds, in slot times
 
 
+def as_planned(trial: Trial) -> bool:
+    """Whether it ran to its end, even if it delivered nothing."""
+    return trial.reason in (None, "none-delivered")
+
+
 def averaged(trials: Sequence[Trial]) -> tuple[list[int], list[int]]:
     """The latencies and the collision counts of the trials that may be averaged."""
     kept = [trial for trial in trials if trial.outcome == "success" and trial.faithful]
@@ -67,7 +72,7 @@ def averaged(trials: Sequence[Trial]) -> tuple[list[int], list[int]]:
 
 def summarize(trials: Sequence[Trial], cost: int, success_cost: int = 0) -> Summary:
     latencies, collisions = averaged(trials)
-    planned = [trial for trial in trials if trial.faithful and trial.reason in (None, "none-delivered")]
+    planned = [trial for trial in trials if trial.faithful and as_planned(trial)]
     times = [
         (trial.slots or trial.latency or 0) + trial.collision_cost + success_cost * (trial.delivered or 0)
         for trial in planned

@@ -9,7 +9,7 @@ from typing import Any
 from emu.files.names import inert
 from emu.results.intervals import Estimate, mean_estimate
 from emu.results.result import Exact, Expected, total_time
-from emu.results.trial import Trial, summarize
+from emu.results.trial import Trial, as_planned, summarize
 from emu.study.sweep.cells import ROLES, Cell, Sweep
 
 Row = dict[str, Any]
@@ -33,7 +33,7 @@ def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
     rows = []
     for cell, place, settings in _placed(sweep, cells):
         summary, exact = summarize(cell.trials, cell.key.cost, cell.key.success_cost), cell.exact or Exact()
-        planned = [trial for trial in cell.trials if trial.reason in (None, "none-delivered")]
+        planned = [trial for trial in cell.trials if as_planned(trial)]
         arrived = sum(trial.activated for trial in planned if trial.delivered is not None)
         rows.append(
             {
