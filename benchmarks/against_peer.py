@@ -14,7 +14,7 @@ from emu.adversary.schedule import unroll
 from emu.exact.forecast import forecast
 from emu.scenario.flags import from_flags
 from emu.scenario.prepare import prepare
-from nodes.protocols import chunks
+from nodes.stepping.actions import chunks
 
 # Each with a number of trials that takes `--fast` a few seconds.
 WORKLOADS: list[tuple[dict[str, Any], int]] = [

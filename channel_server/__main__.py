@@ -16,8 +16,8 @@ def main(descriptor: str, pcap: str | None = None) -> None:
     if pcap is None:
         uvloop.run(serve(sock, *keys, log=None))
         return
-    from channel_server.capture import CapturingSocket
-    from channel_server.pcap import CannotCapture
+    from channel_server.capture.capturing_socket import CapturingSocket
+    from channel_server.capture.pcap import CannotCapture
 
     try:
         uvloop.run(serve(CapturingSocket(sock, pcap, *keys), *keys, log=None))

@@ -14,10 +14,10 @@ from contextlib import suppress
 from random import Random, SystemRandom
 
 from channel_server import wire
-from channel_server.arbiter import Arbiter
-from channel_server.impairment import Impairment
 from channel_server.randomness import derive_seed
-from channel_server.run import Run
+from channel_server.serving.arbiter import Arbiter
+from channel_server.serving.served_run import Run
+from channel_server.transport.impairment import Impairment
 
 RECEIVE_BUFFER = 4 << 20
 DATAGRAM_CHARGE = 2304  # what Linux counts against the receive buffer for a full datagram

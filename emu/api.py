@@ -17,9 +17,9 @@ from emu.scenario.flags import from_flags, read
 from emu.scenario.prepare import prepare
 from emu.scenario.toml_file import read_scenario
 from emu.study.exact_values import ExactValues, compute, exact_values
+from emu.study.sweep.execution import SweepWatcher, run_sweep
 from emu.study.sweep.grid import DEFAULT_TRIALS, read_grid
 from emu.study.sweep.result import SweepResult
-from emu.study.sweep.run import SweepWatcher, run_sweep
 from emu.study.sweep.tables import SETTINGS, cell_rows, differing, show_cell, trial_rows
 from nodes.chunk import Chunk, Listen
 

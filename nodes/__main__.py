@@ -8,11 +8,11 @@ import sys
 
 import uvloop
 
-from nodes.client import NoServer, exit_on_signal, serve_nodes
-from nodes.host import Refused
-from nodes.prints import prepare_node_process, refuse_breakpoint
-from nodes.program import Mistake
-from nodes.protocols import load_protocol
+from nodes.loading.loader import load_protocol
+from nodes.loading.program import Mistake
+from nodes.process.client import NoServer, exit_on_signal, serve_nodes
+from nodes.process.host import Refused
+from nodes.process.prints import prepare_node_process, refuse_breakpoint
 
 
 def main(patience_seconds: float) -> int:

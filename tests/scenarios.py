@@ -11,7 +11,7 @@ from emu.scenario.flags import from_flags
 from emu.scenario.prepare import prepare
 from emu.simulation.engine import simulate
 from nodes import Chunk, Listen
-from nodes.protocols import FEEDBACK
+from nodes.protocols.catalog import FEEDBACK
 
 
 def erratic(rng):

@@ -13,7 +13,7 @@ from emu.adversary.player import Player
 from emu.results import events
 from emu.results.trial import Trial
 from nodes import Heard, Listen
-from nodes.draws import draw
+from nodes.stepping.draws import draw
 
 HEARS = {
     "none": {"empty": "quiet", "success": "quiet", "collision": "quiet"},

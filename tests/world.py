@@ -9,14 +9,14 @@ from scenarios import set_up, simulated
 from slot_by_slot import story
 
 from channel_server import wire
-from channel_server.arbiter import Arbiter
 from channel_server.rules import ALL, FIRST, MAX_SLOTS, Rules
-from channel_server.stream import Stream
+from channel_server.serving.arbiter import Arbiter
+from channel_server.transport.stream import Stream
 from emu.adversary.built_in import OBLIVIOUS
 from emu.adversary.player import Player
 from emu.results.recorder import Recorder
 from emu.results.trial import Trial
-from nodes.host import Host
+from nodes.process.host import Host
 
 CONTROLLER = "controller", 1
 MS = 1_000_000

@@ -10,7 +10,7 @@ from channel_server.rules import MAX_NODES, MAX_SLOTS
 from emu.adversary.activation_file import read_script
 from emu.adversary.manual import manual
 from emu.adversary.moves import Move, Moves, Schedule
-from nodes.program import Function
+from nodes.loading.program import Function
 
 
 def batch(nodes: int) -> Moves:

@@ -30,10 +30,10 @@ class Refused(Exception):
 def manual() -> Moves:
     """You, with the buttons and keys of the page. It needs `lowball run --web`."""
     raise ValueError("a person makes its moves on the live page, so it works only in `lowball run --web`")
-    yield  # an adversary is a generator; `Desk.moves` takes this one's place
+    yield  # an adversary is a generator; `ManualMoves.moves` takes this one's place
 
 
-class Desk:
+class ManualMoves:
     """The page calls `activate`, `jam`, `finish` and `next`. The controller's thread calls the rest."""
 
     def __init__(self, most_packets: int | None, slot_ns: int) -> None:

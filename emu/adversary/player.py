@@ -8,15 +8,15 @@ from numbers import Real
 from random import Random
 from typing import Any, NamedTuple
 
+from channel_server.channel.turns import Order
 from channel_server.randomness import derive_seed
 from channel_server.rules import MAX_SLOTS
-from channel_server.turns import Order
 from channel_server.wire import FOREVER
 from emu.adversary.built_in import OBLIVIOUS
 from emu.adversary.moves import Collision, History, Move, Success, Until
 from emu.adversary.snapshots import Snapshots
-from nodes.program import Mistake, Program
-from nodes.protocols import takes_replies
+from nodes.loading.program import Mistake, Program
+from nodes.stepping.actions import takes_replies
 
 MAX_IDLE_MOVES = 100_000  # in a row, where no channel is there to end them
 KNOWN_MOVES = 10_000

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import cast
 
-from channel_server.turns import Order
+from channel_server.channel.turns import Order
 from channel_server.wire import FOREVER
 from emu.adversary.moves import Collision, History, Schedule, Success
 from emu.adversary.player import MAX_IDLE_MOVES, Player, Terms
-from nodes.program import Mistake, Program
+from nodes.loading.program import Mistake, Program
 
 LATE_MOVES = 10_000  # that are examined for a jam once every node is active
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from emu.adversary.moves import Move, Moves
 from emu.results.events import Activation, ChannelEvent, Jam
 from emu.results.trial import Trial
-from nodes.program import Function
+from nodes.loading.program import Function
 
 
 def stored_games(stored: Iterable[ChannelEvent | Trial], until: int | str) -> Function:

@@ -9,7 +9,7 @@ import typer
 from emu.cli import catalog, checks, run, standalone, studies, sweeps
 from emu.cli.output import complain, own_output
 from emu.errors import Failure, Status
-from nodes.program import Mistake
+from nodes.loading.program import Mistake
 
 app = typer.Typer(
     add_completion=False,

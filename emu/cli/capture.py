@@ -4,7 +4,7 @@ import os
 import shlex
 from pathlib import Path
 
-from channel_server.capture import DISSECTOR
+from channel_server.capture.capturing_socket import DISSECTOR
 from emu.errors import BadInput
 from emu.files.folders import FILES, check_loose_file
 from emu.files.names import user_path

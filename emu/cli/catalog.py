@@ -7,7 +7,7 @@ from typing import Any
 from emu.cli import options
 from emu.cli.output import say, say_json
 from emu.errors import Status
-from nodes.program import Function
+from nodes.loading.program import Function
 
 _BATCH = "delivering a batch of packets (--until all)"
 _PURPOSES = {
@@ -43,7 +43,7 @@ def catalog(json: options.Json = None) -> int:
     """Show the built-in protocols and adversaries."""
     from emu.adversary.built_in import ADVERSARIES
     from emu.results.formatting import paragraph
-    from nodes.protocols import PROTOCOLS
+    from nodes.protocols.catalog import PROTOCOLS
 
     listing = {"protocols": _entries(PROTOCOLS), "adversaries": _entries(ADVERSARIES)}
     if json:
@@ -69,7 +69,7 @@ def catalog(json: options.Json = None) -> int:
 
 
 def _entries(built_in: Mapping[str, Function]) -> list[dict[str, Any]]:
-    from nodes.protocols import FEEDBACK
+    from nodes.protocols.catalog import FEEDBACK
 
     entries = []
     for name, function in built_in.items():

@@ -75,7 +75,7 @@ def conform(
     from emu.scenario.flags import read
     from emu.scenario.parsing import duration_ns
     from emu.scenario.prepare import resolve_command
-    from nodes.protocols import load_protocol
+    from nodes.loading.loader import load_protocol
 
     command = resolve_command(read("node_command", node_command), ".")
     examination = Examination(

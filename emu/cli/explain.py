@@ -11,7 +11,7 @@ from emu.results.trial import Trial
 from emu.runner.watcher import Watcher
 from emu.scenario.settings import Scenario
 from nodes.chunk import Chunk, Heard, Listen
-from nodes.packet import Diary
+from nodes.stepping.packet import Diary
 
 NAMED_PACKETS = 5
 

@@ -36,8 +36,8 @@ def server(
     import uvloop
 
     from channel_server import server as udp
-    from channel_server.capture import CapturingSocket
-    from channel_server.pcap import CannotCapture
+    from channel_server.capture.capturing_socket import CapturingSocket
+    from channel_server.capture.pcap import CannotCapture
     from channel_server.wire import show_address
     from emu.cli.capture import capture_path, how_to_read
     from emu.scenario.parsing import whole

@@ -7,8 +7,8 @@ from emu.cli.output import complain, fit, say, terminal
 from emu.results.formatting import counted, figure
 from emu.results.summary import undelivered
 from emu.study.sweep.cells import Cell, Sweep
+from emu.study.sweep.execution import SweepWatcher
 from emu.study.sweep.result import engines, headline_measures
-from emu.study.sweep.run import SweepWatcher
 from emu.study.sweep.tables import cell_rows, show_cell, telling_settings
 
 

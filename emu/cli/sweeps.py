@@ -64,9 +64,9 @@ def sweep(
 
     from emu.cli.sweep_view import SweepView
     from emu.scenario.flags import read
+    from emu.study.sweep.execution import run_sweep
     from emu.study.sweep.folder import FORMAT
     from emu.study.sweep.grid import read_grid
-    from emu.study.sweep.run import run_sweep
     from emu.study.sweep.tables import cell_rows
 
     for name in "until", "feedback", "jam", "success_cost", "max_slots", "seed":

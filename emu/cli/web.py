@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from emu.adversary.manual import Desk
+from emu.adversary.manual import ManualMoves
 from emu.cli.output import complain, say
 from emu.errors import BadInput, Failure, need_extra
 from emu.runner.watcher import Watcher
@@ -25,8 +25,10 @@ def attended(setup: Setup) -> Setup:
             "leave out --simulate" if scenario.simulate else "leave out --fast, and give a --slot above 0"
         )
         raise BadInput(f"--adversary manual: a person needs slots that take time to pass; {remedy}")
-    desk = Desk(scenario.nodes if scenario.until == "first" else None, scenario.slot_ns)
-    return replace(setup, adversary=replace(setup.adversary, function=desk.moves), desk=desk)
+    manual_moves = ManualMoves(scenario.nodes if scenario.until == "first" else None, scenario.slot_ns)
+    return replace(
+        setup, adversary=replace(setup.adversary, function=manual_moves.moves), manual_moves=manual_moves
+    )
 
 
 def with_page(setup: Setup, listen: str | None, play: Callable[[Watcher], int]) -> int:
@@ -35,8 +37,8 @@ def with_page(setup: Setup, listen: str | None, play: Callable[[Watcher], int]) 
     from emu.web.site import Site
 
     board = Board(setup)
-    with Site(DEFAULT_LISTEN if listen is None else listen, board, setup.desk) as site:
-        (complain if setup.json else say)(f"{'Play' if setup.desk else 'Watch'} at {site.address}")
+    with Site(DEFAULT_LISTEN if listen is None else listen, board, setup.manual_moves) as site:
+        (complain if setup.json else say)(f"{'Play' if setup.manual_moves else 'Watch'} at {site.address}")
         try:
             status, ending = play(board), ("finished", "")
         except Failure as failure:

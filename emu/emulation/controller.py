@@ -8,11 +8,11 @@ from collections.abc import Callable
 from itertools import islice
 from typing import TypeVar
 
-from channel_server.lineup import SIDE_BY_SIDE, SIDE_BY_SIDE_NODES
-from channel_server.turns import Order
+from channel_server.channel.turns import Order
+from channel_server.serving.trial_queue import SIDE_BY_SIDE, SIDE_BY_SIDE_NODES
 from channel_server.wire import Message
 from emu.adversary.built_in import OBLIVIOUS
-from emu.adversary.manual import Desk
+from emu.adversary.manual import ManualMoves
 from emu.adversary.player import Player
 from emu.emulation.testbed import Testbed
 from emu.errors import BadInput
@@ -20,8 +20,8 @@ from emu.results.events import Emit, Ready
 from emu.results.recorder import Recorder
 from emu.results.result import Network
 from emu.scenario.settings import Setup
-from nodes.prints import refuse_breakpoint
-from nodes.program import Mistake
+from nodes.loading.program import Mistake
+from nodes.process.prints import refuse_breakpoint
 
 T = TypeVar("T")
 MOVES_AHEAD = 100
@@ -49,8 +49,8 @@ class Controller:
         try:
             declared, processes = await self._testbed.start()
             self._emit(Ready(declared, processes, time.monotonic() - started))
-            if self._setup.desk:
-                return await self._attend(self._setup.desk)
+            if self._setup.manual_moves:
+                return await self._attend(self._setup.manual_moves)
             asked = deque(map(self._ask_for, islice(numbers, ahead)))
             while asked:
                 await self._follow(*asked.popleft())
@@ -60,18 +60,18 @@ class Controller:
                 self._listener.exception()  # or asyncio would print it
             await self._testbed.close()
 
-    async def _attend(self, desk: Desk) -> None:
+    async def _attend(self, manual_moves: ManualMoves) -> None:
         try:
             for number in range(self._setup.scenario.trials):
-                desk.reset("between" if number else "waiting")
-                await self._wait_for(desk)
+                manual_moves.reset("between" if number else "waiting")
+                await self._wait_for(manual_moves)
                 await self._follow(*self._ask_for(number))
         finally:
-            desk.reset("over")
+            manual_moves.reset("over")
 
-    async def _wait_for(self, desk: Desk) -> None:
+    async def _wait_for(self, manual_moves: ManualMoves) -> None:
         """For as long as the person likes. The loop goes on answering the server, and a lost node is told."""
-        while not desk.has_decided():
+        while not manual_moves.has_decided():
             self._listener = self._listener or asyncio.create_task(self._testbed.message())
             if self._listener.done() and self._listener.result()[0] == "progress":
                 self._listener = None
@@ -116,8 +116,8 @@ class Controller:
             elif kind == "decide":
                 testbed.send("moves", self._moves(player, self._consult(player.decide, *fields)))
             elif kind == "idle":
-                if self._setup.desk:
-                    await self._wait_for(self._setup.desk)
+                if self._setup.manual_moves:
+                    await self._wait_for(self._setup.manual_moves)
                 testbed.send("more", self._consult(player.has_more, *fields))
             elif kind == "result":
                 return self._end(recorder, tuple(fields))

@@ -1,4 +1,4 @@
-"""The controller's end of the launcher (nodes/launcher.py), which owns every other process of a run."""
+"""The controller's end of `nodes.process.launcher`, which owns every other process of a run."""
 
 import asyncio
 import os
@@ -17,7 +17,7 @@ from channel_server.wire import Message
 from emu.errors import RunBroke
 from emu.scenario.child_process import python_command, python_environment
 from emu.scenario.parcel import Parcel
-from nodes.client import LAST_WORDS
+from nodes.process.client import LAST_WORDS
 
 SERVER = "the channel server"
 TAIL_LINES = 10
@@ -38,7 +38,7 @@ class Processes:
         try:
             # In a session of its own, so that a signal meant for the controller cannot stop the clean-up.
             self._launcher = subprocess.Popen(
-                python_command("nodes.launcher", str(descriptors)),
+                python_command("nodes.process.launcher", str(descriptors)),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 pass_fds=[sock.fileno()] if sock else [],
@@ -71,7 +71,7 @@ class Processes:
     def running(self, name: str) -> bool:
         return name in self._started and name not in self._statuses
 
-    def obituary(self, name: str, why: str) -> str:
+    def exit_report(self, name: str, why: str) -> str:
         """Its name, how it ended, and its last lines. `why` is the server's view, for want of our own."""
         silent = why.startswith("did not answer")
         stuck = "; it has not exited, so it is stopped or stuck" if name in self._started and silent else ""

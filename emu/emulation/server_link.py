@@ -6,9 +6,9 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from channel_server import wire
-from channel_server.stream import Stream
+from channel_server.transport.stream import Stream
 from channel_server.wire import Message, encode
-from nodes.client import Remote, new_session
+from nodes.process.client import Remote, new_session
 
 MAX_EVENT_BYTES = 64 << 20  # a collision of a million senders takes 5 MB
 KNOCK_SECONDS = 0.1

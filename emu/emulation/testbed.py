@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from channel_server import server, wire
-from channel_server.pcap import CannotCapture, PcapFile
+from channel_server.capture.pcap import CannotCapture, PcapFile
 from channel_server.rules import ALL, FIRST, MAX_SLOTS, Rules
 from channel_server.wire import Message
 from emu.emulation.capacity import descriptor_limit
@@ -24,8 +24,8 @@ from emu.scenario import parsing
 from emu.scenario.child_process import python_command
 from emu.scenario.parcel import pack
 from emu.scenario.settings import Setup
-from nodes.prints import SEED_MARK
-from nodes.protocols import CHOOSE_FEEDBACK
+from nodes.process.prints import SEED_MARK
+from nodes.stepping.actions import CHOOSE_FEEDBACK
 
 RECENT_TRIALS = 200  # more than the server can have under way
 EXIT_SECONDS = 1.0  # from a node's goodbye to its exit status
@@ -114,7 +114,7 @@ class Testbed:
                 raise BadInput(f"the server at {self._address} refused this run: {event[1]}{older}")
             elif kind == "exit":
                 if event[1] == SERVER or not self._ready:
-                    raise RunBroke(self._obituary(event[1], ""))
+                    raise RunBroke(self._exit_report(event[1], ""))
                 self.send("exited", event[1])  # after whatever trial has just ended
             elif kind == "lost":
                 await self._lose(*event[1:])
@@ -216,21 +216,21 @@ class Testbed:
                 async with asyncio.timeout(EXIT_SECONDS):
                     while self._processes.running(name):
                         self._deferred.append(await self._inbox.get())
-        obituary = self._obituary(name, why)
-        if CHOOSE_FEEDBACK in why + obituary:
-            raise BadInput(why.removeprefix("failed: ") if CHOOSE_FEEDBACK in why else obituary)
+        exit_report = self._exit_report(name, why)
+        if CHOOSE_FEEDBACK in why + exit_report:
+            raise BadInput(why.removeprefix("failed: ") if CHOOSE_FEEDBACK in why else exit_report)
         if fatal:
-            raise RunBroke(f"{obituary}\nNo node is left." if self._lost_any else obituary)
+            raise RunBroke(f"{exit_report}\nNo node is left." if self._lost_any else exit_report)
         if not self._lost_any:
             self._emit(
-                Notice(f"{obituary}\nThe run goes on without it, and its trials are marked unfaithful.")
+                Notice(f"{exit_report}\nThe run goes on without it, and its trials are marked unfaithful.")
             )
         self._lost_any = True
-        self._emit(Lost(obituary))
+        self._emit(Lost(exit_report))
 
-    def _obituary(self, name: str, why: str) -> str:
-        obituary = self._processes.obituary(name, why) if self._processes else f"{name} {why}"
-        return _MARKED_SEED.sub(lambda seed: self.names.label(int(seed[1])), obituary)
+    def _exit_report(self, name: str, why: str) -> str:
+        exit_report = self._processes.exit_report(name, why) if self._processes else f"{name} {why}"
+        return _MARKED_SEED.sub(lambda seed: self.names.label(int(seed[1])), exit_report)
 
     def _relay(self, name: str, line: str) -> None:
         seed = _MARKED_SEED.match(line)

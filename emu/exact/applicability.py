@@ -6,7 +6,7 @@ from emu.exact.ages import AgeTable
 from emu.exact.forecast import fixed_schedule, not_a_wakeup, not_age_based
 from emu.exact.repeatability import hidden_randomness, set_order, varies
 from emu.scenario.settings import Setup
-from nodes.program import Program
+from nodes.loading.program import Program
 
 _INSTEAD = "`lowball run --fast --trials 1000` measures it instead"
 

@@ -17,8 +17,8 @@ from emu.results.trial import Trial, averaged
 from emu.scenario.child_process import LIMIT_SECONDS, isolated
 from emu.scenario.parcel import Parcel, pack
 from emu.scenario.settings import Scenario, Setup
-from nodes.program import Mistake, Program
-from nodes.protocols import Listens, chunks
+from nodes.loading.program import Mistake, Program
+from nodes.stepping.actions import Listens, chunks
 
 # These need numpy, which a run that has no exact values is spared.
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ class Forecast:
 
 def forecast(setup: Setup, cancelled: threading.Event | None = None, budget: Budget = QUICK) -> Forecast:
     protocol, adversary, scenario = setup.protocol, setup.adversary, setup.scenario
-    if setup.desk:
+    if setup.manual_moves:
         return Forecast(why_not="a person plays the adversary, so its schedule is not fixed")
     if protocol is None:
         return Forecast(

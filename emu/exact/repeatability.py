@@ -16,8 +16,8 @@ from emu.scenario.child_process import isolated
 from emu.scenario.parcel import Parcel, pack
 from emu.scenario.settings import Scenario
 from nodes.chunk import Heard, Listen, Signal
-from nodes.program import Mistake, Program
-from nodes.protocols import actions
+from nodes.loading.program import Mistake, Program
+from nodes.stepping.actions import actions
 
 STEPS = 200  # actions or moves in one story
 STORIES = 4

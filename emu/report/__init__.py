@@ -4,7 +4,7 @@ from pathlib import Path
 
 from emu.errors import BadInput
 from emu.report.page import style, write_page
-from emu.report.run import run_page
+from emu.report.run_page import run_page
 from emu.report.sweep import sweep_page
 
 

@@ -19,7 +19,7 @@ from emu.scenario.prepare import prepare
 from emu.study.attack import spread
 from emu.study.exact_values import total_of
 from emu.study.sweep.tables import Row
-from nodes.protocols import PROTOCOLS
+from nodes.protocols.catalog import PROTOCOLS
 
 BOUND = "the paper's bound √C/2"
 CURVE_POINTS = 25

@@ -136,7 +136,7 @@ class Notice:
 class Lost:
     """A process that `--late drop` goes on without."""
 
-    obituary: str
+    exit_report: str
 
 
 ChannelEvent = Activation | Jam | Start | Noise | Collision | Success | Release | Packet | Backlog

@@ -12,8 +12,8 @@ from emu.results.intervals import Estimate
 from emu.results.summary import figures, in_one_line, remarks
 from emu.results.trial import Summary, Trial
 from emu.scenario.settings import Scenario
+from nodes.loading.program import Program
 from nodes.lowball import constants
-from nodes.program import Program
 
 # The parts of a result can be imported with it.
 __all__ = ["Exact", "Expected", "Network", "Result", "RunStatus", "total_time"]

@@ -145,7 +145,7 @@ def warnings(result: Document) -> list[str]:
             f"{span(late_by['max'])} at most. Try --slot {show_duration(enough)}, or --late wait."
         )
     if result.lost:
-        names = ", ".join(obituary.split()[0] for obituary in result.lost[:5])
+        names = ", ".join(exit_report.split()[0] for exit_report in result.lost[:5])
         lines.append(
             f"The run lost {counted(len(result.lost), 'process')}: {names}"
             + "..."[: 3 * (len(result.lost) > 5)]

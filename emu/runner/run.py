@@ -15,14 +15,15 @@ from emu.results import run_folder
 from emu.results.events import ChannelEvent, Event, Jam, Lost, Ready
 from emu.results.result import FORMAT, Exact, Network, Result, RunStatus, large_cost_regime
 from emu.results.trial import Trial, summarize
-from emu.runner.outlook import Outlook
+from emu.runner.background_forecast import BackgroundForecast
 from emu.runner.watcher import Watcher
 from emu.scenario.settings import Setup
 from emu.simulation.engine import simulate
-from nodes.program import Mistake
-from nodes.protocols import PROTOCOLS, load_protocol
-from nodes.space import call_in_loans
-from nodes.spelling import split_spec
+from nodes.loading.import_scope import remove_aliases
+from nodes.loading.loader import load_protocol
+from nodes.loading.program import Mistake
+from nodes.loading.spelling import split_spec
+from nodes.protocols.catalog import PROTOCOLS
 
 
 class Run:
@@ -31,7 +32,7 @@ class Run:
     ) -> None:
         self.result: Result | None = None  # once the run is over, however it ended
         self._setup, self._watcher, self._new_loop = setup, watcher or Watcher(), new_loop
-        self._outlook = Outlook(self._watcher.forecast)
+        self._forecaster = BackgroundForecast(self._watcher.forecast)
         self._cancelled = threading.Event()
         self._folder: run_folder.RunFolder | None = None
         self._ready: Ready | None = None
@@ -50,7 +51,7 @@ class Run:
                 with closing(self._watcher):
                     self._play()
             except BaseException as error:
-                self._outlook.abandon()
+                self._forecaster.abandon()
                 interrupted = isinstance(error, KeyboardInterrupt | asyncio.CancelledError)
                 with suppress(RunBroke):  # the first failure is the one to tell
                     self._conclude(
@@ -92,14 +93,14 @@ class Run:
     def _play(self) -> None:
         setup = self._setup
         if setup.protocol:
-            self._outlook.begin(setup, may_wait=True)
+            self._forecaster.begin(setup, may_wait=True)
         detailed = bool(setup.out) or self._watcher.detailed
         if setup.scenario.simulate:
             simulate(setup, self._take, detailed, self._cancelled)
         else:
             emulate(setup, self._take, detailed, self._cancelled, self._new_loop)
-        call_in_loans()
-        self._outlook.wait(self._cancelled)
+        remove_aliases()
+        self._forecaster.wait(self._cancelled)
         if self._cancelled.is_set():
             raise asyncio.CancelledError
 
@@ -117,7 +118,7 @@ class Run:
         elif isinstance(event, Network):
             self._network = event
         elif isinstance(event, Lost):
-            self._lost.append(event.obituary)
+            self._lost.append(event.exit_report)
         elif isinstance(event, Ready):
             self._begin(event)
         self._watcher.event(event)
@@ -126,7 +127,7 @@ class Run:
         self._ready = ready
         if self._setup.protocol is None:
             self._setup = _adopt(self._setup, ready.protocol)
-            self._outlook.begin(self._setup, may_wait=False)
+            self._forecaster.begin(self._setup, may_wait=False)
         if self._setup.out:
             self._folder = run_folder.RunFolder(
                 Path(self._setup.out), lambda: self._snapshot("running", None)
@@ -137,16 +138,18 @@ class Run:
     def _conclude(self, status: RunStatus, error: str | None) -> None:
         if self._ready is None:
             return
-        if self._jammed and self._outlook.forecast and not self._outlook.forecast.why_not:
-            self._outlook.forecast = replace(self._outlook.forecast, why_not=jamming(self._setup.adversary))
+        if self._jammed and self._forecaster.forecast and not self._forecaster.forecast.why_not:
+            self._forecaster.forecast = replace(
+                self._forecaster.forecast, why_not=jamming(self._setup.adversary)
+            )
         self.result = self._snapshot(status, error)
         if self._folder:
-            forecast = self._outlook.forecast
+            forecast = self._forecaster.forecast
             self._folder.finish(self.result, forecast.model(self._trials) if forecast else None)
 
     def _snapshot(self, status: RunStatus, error: str | None) -> Result:
         scenario = self._setup.scenario
-        known = None if status == "running" else self._outlook.forecast
+        known = None if status == "running" else self._forecaster.forecast
         return Result(
             format=FORMAT,
             status=status,

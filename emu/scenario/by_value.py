@@ -1,7 +1,7 @@
 """Pickle a function with the values that the caller sees, in every module of the user's that it reaches.
 
 cloudpickle alone would have the other process import those modules, and so lose what the caller has changed.
-Here each is rebuilt in a space of its own, with the globals that the code may use. The rest stays behind, as
+Here each is rebuilt in a scope of its own, with the globals that the code may use. The rest stays behind, as
 it may be large or fail to pickle.
 """
 
@@ -22,11 +22,11 @@ import cloudpickle
 
 from emu.scenario import bytecode
 from emu.scenario.neighbours import gather
-from nodes import rebuilding
-from nodes.libraries import OUR_PACKAGES, is_users
-from nodes.program import Function, Mistake
-from nodes.rebuilding import Call
-from nodes.space import Space
+from nodes.loading import rebuilding
+from nodes.loading.import_scope import ImportScope
+from nodes.loading.libraries import OUR_PACKAGES, is_users
+from nodes.loading.program import Function, Mistake
+from nodes.loading.rebuilding import Call
 
 Globals = dict[str, Any]
 _LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
@@ -35,6 +35,15 @@ _CACHED = type(functools.cache(print))
 _FUNCTION_STATE = "name qualname module doc defaults kwdefaults dict"
 _INTROSPECTION = {"getattr", "hasattr", "vars", "dir", "globals", "eval", "exec", "getmembers", "__dict__"}
 _PLACE = {"__file__", "__path__"}
+# A pickle names the modules of what it refers to. Stored sweeps hold digests of pickles, so in those our own
+# modules keep the names that they were released under.
+_RELEASED_NAMES = {
+    "nodes.loading.rebuilding": "nodes.rebuilding",
+    "nodes.loading.import_scope": "nodes.space",
+    "ImportScope.add": "Space.add",
+    "nodes.protocols.baselines": "nodes.baselines",
+    "nodes.protocols.listeners": "nodes.listeners",
+}
 _NOT_SENT = {"__builtins__", "__loader__", "__spec__", "__cached__", "__annotations__", "__warningregistry__"}
 
 
@@ -47,8 +56,8 @@ class Pickled(NamedTuple):
 def by_value(function: Function, texts: Iterable[object]) -> Pickled:
     """`texts` are its parameters' values. Raises `Mistake` if it needs what cannot be sent."""
     reach = _Reach(function, list(texts))
-    space = reach.space
-    contents = sorted((name, source.content) for name, source in space.sources.items())
+    scope = reach.scope
+    contents = sorted((name, source.content) for name, source in scope.sources.items())
     digest = hashlib.sha256(_Canonical(reach).dumps((contents, reach.everything(but=_PLACE)))).hexdigest()
     return Pickled(_Pickler(reach).dumps(reach.everything()), digest, reach.has_sets)
 
@@ -57,7 +66,7 @@ class _Reach:
     """All that a function reaches. Each global is tried by itself, so one that fails spoils no other."""
 
     def __init__(self, function: Function, texts: list[object]) -> None:
-        self.space = Space("<python>", [os.path.abspath(folder) for folder in sys.path], {})
+        self.scope = ImportScope("<python>", [os.path.abspath(folder) for folder in sys.path], {})
         self.has_sets = False
         self._function, self._texts = function, texts
         self._modules: dict[int, Call] = {}
@@ -66,7 +75,7 @@ class _Reach:
         self._read: set[tuple[int, CodeType]] = set()
         self._held: dict[int, Globals] = {}  # the modules that the code holds as objects
         self._mentioned = {"__getattr__", "__all__", *(text for text in texts if isinstance(text, str))}
-        self._space = Call(Space, self.space.title, self.space.first_path, self.space.sources)
+        self._scope = Call(ImportScope, self.scope.title, self.scope.first_path, self.scope.sources)
         inner = inspect.unwrap(getattr(function, "func", function))
         self._home = getattr(inner, "__module__", None) or ""
         needed = bytecode.names(inner.__code__) if hasattr(inner, "__code__") else set()
@@ -106,7 +115,7 @@ class _Reach:
         if id(names) not in self._modules:
             name = names.get("__name__", "")
             current = getattr(sys.modules.get(name), "__dict__", None) is names
-            self._modules[id(names)] = Call(Space.add, self._space, name if current else "")
+            self._modules[id(names)] = Call(ImportScope.add, self._scope, name if current else "")
             self._want(names, ["__name__", "__package__", *sorted(_PLACE)])
         if held:
             self._held[id(names)] = names
@@ -121,7 +130,7 @@ class _Reach:
         self.module(names, held=bool(used & {"globals", "eval", "exec"}))
         self._want(names, sorted(used - _NOT_SENT))
         imported = bytecode.imports(code, names.get("__package__") or "", self._texts)
-        codes = gather(self.space, imported, self._texts, self._take_if_imported)
+        codes = gather(self.scope, imported, self._texts, self._take_if_imported)
         self._mentioned.update(*map(bytecode.mentions, [code, *codes]))
         self.has_sets |= any(map(bytecode.has_sets, [code, *codes]))
 
@@ -220,7 +229,7 @@ class _Canonical(_Pickler):
 
     def persistent_id(self, value: Any) -> object:
         if type(value) is str:  # equal texts may or may not be one object
-            return int.from_bytes(b"\1" + value.encode(errors="surrogatepass"))
+            return int.from_bytes(b"\1" + _RELEASED_NAMES.get(value, value).encode(errors="surrogatepass"))
         if type(value) in (set, frozenset):
             return sorted(_Canonical(self._reach).dumps(item) for item in value)
         return None
@@ -229,7 +238,7 @@ class _Canonical(_Pickler):
         if type(value) is CodeType:
             parts = "code consts names varnames freevars argcount kwonlyargcount flags exceptiontable"
             return tuple, ([getattr(value, f"co_{part}") for part in parts.split()],)
-        if type(value) is Call and value.__reduce__()[0] is Space:
+        if type(value) is Call and value.__reduce__()[0] is ImportScope:
             return tuple, ()
         return super().reducer_override(value)
 

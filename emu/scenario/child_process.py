@@ -13,8 +13,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar, cast
 
-from nodes.libraries import OUR_ROOT, is_library
-from nodes.program import Mistake
+from nodes.loading.libraries import OUR_ROOT, is_library
+from nodes.loading.program import Mistake
 
 T = TypeVar("T")
 LIMIT_SECONDS = 20.0

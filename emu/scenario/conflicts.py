@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from emu.scenario import parsing
 from emu.scenario.settings import Scenario
+from nodes.loading.program import Program
 from nodes.lowball import lowball
-from nodes.program import Program
-from nodes.protocols import FEEDBACK
+from nodes.protocols.catalog import FEEDBACK
 
 
 def conflicts(scenario: Scenario, protocol: Program | None) -> Iterator[tuple[str, str]]:

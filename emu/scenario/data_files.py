@@ -9,8 +9,8 @@ from typing import Any
 
 from emu.scenario.child_process import isolated
 from emu.scenario.settings import Scenario
-from nodes.libraries import is_library
-from nodes.program import Mistake, Parcel
+from nodes.loading.libraries import is_library
+from nodes.loading.program import Mistake, Parcel
 
 _SYSTEM = "/proc/", "/sys/", "/etc/"
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from channel_server import rules, wire
 from emu.errors import BadInput
 from emu.scenario import parsing
-from nodes.mistakes import did_you_mean
-from nodes.program import Program
+from nodes.loading.mistakes import did_you_mean
+from nodes.loading.program import Program
 
 MAX_TRIALS = 1_000_000
 

@@ -11,11 +11,12 @@ from emu.adversary.player import Player, Terms
 from emu.scenario.child_process import isolated
 from emu.scenario.parcel import Parcel, pack
 from emu.scenario.script import quote_path, with_file_read
-from nodes import protocols
-from nodes.loader import lacking, load, with_parameter
-from nodes.program import Function, Mistake, Program
-from nodes.protocols import PROTOCOLS, chunks, load_protocol
-from nodes.spelling import split_settings
+from nodes.loading import loader
+from nodes.loading.loader import lacking, load, load_protocol, with_parameter
+from nodes.loading.program import Function, Mistake, Program
+from nodes.loading.spelling import split_settings
+from nodes.protocols.catalog import PROTOCOLS
+from nodes.stepping.actions import chunks
 
 SEARCHED_CHUNKS = 2_000_000
 OFFERED = "nodes", "cost", "rng"
@@ -41,7 +42,7 @@ def vary(program: Program, key: str, text: str) -> Program:
     text = text.strip()
     if text.startswith('"') or not text:
         text = split_settings(f"{key}={text}")[key]
-    varied = with_parameter(program, key, text, {*protocols.OFFERED, *program.wants})
+    varied = with_parameter(program, key, text, {*loader.OFFERED, *program.wants})
     if program.name in PROTOCOLS:
         return load_protocol(varied, unset=lacking(varied))
     return find_adversary(varied, unset=lacking(varied)) if program.built_in else varied

@@ -13,11 +13,11 @@ from emu.scenario import bytecode
 from emu.scenario.data_files import data_digests
 from emu.scenario.neighbours import gather
 from emu.scenario.script import script_of
-from nodes.libraries import is_users
-from nodes.loader import FILE, function_from
-from nodes.program import Mistake, Parcel, Program
-from nodes.rebuilding import Call
-from nodes.space import Space
+from nodes.loading.import_scope import ImportScope
+from nodes.loading.libraries import is_users
+from nodes.loading.loader import FILE, function_from
+from nodes.loading.program import Mistake, Parcel, Program
+from nodes.loading.rebuilding import Call
 
 __all__ = ["Parcel", "identity", "pack", "released_identity"]
 
@@ -32,8 +32,8 @@ def pack(program: Program) -> Parcel:
     if program.built_in:
         digest = script.digest if (script := script_of(program)) else ""
         return parcel(pickle.dumps(program.function), digest, digest)
-    if program.space:
-        return parcel(*_files(program, program.space))
+    if program.scope:
+        return parcel(*_files(program, program.scope))
     module, file_digest = sys.modules.get(program.name.rpartition(":")[0]), ""
     with suppress(OSError):
         file_digest = _digest(Path(getattr(module, "__file__", None) or "").read_bytes())
@@ -69,13 +69,13 @@ def _titled(program: Program, digest: str) -> str:
     return f"{'script' if program.name == 'script' else program.label} {digest[:DIGITS]}".rstrip()
 
 
-def _files(program: Program, space: Space) -> tuple[bytes, str, str, bool, bool]:
-    codes = gather(space, list(space.sources), list(program.parameters.values()))
-    sources = dict(space.sources)
+def _files(program: Program, scope: ImportScope) -> tuple[bytes, str, str, bool, bool]:
+    codes = gather(scope, list(scope.sources), list(program.parameters.values()))
+    sources = dict(scope.sources)
     file_digest = _digest(sources[FILE if FILE in sources else program.name.rpartition(":")[0]].content)
     parts = sorted((name, _digest(source.content)) for name, source in sources.items())
     digest = file_digest if len(parts) == 1 else _digest(repr(parts).encode())
-    recipe = Call(function_from, program.name, space.title, space.first_path, sources)
+    recipe = Call(function_from, program.name, scope.title, scope.first_path, sources)
     has_sets, may_read = any(map(bytecode.has_sets, codes)), any(map(bytecode.may_read, codes))
     return pickle.dumps(recipe), digest, file_digest, has_sets, may_read
 

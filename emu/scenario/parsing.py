@@ -7,8 +7,8 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from channel_server.rules import MAX_DURATION_NS, MAX_LOSS
-from nodes.mistakes import Mistake, did_you_mean
-from nodes.spelling import number, split_settings
+from nodes.loading.mistakes import Mistake, did_you_mean
+from nodes.loading.spelling import number, split_settings
 
 _UNITS_NS = {"h": 3600 * 10**9, "min": 60 * 10**9, "s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 

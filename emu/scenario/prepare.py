@@ -14,8 +14,9 @@ from emu.scenario.conflicts import conflicts
 from emu.scenario.flags import Given, Settings, read
 from emu.scenario.loading import load_adversary
 from emu.scenario.settings import Scenario, Setup
-from nodes.program import Mistake
-from nodes.protocols import FEEDBACK, load_protocol
+from nodes.loading.loader import load_protocol
+from nodes.loading.program import Mistake
+from nodes.protocols.catalog import FEEDBACK
 
 # The settings of real processes, with the values that a simulation stores for them.
 _SIMULATED = {

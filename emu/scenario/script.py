@@ -12,8 +12,8 @@ from emu.adversary.built_in import follow
 from emu.adversary.moves import Moves, Schedule
 from emu.errors import BadInput
 from emu.files.names import user_path
-from nodes.program import Program
-from nodes.spelling import join_spec
+from nodes.loading.program import Program
+from nodes.loading.spelling import join_spec
 
 
 class Script(NamedTuple):

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from emu.adversary.manual import Desk
+from emu.adversary.manual import ManualMoves
 from emu.adversary.moves import Until
 from emu.adversary.player import Terms
 from emu.scenario import parsing
-from nodes.packet import Diary
-from nodes.program import Program
+from nodes.loading.program import Program
+from nodes.stepping.packet import Diary
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Setup:
     overwrite: bool = False
     json: bool = False
     pcap: str | None = None  # where its own server writes a capture
-    desk: Desk | None = None  # where a person plays the adversary
+    manual_moves: ManualMoves | None = None  # where a person plays the adversary
     first_trial: int = 0  # where a sweep resumes
     judged: bool = True  # whether exact values are wanted
     may_listen: bool = False  # the feedback was chosen, and the protocol is not known never to listen

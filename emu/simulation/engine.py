@@ -12,7 +12,7 @@ from emu.results.packet_names import PacketNames
 from emu.scenario.settings import Setup
 from emu.simulation.trials import simulate_trial
 from emu.simulation.workers import share
-from nodes.prints import Labelled
+from nodes.process.prints import Labelled
 
 ALONE_SECONDS = 0.05  # enough to tell whether the rest is worth other processes
 

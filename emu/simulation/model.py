@@ -7,20 +7,20 @@ from collections.abc import Callable
 from heapq import heappop, heappush
 from itertools import count
 
+from channel_server.channel.turns import Order
 from channel_server.randomness import packet_seeds, random_jams
 from channel_server.rules import MAX_SLOTS
-from channel_server.turns import Order
 from channel_server.wire import FOREVER
 from emu.adversary.player import Player
 from emu.results.events import Fate
 from emu.results.recorder import Recorder
 from emu.results.trial import Reason
 from emu.scenario.settings import Scenario
-from nodes.calendar import Calendar
 from nodes.chunk import Signal
-from nodes.packet import FAULT, GONE, LISTEN, NO_SLOT_PASSES, OLDEST, Listening
-from nodes.program import Mistake
-from nodes.protocols import MAX_EMPTY_CHUNKS
+from nodes.loading.program import Mistake
+from nodes.stepping.actions import MAX_EMPTY_CHUNKS
+from nodes.stepping.calendar import Calendar
+from nodes.stepping.packet import FAULT, GONE, LISTEN, NO_SLOT_PASSES, OLDEST, Listening
 
 # What a listener hears of another packet's success, and of a collision or a jam. An empty slot is quiet.
 SIGNALS: dict[str, tuple[Signal, Signal]] = {
@@ -59,7 +59,7 @@ class Model:
         self._ages: list[int] = []  # before which they are silent
         self._listened: dict[int, int] = {}
         self._stuck: set[int] = set()  # those that send in every slot from now on
-        self._started = self._waiting = self._stillborn = 0
+        self._started = self._waiting = self._empty_packets = 0
         self._endless = False
         # The listeners, each with its first slot; and a heap of the slots in which they stop if all is quiet.
         self._listeners: dict[int, tuple[int, Listening]] = {}
@@ -202,8 +202,8 @@ class Model:
         born, _ = self._packets.pop(packet)
         self._stuck.discard(packet)
         self._record.leave(slot, packet, fate, self._listened.pop(packet, 0))
-        self._stillborn = self._stillborn + 1 if slot == born and fate == "dropped" else 0
-        if self._stillborn >= MAX_EMPTY_CHUNKS:
+        self._empty_packets = self._empty_packets + 1 if slot == born and fate == "dropped" else 0
+        if self._empty_packets >= MAX_EMPTY_CHUNKS:
             raise Mistake(NO_SLOT_PASSES)
 
     def _pass_jams(self, slot: int) -> bool:

@@ -9,10 +9,10 @@ from emu.results.events import Emit
 from emu.results.recorder import Recorder
 from emu.scenario.settings import Setup
 from emu.simulation.model import Model
-from nodes.calendar import Calendar
-from nodes.packet import Step, first_ages, steps
-from nodes.program import Mistake
-from nodes.protocols import Listens
+from nodes.loading.program import Mistake
+from nodes.stepping.actions import Listens
+from nodes.stepping.calendar import Calendar
+from nodes.stepping.packet import Step, first_ages, steps
 
 PROGRESS_SECONDS = 0.2
 

@@ -20,7 +20,7 @@ from emu.exact.ages import AgeTable
 from emu.exact.budgets import SEARCH, THOROUGH
 from emu.exact.expectation import Expectation, expect
 from emu.scenario.loading import find_adversary
-from nodes.program import Mistake
+from nodes.loading.program import Mistake
 
 Objective = Literal["larger", "latency", "collision-cost"]
 EFFORT = 40_000_000  # in cells of the exact computation

@@ -14,8 +14,8 @@ from emu.exact.ages import AgeTable, Floats
 from emu.exact.budgets import Budget
 from emu.exact.expectation import expect
 from emu.study.attack import spread
+from nodes.loading.loader import load_protocol
 from nodes.lowball import constants
-from nodes.protocols import load_protocol
 
 EVERY_SIZE = 512  # up to this N every batch size is tried; above it, that many and then finer ones
 ROUNDS = 5

@@ -28,7 +28,7 @@ class Board(Watcher):
 
     def __init__(self, setup: Setup) -> None:
         self.running = True
-        self._scenario, self._desk = setup.scenario, setup.desk
+        self._scenario, self._manual_moves = setup.scenario, setup.manual_moves
         self._slot_ns = setup.scenario.slot_ns  # which the scenario parses anew each time
         self._lock, self._closed = threading.Lock(), threading.Event()
         self._status, self._message = "starting", ""
@@ -73,7 +73,11 @@ class Board(Watcher):
     def frame(self, number: int | None, known: int | None, offset: int, edition: int | None) -> Frame:
         """Tell of trial `number`, or of the latest. The reader has the trial `known` up to `offset`."""
         with self._lock:
-            if self._desk and self._desk.phase == "waiting" and self._finished not in self._sketches:
+            if (
+                self._manual_moves
+                and self._manual_moves.phase == "waiting"
+                and self._finished not in self._sketches
+            ):
                 self._begin(self._finished)  # "Next trial" clears the view
             sketch = self._latest if number is None else self._sketches.get(number)
             trial = sketch and sketch.frame(
@@ -88,7 +92,7 @@ class Board(Watcher):
                 "kept": list(self._sketches),
                 "edition": self._edition,
                 "terms": None if edition == self._edition else terms(self._scenario, self._chances),
-                "game": self._desk and self._desk.state(),
+                "game": self._manual_moves and self._manual_moves.state(),
                 "trial": trial,
             }
 

@@ -17,7 +17,7 @@ from typing import Self
 from aiohttp import web
 
 from channel_server.wire import show_address, split_address
-from emu.adversary.manual import MOST_PER_MOVE, Desk, Refused
+from emu.adversary.manual import MOST_PER_MOVE, ManualMoves, Refused
 from emu.errors import BadInput
 from emu.web.assets import asset, script
 from emu.web.board import Board
@@ -32,8 +32,8 @@ _QUIET = logging.Logger("lowball.web", logging.CRITICAL)  # a bad request is the
 class Site:
     """It listens from its construction, and serves within `with`."""
 
-    def __init__(self, listen: str, board: Board, desk: Desk | None) -> None:
-        self._board, self._desk = board, desk
+    def __init__(self, listen: str, board: Board, manual_moves: ManualMoves | None) -> None:
+        self._board, self._manual_moves = board, manual_moves
         self._socket = _bind(listen)
         host, port = self._socket.getsockname()[:2]
         self._gate = Gate(split_address(listen)[0], ip_address(host).is_loopback)
@@ -101,15 +101,15 @@ class Site:
         return _answer(200, text, "application/json")
 
     def _move(self, name: str, count: str) -> web.Response:
-        if self._desk is None:
+        if self._manual_moves is None:
             return _answer(409, "This run has an adversary of its own; --adversary manual lets you play.")
         if not (count.isascii() and count.isdigit() and len(count) < 10 and 1 <= int(count) <= MOST_PER_MOVE):
             return _answer(400, f"Give a whole number from 1 to {MOST_PER_MOVE:,}.")
         try:
             if name in ("activate", "jam"):
-                (self._desk.activate if name == "activate" else self._desk.jam)(int(count))
+                (self._manual_moves.activate if name == "activate" else self._manual_moves.jam)(int(count))
             else:
-                (self._desk.finish if name == "finish" else self._desk.next)()
+                (self._manual_moves.finish if name == "finish" else self._manual_moves.next)()
         except Refused as refusal:
             return _answer(409, str(refusal))
         return _answer(200, "")

@@ -12,9 +12,10 @@ from emu.scenario.settings import Scenario
 from emu.web.assets import asset, script, terms
 from emu.web.chances import Chances, chances_of, coarse
 from emu.web.sketch import Sketch
-from nodes.program import Mistake
-from nodes.protocols import PROTOCOLS, load_protocol
-from nodes.spelling import split_spec
+from nodes.loading.loader import load_protocol
+from nodes.loading.program import Mistake
+from nodes.loading.spelling import split_spec
+from nodes.protocols.catalog import PROTOCOLS
 
 MOST_DATA_BYTES = 230_000
 MOST_NUMBERS = MOST_DATA_BYTES // 2

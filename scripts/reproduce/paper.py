@@ -11,7 +11,7 @@ from emu.report.page import BLUE, RED
 from emu.results.formatting import figure
 from emu.results.trial import Summary
 from emu.study.attack import EFFORT, attack
-from nodes.protocols import load_protocol
+from nodes.loading.loader import load_protocol
 from scripts.reproduce.page import REAL, SIMULATED, Page, claim, interval, log_axes, points, run, table
 
 PROOF = "lowball,d=9"  # the least whole d that the proof allows

@@ -13,14 +13,15 @@ from scenarios import scenarios, set_up, simulated
 from slot_by_slot import play
 from world import CONTROLLER, MS, World
 
-from channel_server import roster, wire
-from channel_server.roundtrip import RoundTrip
-from channel_server.stream import Stream
+from channel_server import wire
+from channel_server.transport import roster
+from channel_server.transport.roundtrip import RoundTrip
+from channel_server.transport.stream import Stream
 from channel_server.wire import FOREVER, encode
 from emu import Move
 from nodes import Chunk
-from nodes.client import LINGER_US
-from nodes.host import FORESEEN_SLOTS, SILENCE_NS
+from nodes.process.client import LINGER_US
+from nodes.process.host import FORESEEN_SLOTS, SILENCE_NS
 
 EXAMPLES = int(os.environ.get("EXAMPLES", 50))  # raise it for a longer search
 worlds = st.fixed_dictionaries(

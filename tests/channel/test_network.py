@@ -14,8 +14,8 @@ from support import document, essence, free_address, lowball, stored_trials, wai
 import emu
 from channel_server.wire import encode, split_address
 from nodes import Chunk
-from nodes.client import NoServer, serve_nodes
-from nodes.protocols import load_protocol
+from nodes.loading.loader import load_protocol
+from nodes.process.client import NoServer, serve_nodes
 
 SCENARIO = {"nodes": 8, "cost": 9, "adversary": "reactive,size=4", "trials": 8, "seed": 3, "slot": "0"}
 KEYS = {"LOWBALL_NODE_KEY": "for-nodes", "LOWBALL_CONTROL_KEY": "for-the-controller"}

@@ -13,12 +13,13 @@ from slot_by_slot import decisions
 from channel_server.randomness import derive_seed, packet_seeds
 from channel_server.wire import FOREVER, MAX_DATAGRAM, encode
 from nodes import Chunk
-from nodes.draws import draw, first_draws, later_draws
+from nodes.loading.loader import load_protocol
+from nodes.loading.program import Mistake
 from nodes.lowball import phase
-from nodes.packet import steps
-from nodes.planner import LonePlanner, Planner
-from nodes.program import Mistake
-from nodes.protocols import chunks, load_protocol
+from nodes.stepping.actions import chunks
+from nodes.stepping.draws import draw, first_draws, later_draws
+from nodes.stepping.packet import steps
+from nodes.stepping.planner import LonePlanner, Planner
 
 
 def pseudocode(cost, epsilon, d, iterations):

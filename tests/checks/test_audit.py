@@ -17,7 +17,7 @@ from emu.checks.audit import audit
 from emu.checks.replay import first_difference
 from emu.runner.run import Run
 from nodes import Chunk, Listen
-from nodes.baselines import aloha
+from nodes.protocols.baselines import aloha
 
 STORED = sorted(ROOT.glob("tests/stored/format-*"))
 

@@ -13,8 +13,8 @@ from emu.exact.budgets import QUICK, Budget
 from emu.exact.expectation import expect
 from emu.study import attack, tune
 from nodes import Chunk
+from nodes.loading.loader import load_protocol
 from nodes.lowball import constants
-from nodes.protocols import load_protocol
 
 SMALL = Budget(chunks=3000, cells=100_000, lookout=100)
 PROTOCOLS = [

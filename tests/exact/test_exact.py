@@ -20,7 +20,8 @@ from emu.exact.verdict import judge
 from emu.results.intervals import cost_estimate, latency_estimate, mean_estimate
 from emu.study.attack import attack
 from nodes import Chunk
-from nodes.protocols import chunks, load_protocol
+from nodes.loading.loader import load_protocol
+from nodes.stepping.actions import chunks
 
 
 def exact(protocol, cost, schedule, jam=0.0):

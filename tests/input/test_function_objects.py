@@ -11,8 +11,9 @@ from support import essence, write
 
 import emu
 from emu.scenario.parcel import identity, pack
-from nodes.program import Mistake
-from nodes.protocols import chunks, load_protocol
+from nodes.loading.loader import load_protocol
+from nodes.loading.program import Mistake
+from nodes.stepping.actions import chunks
 
 CONFIG = """
     import abc, contextlib, dataclasses, enum, functools, logging, threading, typing
@@ -136,7 +137,8 @@ def test_its_identity_is_the_same_in_another_process_and_folder(study):
     study("p = config.Settings().p")
     shutil.copytree("code", "copy")
     code = (
-        "import study; from emu.scenario.parcel import identity; from nodes.protocols import load_protocol\n"
+        "import study; from emu.scenario.parcel import identity\n"
+        "from nodes.loading.loader import load_protocol\n"
         "print(identity(load_protocol(study.p)))"
     )
     first, second = (

@@ -12,9 +12,10 @@ from support import essence, lowball, write
 import emu
 from emu.scenario.loading import find_adversary, vary
 from emu.scenario.parcel import identity, pack, released_identity
-from nodes.program import Mistake
-from nodes.protocols import chunks, load_protocol
-from nodes.space import call_in_loans
+from nodes.loading.import_scope import remove_aliases
+from nodes.loading.loader import load_protocol
+from nodes.loading.program import Mistake
+from nodes.stepping.actions import chunks
 
 HEAD = "import math, os, sys, importlib\nfrom emu import Move\nfrom nodes import Chunk\n"
 HERE = "os.path.dirname(__file__)"
@@ -71,7 +72,7 @@ def test_each_file_sees_its_own_neighbours_and_takes_them_along(way):
     project("b", 0.75, way)
     assert [probability(pickle.loads(each).unpack()) for each in parcels] == [0.5, 0.01]
     assert probability(load_protocol("b/m.py:p")) == 0.75
-    call_in_loans()
+    remove_aliases()
     assert sys.path == path and not {"params", "pkg", "helper", "hidden"} & set(sys.modules)
 
 

@@ -16,7 +16,7 @@ from support import document, essence, lowball, marked, write
 import emu
 from emu import Move
 from nodes import Chunk
-from nodes.baselines import backoff
+from nodes.protocols.baselines import backoff
 
 HEAD = "import math, random\nfrom emu import Move\nfrom nodes import Chunk\n"
 
@@ -114,7 +114,7 @@ def test_randomness_from_outside_the_seed_is_pointed_out():
 def test_built_in_protocols_come_through_the_same_door():
     flags = {"nodes": 4, "trials": 10, "seed": 1, "fast": True}
     named = essence(emu.run(protocol="backoff,first=3", **flags))
-    assert essence(emu.run(protocol="nodes.baselines:backoff,first=3", **flags)) == named
+    assert essence(emu.run(protocol="nodes.protocols.baselines:backoff,first=3", **flags)) == named
     assert essence(emu.run(protocol=partial(backoff, first=3), **flags)) == named
     lowball_named = essence(emu.run(**flags))
     assert essence(emu.run(protocol="nodes.lowball:lowball", **flags)) == lowball_named

@@ -16,9 +16,9 @@ from emu.checks.replay import first_difference
 from emu.scenario.flags import from_flags
 from emu.scenario.loading import find_adversary
 from emu.scenario.prepare import prepare
-from nodes.program import Mistake
-from nodes.protocols import load_protocol
-from nodes.spelling import join_spec, read_value, split_spec
+from nodes.loading.loader import load_protocol
+from nodes.loading.program import Mistake
+from nodes.loading.spelling import join_spec, read_value, split_spec
 
 PROTOCOL = "import math\nfrom nodes import Chunk\ndef p(x=0.5):\n    yield Chunk(math.inf, x)\n"
 PIECES = ",", "=", '"', " ", "\n", "/", ".py:p", "k", "1", "true", "\udce9", ",k=", '="'

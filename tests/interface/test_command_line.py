@@ -112,7 +112,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     assert json.loads(output)["trials"][0]["woken"] == 16
 
 
-@pytest.mark.parametrize("module", ["nodes.launcher", "nodes.__main__", "channel_server.__main__"])
+@pytest.mark.parametrize("module", ["nodes.process.launcher", "nodes.__main__", "channel_server.__main__"])
 def test_nodes_and_the_server_import_only_msgpack_and_uvloop(module):
     code = f"import sys; before = set(sys.modules); import {module}; print(*set(sys.modules) - before)"
     imported = {

@@ -99,7 +99,7 @@ def test_the_end_of_the_controller_leaves_the_trials_and_no_process(start, blow,
     assert_trials_survive(stored)
 
 
-@pytest.mark.parametrize("victim", ["channel_server", "nodes.launcher"])
+@pytest.mark.parametrize("victim", ["channel_server", "nodes.process.launcher"])
 def test_the_death_of_the_server_or_the_launcher_ends_the_run(start, victim):
     run = under_way(start)
     [pid] = set(run.family(victim)) - set(run.family("lowball-node"))
@@ -112,7 +112,7 @@ def test_the_death_of_the_server_or_the_launcher_ends_the_run(start, victim):
 def test_a_signal_in_the_instant_after_the_fork_just_ends_the_node(start):
     write(
         "early.py",
-        "import os, signal\nfrom nodes.baselines import aloha\n"
+        "import os, signal\nfrom nodes.protocols.baselines import aloha\n"
         "os.register_at_fork(after_in_child=lambda: signal.raise_signal(signal.SIGTERM))\n",
     )
     assert "killed by SIGTERM" in start("run", "--nodes", 1, "--protocol", "early.py:aloha").finish(3)

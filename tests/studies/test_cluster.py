@@ -13,8 +13,8 @@ from support import PATIENCE, wait_for, write
 
 import emu
 from emu.study.sweep import cluster as sweep_cluster
+from emu.study.sweep.execution import SweepWatcher, run_sweep
 from emu.study.sweep.grid import read_grid
-from emu.study.sweep.run import SweepWatcher, run_sweep
 
 STALLS = """
 import os, time

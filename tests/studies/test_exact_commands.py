@@ -10,7 +10,7 @@ from support import write
 
 import emu
 from emu.adversary.built_in import ADVERSARIES
-from nodes.protocols import PROTOCOLS
+from nodes.protocols.catalog import PROTOCOLS
 
 
 def narrow(text):

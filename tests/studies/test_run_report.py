@@ -13,7 +13,7 @@ from support import write
 
 import emu
 from emu.report.choice import choose
-from emu.report.run import run_page
+from emu.report.run_page import run_page
 from nodes import Chunk
 
 

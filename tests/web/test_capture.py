@@ -16,9 +16,9 @@ from sockets import udp
 from support import PATIENCE, document, lowball, require
 
 from channel_server import wire
-from channel_server.blanking import Blanker
-from channel_server.capture import DISSECTOR
-from channel_server.pcap import PcapFile
+from channel_server.capture.blanking import Blanker
+from channel_server.capture.capturing_socket import DISSECTOR
+from channel_server.capture.pcap import PcapFile
 from channel_server.rules import Rules
 
 KEYS = {"LOWBALL_NODE_KEY": "the-nodes-secret", "LOWBALL_CONTROL_KEY": "the-controllers-secret"}

@@ -14,8 +14,8 @@ from emu.checks.conform.wakeup import Wakeup
 from emu.emulation.capacity import descriptor_limit
 from emu.emulation.processes import Processes, node_environment
 from emu.scenario.settings import Scenario
-from nodes.program import Program
-from nodes.protocols import FEEDBACK
+from nodes.loading.program import Program
+from nodes.protocols.catalog import FEEDBACK
 
 NAME = "the node"
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Awaitable, Callable
 
-from channel_server.answers import check_offer
 from channel_server.rules import SIGNALS
+from channel_server.serving.answers import check_offer
 from channel_server.wire import FOREVER, Message, Rejected
 from emu.checks.conform.conversation import SEED, Conversation, Failed
 from emu.checks.conform.seeds import AGES, varies
-from nodes.program import Program
+from nodes.loading.program import Program
 
 Life = tuple[str, ...]  # what a packet does at each age
 

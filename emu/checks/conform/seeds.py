@@ -3,8 +3,8 @@
 from collections.abc import Awaitable, Callable, Hashable
 
 from emu.checks.conform.conversation import SEED, Failed
-from nodes.packet import FAULT, LISTEN, SEND, steps
-from nodes.program import Program
+from nodes.loading.program import Program
+from nodes.stepping.packet import FAULT, LISTEN, SEND, steps
 
 AGES = 40  # in each step that goes through slots: enough that a node which draws anew is caught
 SEEDS = range(SEED + 1, SEED + 9)

@@ -2,11 +2,11 @@
 
 from collections.abc import Awaitable, Callable
 
-from channel_server.answers import check_plan
+from channel_server.serving.answers import check_plan
 from channel_server.wire import FOREVER, NOBODY, Rejected
 from emu.checks.conform.conversation import SEED, Conversation, Failed
 from emu.checks.conform.seeds import AGES, varies
-from nodes.program import Program
+from nodes.loading.program import Program
 
 
 class Wakeup:

@@ -16,7 +16,7 @@ from emu.results.trial import Trial
 from emu.scenario.flags import Given, Settings
 from emu.scenario.parcel import Parcel
 from emu.study.sweep.job import Job, prepare_cell, run_cell
-from nodes.program import Mistake
+from nodes.loading.program import Mistake
 
 ANSWER_SECONDS = 10  # for the scheduler
 WORKER_SECONDS = 30  # for a cluster to get a worker, or to replace its last one

@@ -11,8 +11,8 @@ from emu.scenario.flags import READERS, Given, Settings, from_flags, read
 from emu.scenario.settings import Scenario
 from emu.study.sweep.cells import RELEASED_KEY, ROLES, Key
 from emu.study.sweep.variants import Variant, variants
-from nodes.mistakes import did_you_mean
-from nodes.protocols import FEEDBACK
+from nodes.loading.mistakes import did_you_mean
+from nodes.protocols.catalog import FEEDBACK
 
 MAX_CELLS = 100_000
 DEFAULT_TRIALS = 100

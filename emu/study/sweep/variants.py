@@ -14,9 +14,10 @@ from emu.scenario.flags import Given, read
 from emu.scenario.loading import find_adversary, vary
 from emu.scenario.parcel import Parcel, identity, pack
 from emu.study.sweep.cells import Role, Value
-from nodes.mistakes import Mistake, did_you_mean
-from nodes.program import Function, Program
-from nodes.protocols import PROTOCOLS, load_protocol
+from nodes.loading.loader import load_protocol
+from nodes.loading.mistakes import Mistake, did_you_mean
+from nodes.loading.program import Function, Program
+from nodes.protocols.catalog import PROTOCOLS
 
 Axes = Mapping[str, Sequence[Given]]  # the values of each parameter
 

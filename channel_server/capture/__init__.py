@@ -1,0 +1,1 @@
+"""`--pcap`: write the server's datagrams to a file for Wireshark."""

@@ -1,0 +1,71 @@
+"""Sealed intents: what the nodes have declared for slots that are still open."""
+
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+
+from channel_server.transport.courier import Request
+from channel_server.wire import FOREVER
+
+
+@dataclass(slots=True, eq=False)
+class Batch(Request):
+    """Packets that one process holds, that started in the same slot, and that are asked as one."""
+
+    node: int = 0  # the first of them, as its process numbers it
+    packet: int = 0  # the first of them, as the adversary numbers it
+    size: int = 1
+    born: int = 0  # the slot before its first: slot = born + age
+    covered: int = 0  # the age through which its intents are in
+    through: int = 0  # the age through which it may answer; 0 while it is not being asked
+    asked_ns: int = 0
+    silence: bytes = b""  # the answer that is foreseen
+    lost: bool = False
+
+
+@dataclass(slots=True, eq=False)
+class Single(Batch):
+    """A batch of one packet that may listen, and may leave."""
+
+    turn: int = 1  # it is its node's first packet in this trial, or second, and so on
+    sends: tuple[int, ...] = ()  # the ages in its last offer
+    listens_from: int = 0  # the age from which that offer listens, or 0
+    then: str = "more"  # what follows that offer; "sending" once it is stuck
+    signal: str = "quiet"  # for its next question
+    listens: int = 0  # slots, over its whole life
+
+
+@dataclass(slots=True)
+class Slot:
+    senders: list[int] = field(default_factory=list)
+    batches: dict[Batch, None] = field(default_factory=dict)  # whose intents end here, or that then listen
+    stuck: int = 0  # packets that send in every slot from this one on
+
+
+class Agenda(dict[int, Slot]):
+    """The slots in which something is to happen. Looking one up makes it."""
+
+    def __init__(self) -> None:
+        self._heap: list[int] = []  # its keys, and some that were withdrawn
+
+    def __missing__(self, number: int) -> Slot:
+        if len(self._heap) > 2 * len(self) + 64:
+            self._heap = sorted(self)
+        slot = self[number] = Slot([], {})
+        heappush(self._heap, number)
+        return slot
+
+    def first(self) -> int:
+        heap = self._heap
+        while heap and heap[0] not in self:
+            heappop(heap)
+        return heap[0] if heap else FOREVER
+
+    def withdraw(self, single: Single) -> None:
+        """Take back what is left of its last offer."""
+        for age in {*single.sends, single.covered, single.listens_from - 1}:
+            if slot := self.get(single.born + age):
+                slot.batches.pop(single, None)
+                if age in single.sends:
+                    slot.senders.remove(single.packet)
+                if not (slot.senders or slot.batches):
+                    del self[single.born + age]

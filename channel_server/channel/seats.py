@@ -1,0 +1,56 @@
+"""Which node holds which packet, and how many packets wait for one."""
+
+from collections import deque
+from collections.abc import Collection, Mapping, Sequence
+
+from channel_server.channel.agenda import Batch, Single
+from channel_server.transport.courier import Peer
+from channel_server.wire import FOREVER, MAX_BATCH
+
+
+class Seats:
+    """Waiting packets are only counted: they start in the order of their numbers."""
+
+    def __init__(self, order: Sequence[Peer], members: Mapping[Peer, int], singly: Collection[Peer]) -> None:
+        self.batches: dict[tuple[Peer, int], Batch] = {}  # the latest, by process and first node
+        self.singles: dict[int, Single] = {}  # those that have not left, by packet
+        self.lost: set[Peer] = set()
+        self.waiting = self.started = 0
+        self.endless = False  # behind those that wait, packets arrive as nodes come free
+        self.free = sum(members.values())
+        self._singly = singly  # the processes whose packets are asked one by one
+        self._asleep = deque((peer, 0, members[peer]) for peer in order)  # each with a range of its nodes
+
+    def arrive(self, count: int) -> None:
+        self.endless |= count == FOREVER
+        self.waiting += count % FOREVER
+
+    def fill(self, born: int) -> tuple[int, list[Batch]]:
+        """Give each free node a packet. Return how many came from the endless queue, and the new batches."""
+        fresh = max(0, self.free - self.waiting) if self.endless else 0
+        count = min(self.free, self.waiting + fresh)
+        self.waiting -= count - fresh
+        self.free -= count
+        batches, last = [], self.started + count
+        while self.started < last:
+            peer, node, past = self._asleep.popleft()
+            batch: Batch
+            if peer in self._singly:
+                previous = self.batches.get((peer, node))
+                batch = self.singles[self.started] = Single(peer, node=node, packet=self.started, born=born)
+                batch.turn = previous.turn + 1 if isinstance(previous, Single) else 1
+            else:
+                size = min(last - self.started, past - node, MAX_BATCH)
+                batch = Batch(peer, node=node, packet=self.started, size=size, born=born)
+            if node + batch.size < past:
+                self._asleep.appendleft((peer, node + batch.size, past))
+            batch.lost = peer in self.lost
+            self.batches[peer, node] = batch
+            self.started += batch.size
+            batches.append(batch)
+        return fresh, batches
+
+    def vacate(self, single: Single) -> None:
+        del self.singles[single.packet]
+        self.free += 1
+        self._asleep.append((single.peer, single.node, single.node + 1))

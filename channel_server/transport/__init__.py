@@ -1,0 +1,1 @@
+"""Reliable exchanges over UDP: who is there, and repeating what was lost."""

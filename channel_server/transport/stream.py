@@ -1,0 +1,109 @@
+"""Ordered, reliable messages of any size between the controller and the server, over `data` datagrams."""
+
+from dataclasses import dataclass
+
+import msgpack
+
+from channel_server.transport.roundtrip import RoundTrip
+from channel_server.wire import NEVER, Message, Rejected, encode
+
+SEGMENT_BYTES = 1300
+WINDOW = 32
+GATHER_NS = 20_000_000  # the longest that a message which is in no hurry waits for others
+BARE_ACK = -1  # the sequence number of a datagram that only acknowledges
+
+
+@dataclass(slots=True)
+class _Segment:
+    payload: bytes
+    sent_ns: int
+    due_ns: int
+    tries: int = 1
+
+
+class Stream:
+    """One end. It takes datagram fields and `now`, and returns messages, datagrams and a deadline."""
+
+    def __init__(self, session: int, timeout_ns: int, max_message_bytes: int) -> None:
+        self.timeout_ns = timeout_ns
+        self.retransmits = 0
+        self.deadline = NEVER
+        self._session = session
+        self._trip = RoundTrip()
+        self._unsent = bytearray()
+        self._flying: dict[int, _Segment] = {}
+        self._early: dict[int, bytes] = {}
+        self._next = self._expected = 0
+        self._owes_ack = self._hurried = False
+        self._gather_until = NEVER
+        self._packer = msgpack.Packer(buf_size=4096)
+        self._unpacker = msgpack.Unpacker(use_list=False, max_buffer_size=max_message_bytes)
+
+    @property
+    def backlog(self) -> int:
+        """Bytes that wait for room in the window."""
+        return len(self._unsent)
+
+    @property
+    def delivered(self) -> bool:
+        return not (self._unsent or self._flying)
+
+    def send(self, *message: object) -> None:
+        self._unsent += self._packer.pack(message)
+        self._hurried = True
+
+    def send_soon(self, message: Message) -> None:
+        """For a message that nobody waits for. A datagram for each would cost both ends more than it does."""
+        self._unsent += self._packer.pack(message)
+
+    def receive(self, number: int, ack: int, payload: bytes, now: int) -> list[Message]:
+        if not (0 <= ack <= self._next and BARE_ACK <= number < self._expected + WINDOW):
+            raise Rejected("out-of-range")
+        if BARE_ACK < number < self._expected - WINDOW:
+            raise Rejected("replayed")
+        done = [self._flying.pop(sent) for sent in list(self._flying) if sent < ack]
+        if done and all(segment.tries == 1 for segment in done):
+            self._trip.measured(now - done[-1].sent_ns)
+        elif done:
+            self._trip.too_early(self.timeout_ns)
+        if number == BARE_ACK:
+            return []
+        self._owes_ack = True
+        if number >= self._expected:
+            self._early.setdefault(number, payload)
+        try:
+            while self._expected in self._early:
+                self._expected += 1
+                self._unpacker.feed(self._early.pop(self._expected - 1))
+            return list(self._unpacker)
+        except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+            raise Rejected("malformed") from None
+
+    def poll(self, now: int) -> list[bytes]:
+        if self._unsent and self._gather_until == NEVER:
+            self._gather_until = now + GATHER_NS
+            self.deadline = min(self.deadline, self._gather_until)
+        self._hurried |= now >= self._gather_until or len(self._unsent) >= 4 * SEGMENT_BYTES
+        if not (self._hurried or self._owes_ack or now >= self.deadline):
+            return []
+        due = []
+        for number, segment in self._flying.items():
+            if now >= segment.due_ns:
+                segment.tries += 1
+                segment.due_ns = now + self._trip.expired(segment.tries, self.timeout_ns)
+                self.retransmits += 1
+                due.append((number, segment.payload))
+        while self._hurried and self._unsent and len(self._flying) < WINDOW:
+            payload = bytes(self._unsent[:SEGMENT_BYTES])
+            del self._unsent[:SEGMENT_BYTES]
+            self._flying[self._next] = _Segment(payload, now, now + self._trip.timer_ns)
+            due.append((self._next, payload))
+            self._next += 1
+        if self._owes_ack and not due:
+            due.append((BARE_ACK, b""))
+        self._owes_ack = False
+        if not self._unsent:
+            self._hurried, self._gather_until = False, NEVER
+        resend_ns = min((segment.due_ns for segment in self._flying.values()), default=NEVER)
+        self.deadline = resend_ns if self._hurried else min(resend_ns, self._gather_until)
+        return [encode("data", self._session, number, self._expected, payload) for number, payload in due]

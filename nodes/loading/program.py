@@ -1,0 +1,94 @@
+"""A generator function with its parameters: a protocol or an adversary, loaded and ready to start."""
+
+import inspect
+import os
+import pickle
+import sys
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from nodes.loading.import_scope import ImportScope, remove_aliases
+from nodes.loading.mistakes import Mistake, locate
+from nodes.loading.spelling import join_spec
+
+__all__ = ["Function", "Mistake", "Parcel", "Program"]
+
+Function = Callable[..., Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    name: str  # built in, `/path/file.py:function`, `module:function` or `<python>:function`
+    function: Function
+    parameters: Mapping[str, Any]  # those that the user set
+    wants: tuple[str, ...]  # which of `cost`, `rng` and `nodes` it takes
+    built_in: bool
+    scope: ImportScope | None = None  # if we loaded it from a user's files
+    parcel: "Parcel | None" = None  # if it came out of one
+
+    @property
+    def spec(self) -> str:
+        """Text that loads it again."""
+        return join_spec(self.name, self.parameters, inspect.signature(self.function).parameters)
+
+    @property
+    def label(self) -> str:
+        """Text that is the same wherever its file lies and however its parameters were spelled."""
+        declared = inspect.signature(self.function).parameters
+        changed = {
+            key: int(value) if type(value) is float and value.is_integer() else value
+            for key, value in sorted(self.parameters.items())
+            if key not in declared or value != declared[key].default
+        }
+        return join_spec(os.path.basename(self.name), changed, declared)
+
+    @property
+    def portable(self) -> str:
+        """For a node program: text that loads it again, and for a built-in one has a single spelling."""
+        return self.label if self.built_in else self.spec
+
+    def start(self, **offered: object) -> Generator[Any, Any, Any]:
+        given = {name: offered[name] for name in self.wants}
+        generator: Generator[Any, Any, Any] = self.function(**given, **self.parameters)
+        return generator
+
+    def raised(self, error: BaseException) -> Mistake:
+        if self.built_in:
+            return Mistake(f"{self.name}: {error}")
+        return Mistake(locate(error))
+
+    def yielded(self, generator: Any, problem: str) -> Mistake:
+        """Blame the `yield` at which `generator` stands."""
+        while inspect.isgenerator(getattr(generator, "gi_yieldfrom", None)):
+            generator = generator.gi_yieldfrom
+        frame = getattr(generator, "gi_frame", None)
+        if self.built_in or frame is None:
+            return Mistake(f"{self.name}: {problem}")
+        return Mistake(f"{frame.f_code.co_filename}, line {frame.f_lineno}: {problem}")
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A program as plain data, for another process. `emu.scenario.parcel` packs it."""
+
+    name: str
+    parameters: Mapping[str, Any]
+    wants: tuple[str, ...]
+    built_in: bool
+    pickled: bytes = field(repr=False)  # the function, with all of the user's code that it needs
+    digest: str = ""  # of that code
+    file_digest: str = ""  # of the one file that was named
+    has_sets: bool = False
+    may_read: bool = False  # files that do not travel with it
+
+    def unpack(self) -> Program:
+        """A fresh copy each time. Raises `Mistake`."""
+        remove_aliases()
+        try:
+            function = pickle.loads(self.pickled)
+        except Mistake:
+            raise
+        except (Exception, SystemExit) as error:
+            raise Mistake(f"cannot load {self.name} in {sys.executable}: {locate(error)}") from None
+        return Program(self.name, function, self.parameters, self.wants, self.built_in, parcel=self)

@@ -1,0 +1,1 @@
+"""The built-in protocols other than Lowball, and the list of them all."""

@@ -1,0 +1,1 @@
+"""From what a protocol yields to the slots in which a packet sends and listens."""
