@@ -135,7 +135,11 @@ def play(setup, trial):
         leave(number, "unfinished", slot - 1)
     collisions = sum(fact[0] == "collision" for fact in told)
     time = slot - 1 + scenario.cost * collisions + scenario.success_cost * len(delays)
+    waits = [(fact[0], fact[1] - fact[3] + 1) for fact in told if len(fact) == 6]
+    waits += [("unfinished", slot - arrivals[number]) for number in queue]
     return told, {
+        "waiting": sum(wait for _, wait in waits) if leaves else None,
+        "unfinished_waiting": sum(wait for fate, wait in waits if fate == "unfinished") if leaves else None,
         "slots": slot - 1,
         "activated": len(arrivals),
         "collisions": collisions,

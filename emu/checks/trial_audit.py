@@ -25,6 +25,8 @@ class TrialAudit:
         self._active: dict[int, Record] = {}
         self._activated = self._started = self._collisions = self._sends = self._listens = self._dropped = 0
         self._delivered = self._delays = self._jams = self._jammed_through = self._last_noise = self._left = 0
+        self._waiting = self._unfinished_waiting = 0  # in slots, of the packets that held a node
+        self._backlog_size = self._backlog_arrivals = 0  # those that never did, and the sum of their slots
         self._first: Record | None = None  # of the successes
         self._latest: Record | None = None
         self._owed: int | None = None  # a packet that has succeeded, and must be the next to leave
@@ -122,7 +124,13 @@ class TrialAudit:
             "throughput": delivered * (1 + scenario["success_cost"]) / time if delivered else 0.0,
             "delay": self._delays / delivered if delivered else None,
         }
-        return derived if self._wakeup else derived | {"listens": self._listens}
+        if self._wakeup:
+            return derived
+        if "waiting" in total:  # an earlier version did not store it
+            queued = self._backlog_size * (slots + 1) - self._backlog_arrivals
+            derived["waiting"] = self._waiting + queued
+            derived["unfinished_waiting"] = self._unfinished_waiting + queued
+        return derived | {"listens": self._listens}
 
     def _activate(self, line: Record) -> Checks:
         self._activated += line["count"]
@@ -222,6 +230,9 @@ class TrialAudit:
         self._left = max(self._left, line["left"])
         if was is None:
             return [(False, f"packet {packet} leaves, but holds no node")]
+        waited = line["left"] - was["arrived"] + 1
+        self._waiting += waited
+        self._unfinished_waiting += waited * (fate == "unfinished")
         succeeded = owed == packet and line["left"] == self._place[0]
         lived = line["left"] - was["started"] + 1
         return [
@@ -241,6 +252,8 @@ class TrialAudit:
     def _backlog(self, line: Record) -> Checks:
         arrived, past = self._arrivals.popleft() if self._arrivals else (None, self._started)
         wanted = {"packet": self._started, "count": past - self._started, "arrived": arrived}
+        self._backlog_size += past - self._started
+        self._backlog_arrivals += (past - self._started) * (arrived or 0)
         self._started = past
         return [(False, f"the backlog's {fault}") for fault in differences(line, wanted, "the events give")]
 

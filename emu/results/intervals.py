@@ -5,13 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist, fmean
 
+from emu.results.limits import Limits
+
 _Z = NormalDist().inv_cdf(0.975)
 _T_SMALL = (12.7062, 4.3027, 3.1824, 2.7764)  # Student's t at 0.975, for 1 to 4 degrees of freedom
+# So many equal trials show, with 95% confidence, that under 5% of all trials differ. Fewer show no spread.
+ENOUGH_TIES = 60
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """`mean` is None with no trial to average; the interval is None with fewer than two."""
+    """`mean` is None with no trial to average. The interval is None with one, or a few that are all equal."""
 
     mean: float | None = None
     low: float | None = None
@@ -20,46 +24,60 @@ class Estimate:
 
 def mean_estimate(sample: Sequence[float], least: float = 0, most: float = math.inf) -> Estimate:
     """Student's interval, clipped to the range in which the values lie."""
-    if len(sample) < 2:
+    if len(sample) < 2 or (least < most and _few_and_tied(sample)):
         return Estimate(fmean(sample) if sample else None)
     mean, half = _student(sample)
-    return Estimate(mean, max(mean - half, least), min(mean + half, most))
+    return _clipped(mean, mean - half, mean + half, least, most)
 
 
-def latency_estimate(latencies: Sequence[int]) -> Estimate:
-    return mean_estimate(latencies, least=1)
-
-
-def cost_estimate(collisions: Sequence[int], cost: int) -> Estimate:
+def cost_estimate(collisions: Sequence[int], cost: int, most_collisions: float = math.inf) -> Estimate:
     """Student's interval, widened for rare events.
 
     With few collisions the sample's spread says little, and with none it says 0 +- 0. So the upper end also
     allows for one more colliding trial than was seen (the gamma interval of Fay and Feuer), which for no
     collision in n trials is 3.7 C / n.
     """
-    trials, total = len(collisions), sum(collisions)
-    if trials < 2:
-        return Estimate(float(total * cost) if collisions else None)
+    trials, total, most = len(collisions), sum(collisions), cost and cost * most_collisions
+    if trials < 2 or not _rare(collisions):
+        return mean_estimate([count * cost for count in collisions], most=most)
     mean, half = _student(collisions)
-    low, high = mean - half, mean + half
-    colliding = sum(count > 0 for count in collisions)
-    if colliding <= trials / 2:
-        squares = sum(count * count for count in collisions)
-        unseen = max(*collisions, 1)
-        low = _gamma_quantile(total, squares, 0.025) / trials if total else 0
-        high = max(high, _gamma_quantile(total + unseen, squares + unseen**2, 0.975) / trials)
-    return Estimate(mean * cost, max(low, 0) * cost, high * cost)
+    squares = sum(count * count for count in collisions)
+    unseen = max(*collisions, 1)
+    low = _gamma_quantile(total, squares, 0.025) / trials if total else 0
+    high = max(mean + half, _gamma_quantile(total + unseen, squares + unseen**2, 0.975) / trials)
+    return _clipped(mean * cost, low * cost, high * cost, 0, most)
 
 
-def total_time_estimate(times: Sequence[int], collisions: Sequence[int], cost: int) -> Estimate:
-    """Where collisions are rare, the margins of their cost and of the rest add in squares."""
-    whole, charge = mean_estimate(times), cost_estimate(collisions, cost)
-    rest = mean_estimate([time - cost * count for time, count in zip(times, collisions, strict=True)])
-    if whole.mean is None or whole.high is None or sum(map(bool, collisions)) > len(times) / 2:
+def total_time_estimate(
+    times: Sequence[int], collisions: Sequence[int], cost: int, limits: Limits
+) -> Estimate:
+    """Where collisions are rare, the margins of their cost and of the rest of the time add in squares."""
+    whole = mean_estimate(times, *limits.total_time)
+    if whole.mean is None or whole.high is None or not _rare(collisions):
         return whole
-    below = math.hypot(*((part.mean or 0) - (part.low or 0) for part in (rest, charge)))
-    above = math.hypot(*((part.high or 0) - (part.mean or 0) for part in (rest, charge)))
-    return Estimate(whole.mean, whole.mean - below, max(whole.high, whole.mean + above))
+    rest = mean_estimate([time - cost * count for time, count in zip(times, collisions, strict=True)])
+    charge = cost_estimate(collisions, cost, limits.collisions)
+    below, above = map(math.hypot, _margins(rest), _margins(charge))
+    return _clipped(whole.mean, whole.mean - below, max(whole.high, whole.mean + above), *limits.total_time)
+
+
+def _few_and_tied(sample: Sequence[float]) -> bool:
+    return len(sample) < ENOUGH_TIES and math.isclose(min(sample), max(sample), rel_tol=1e-12)
+
+
+def _rare(collisions: Sequence[int]) -> bool:
+    return sum(map(bool, collisions)) <= len(collisions) / 2
+
+
+def _margins(estimate: Estimate) -> tuple[float, float]:
+    """How far the interval reaches below the mean, and above it."""
+    if estimate.mean is None or estimate.low is None or estimate.high is None:
+        return 0, 0
+    return estimate.mean - estimate.low, estimate.high - estimate.mean
+
+
+def _clipped(mean: float, low: float, high: float, least: float, most: float) -> Estimate:
+    return Estimate(mean, max(low, least), min(high, most))
 
 
 def _student(sample: Sequence[float]) -> tuple[float, float]:

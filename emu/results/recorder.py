@@ -26,7 +26,7 @@ class Recorder:
         )  # the slot of an arrival, and the packet after its last
         self._active: dict[int, _Active] = {}
         self._activated = self._started = self._collisions = self._delivered = self._dropped = 0
-        self._sends = self._delays = self._slot = 0
+        self._sends = self._delays = self._slot = self._dropped_waiting = self._unfinished_waiting = 0
         self._latency: int | None = None
         self._winner: int | None = None
 
@@ -78,7 +78,12 @@ class Recorder:
 
     def leave(self, slot: int, packet: int, fate: events.Fate, listens: int) -> None:
         was = self._active.pop(packet)
-        self._dropped += fate == "dropped"
+        if fate != "delivered":
+            if fate == "dropped":
+                self._dropped += 1
+                self._dropped_waiting += slot - was.arrived + 1
+            else:
+                self._unfinished_waiting += slot - was.arrived + 1
         if self._detailed:
             self._emit(
                 events.Packet(self._trial, packet, was.arrived, was.started, slot, fate, was.sends, listens)
@@ -100,10 +105,11 @@ class Recorder:
         faithful: bool = True,
     ) -> None:
         """`reason` is None if the trial ended as planned."""
-        scenario, delivered, packet = self._scenario, self._delivered, self._started
-        for arrived, past in self._waiting if self._detailed and scenario.until != "first" else ():
-            self._emit(events.Backlog(self._trial, packet, past - packet, arrived))
-            packet = past
+        scenario, delivered = self._scenario, self._delivered
+        waiting = unfinished_waiting = None
+        if scenario.until != "first":
+            unfinished_waiting = self._unfinished_waiting + self._close_backlog(slots)
+            waiting = self._delays + self._dropped_waiting + unfinished_waiting
         reason = reason or (None if delivered else "none-delivered")
         collision_cost = self._collisions * scenario.cost
         time = slots + collision_cost + delivered * scenario.success_cost
@@ -128,8 +134,20 @@ class Recorder:
             jams=jams,
             throughput=delivered * (1 + scenario.success_cost) / time if delivered else 0.0,
             delay=self._delays / delivered if delivered else None,
+            waiting=waiting,
+            unfinished_waiting=unfinished_waiting,
         )
         self._emit(trial)
+
+    def _close_backlog(self, slots: int) -> int:
+        """Report the packets that never got a node, and return the slots that they waited in all."""
+        packet, waiting = self._started, 0
+        for arrived, past in self._waiting:
+            waiting += (past - packet) * (slots - arrived + 1)
+            if self._detailed:
+                self._emit(events.Backlog(self._trial, packet, past - packet, arrived))
+            packet = past
+        return waiting
 
     def _count_sends(self, slot: int, senders: Sequence[int]) -> None:
         self._slot = slot

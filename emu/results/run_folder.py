@@ -99,7 +99,7 @@ def read_result(folder: Path, scenario: Scenario, trials: Sequence[Trial]) -> Re
     elif other := next((a for a, b in zip(result.trials, trials, strict=False) if a != b), None):
         problem = f"they differ in trial {other.trial}"
     else:
-        summary = summarize(trials, scenario.cost, scenario.success_cost)
+        summary = summarize(trials, scenario)
         return replace(result, trials=list(trials), summary=summary)
     raise BadInput(
         f"{RESULT} and {TRACE} in {folder} disagree: {problem}. One was cut, edited or replaced; "

@@ -4,13 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from emu.results.intervals import (
-    Estimate,
-    cost_estimate,
-    latency_estimate,
-    mean_estimate,
-    total_time_estimate,
-)
+from emu.results.intervals import Estimate, cost_estimate, mean_estimate, total_time_estimate
+from emu.results.limits import Settings, limits_of
 
 Reason = Literal["silent", "jammed", "max-slots", "too-late", "none-delivered"]
 
@@ -38,6 +33,9 @@ class Trial:
     jams: int | None = None
     throughput: float | None = None
     delay: float | None = None  # also None if nothing was delivered
+    # None in a wakeup, and in a trial that was stored without them.
+    waiting: int | None = None  # slots from arrival until leaving or the end, summed over all packets
+    unfinished_waiting: int | None = None  # the part of that from packets still there at the end
 
 
 @dataclass(frozen=True)
@@ -64,27 +62,39 @@ def as_planned(trial: Trial) -> bool:
     return trial.reason in (None, "none-delivered")
 
 
+def measured(trials: Sequence[Trial]) -> list[Trial]:
+    """The trials that count in a mean: those that are faithful and ran to their end."""
+    return [trial for trial in trials if trial.faithful and as_planned(trial)]
+
+
 def averaged(trials: Sequence[Trial]) -> tuple[list[int], list[int]]:
     """The latencies and the collision counts of the trials that may be averaged."""
     kept = [trial for trial in trials if trial.outcome == "success" and trial.faithful]
     return [trial.latency or 0 for trial in kept], [trial.collisions for trial in kept]
 
 
-def summarize(trials: Sequence[Trial], cost: int, success_cost: int = 0) -> Summary:
+def summarize(trials: Sequence[Trial], settings: Settings) -> Summary:
     latencies, collisions = averaged(trials)
-    planned = [trial for trial in trials if trial.faithful and as_planned(trial)]
+    planned, cost = measured(trials), settings.cost
+    limits = limits_of(settings, _always_delivered(planned), jammed=any(trial.jams for trial in trials))
     times = [
-        (trial.slots or trial.latency or 0) + trial.collision_cost + success_cost * (trial.delivered or 0)
-        for trial in planned
+        (t.slots or t.latency or 0) + t.collision_cost + settings.success_cost * (t.delivered or 0)
+        for t in planned
     ]
     return Summary(
         averaged=len(latencies),
         no_success=sum(trial.outcome != "success" for trial in trials),
         unfaithful=sum(not trial.faithful for trial in trials),
-        latency=latency_estimate(latencies),
-        collision_cost=cost_estimate(collisions, cost),
+        latency=mean_estimate(latencies, *limits.latency),
+        collision_cost=cost_estimate(collisions, cost, limits.collisions),
         throughput=mean_estimate([t.throughput for t in planned if t.throughput is not None], most=1),
-        delay=mean_estimate([trial.delay for trial in planned if trial.delay is not None], least=1),
-        sends=mean_estimate([trial.sends for trial in planned if trial.sends is not None]),
-        total_time=total_time_estimate(times, [trial.collisions for trial in planned], cost),
+        delay=mean_estimate([t.delay for t in planned if t.delay is not None], *limits.delay),
+        sends=mean_estimate([t.sends for t in planned if t.sends is not None], *limits.sends),
+        total_time=total_time_estimate(times, [t.collisions for t in planned], cost, limits),
     )
+
+
+def _always_delivered(trials: Sequence[Trial]) -> int:
+    """How many packets each trial had, if that is one number and all were delivered. Otherwise 0."""
+    counts = {count for trial in trials for count in (trial.activated, trial.delivered or 0)}
+    return counts.pop() if len(counts) == 1 else 0

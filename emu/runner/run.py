@@ -157,7 +157,7 @@ class Run:
             warning=known.why_not if known and known.unrepeatable else None,
             scenario=scenario,
             trials=self._trials,
-            summary=summarize(self._trials, scenario.cost, scenario.success_cost),
+            summary=summarize(self._trials, scenario),
             exact=known.judge(self._trials) if known else Exact(note="the run did not finish"),
             large_cost_regime=large_cost_regime(self._setup.protocol, scenario),
             network=self._network,

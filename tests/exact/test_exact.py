@@ -17,7 +17,7 @@ from emu.exact.ages import AgeTable
 from emu.exact.budgets import QUICK, THOROUGH
 from emu.exact.expectation import expect
 from emu.exact.verdict import judge
-from emu.results.intervals import cost_estimate, latency_estimate, mean_estimate
+from emu.results.intervals import cost_estimate, mean_estimate
 from emu.study.attack import attack
 from nodes import Chunk
 from nodes.loading.loader import load_protocol
@@ -194,7 +194,7 @@ def test_an_interval_stays_in_its_range():
 @pytest.mark.parametrize("size", [2, 5, 6, 30, 1000])
 def test_the_latency_interval_is_students(size):
     latencies = np.random.default_rng(size).integers(1000, 1100, size).tolist()
-    found = latency_estimate(latencies)
+    found = mean_estimate(latencies)
     assert found.high - found.mean == pytest.approx(
         stats.t.ppf(0.975, size - 1) * stats.sem(latencies), rel=2e-3
     )

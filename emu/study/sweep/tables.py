@@ -15,6 +15,8 @@ from emu.study.sweep.cells import ROLES, Cell, Sweep
 Row = dict[str, Any]
 # Without the wall times, so that one seed always gives the same bytes.
 _OF_A_TRIAL = [name for name in Trial.__annotations__ if not name.endswith("_seconds")]
+# The columns of later keys follow the settings, so that no older column moves.
+_BEFORE_SETTINGS = _OF_A_TRIAL[: _OF_A_TRIAL.index("delay") + 1]
 _PLACE = ["protocol", "adversary", "cost", "nodes", "seed"]
 _RELEASED_COLUMNS = _PLACE + _OF_A_TRIAL[: _OF_A_TRIAL.index("faithful") + 1]
 _SIGNS = {
@@ -32,7 +34,7 @@ SETTINGS = "cost", "nodes", "until", "feedback", "jam", "success_cost", "max_slo
 def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
     rows = []
     for cell, place, settings in _placed(sweep, cells):
-        summary, exact = summarize(cell.trials, cell.key.cost, cell.key.success_cost), cell.exact or Exact()
+        summary, exact = summarize(cell.trials, cell.key), cell.exact or Exact()
         planned = [trial for trial in cell.trials if as_planned(trial)]
         arrived = sum(trial.activated for trial in planned if trial.delivered is not None)
         rows.append(
@@ -53,8 +55,8 @@ def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
                 **_columns("throughput", summary.throughput),
                 **_columns("delay", summary.delay),
                 **_columns("sends", summary.sends),
-                **_columns("sends_per_packet", _per_packet(planned, "sends")),
-                **_columns("listens_per_packet", _per_packet(planned, "listens")),
+                **_columns("sends_per_packet", _per_packet(planned, "sends", least=1)),
+                **_columns("listens_per_packet", _per_packet(planned, "listens", least=0)),
                 "delivered_share": sum(t.delivered or 0 for t in planned) / arrived if arrived else None,
                 "dropped_share": sum(t.dropped or 0 for t in planned) / arrived if arrived else None,
                 "cut_short": len(cell.trials) - len(planned),
@@ -67,7 +69,8 @@ def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
 def trial_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> Iterator[Row]:
     for cell, place, settings in _placed(sweep, cells):
         for trial in cell.trials:
-            yield place | {name: getattr(trial, name) for name in _OF_A_TRIAL} | settings
+            values = {name: getattr(trial, name) for name in _OF_A_TRIAL}
+            yield place | dict.fromkeys(_BEFORE_SETTINGS) | settings | values
 
 
 def cells_csv(sweep: Sweep) -> bytes:
@@ -157,14 +160,15 @@ def _mean(value: Expected | None) -> float | None:
     return value.mean if value else None
 
 
-def _per_packet(trials: Sequence[Trial], name: str) -> Estimate:
+def _per_packet(trials: Sequence[Trial], name: str, least: int) -> Estimate:
     """All the energy over all the packets delivered, with the interval of a ratio (the delta method)."""
     pairs = [(getattr(trial, name), trial.delivered) for trial in trials if trial.delivered is not None]
     if not any(delivered for _, delivered in pairs):
         return Estimate()
     spent, delivered = map(fmean, zip(*pairs, strict=True))
     ratio = spent / delivered
-    found = mean_estimate([ratio + (energy - ratio * packets) / delivered for energy, packets in pairs])
+    sample = [ratio + (energy - ratio * packets) / delivered for energy, packets in pairs]
+    found = mean_estimate(sample, least)
     return Estimate(ratio, found.low, found.high)
 
 
