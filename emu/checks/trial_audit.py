@@ -59,6 +59,8 @@ class TrialAudit:
         if kind in _RANKS:
             place = slot, _RANKS[kind]
             again = not self._wakeup and kind in ("activate", "start") and self._place == (slot, 2)
+            if not self._wakeup and kind == "activate" and self._place == (slot, 1):
+                place, again = self._place, True  # an endless queue's packets arrive after the move
             checks.append(
                 (
                     type(slot) is int and (place > self._place or again),
