@@ -1,12 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/pytest --numprocesses 4 --dist worksteal
 LOWEST = $(VENV)-lowest
 COMPOSE ?= $(shell docker compose version > /dev/null 2>&1 && echo docker compose || echo docker-compose)
 WITH_PAGE = $(COMPOSE) --file docker-compose.yml --file docker-compose.web.yml
 STAND_IN = lowball-stand-in:bookworm
 
-.PHONY: demo test test-lowest lint bench reproduce compose-demo compose-web offline-base test-containers engine
+.PHONY: demo test test-slow test-all test-lowest lint bench reproduce compose-demo compose-web offline-base test-containers engine
 
 # The seed is one whose trials are near the exact means, which are printed beside them.
 demo: $(VENV)/.core
@@ -17,7 +18,13 @@ demo: $(VENV)/.core
 	@$(BIN)/lowball run --seed 59 --protocol decrease-slowly
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 4 --dist worksteal
+	$(PYTEST) -m 'not slow and not containers'
+
+test-slow: $(VENV)/.dev
+	$(PYTEST) -m 'slow and not containers'
+
+test-all: $(VENV)/.dev
+	$(PYTEST)
 
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/python scripts/short_check.py
