@@ -143,4 +143,7 @@ def _with_units(flags: Mapping[str, object]) -> dict[str, object]:
 
 def _run(scenario: str | os.PathLike[str] | None, flags: Mapping[str, object]) -> Run:
     from_file = {} if scenario is None else read_scenario(scenario)
-    return Run(prepare(from_file, from_flags(_with_units(flags), prefix="")))
+    setup = prepare(from_file, from_flags(_with_units(flags), prefix=""))
+    for notice in setup.notices:
+        warnings.warn(inert(notice), RuntimeWarning, stacklevel=3)
+    return Run(setup)

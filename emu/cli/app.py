@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from emu.cli import catalog, checks, run, standalone, studies, sweeps
+from emu.cli import catalog, checks, repeats, run, standalone, studies, sweeps
 from emu.cli.output import complain, own_output
 from emu.errors import Failure, Status
 from nodes.loading.program import Mistake
@@ -81,4 +81,4 @@ COMMANDS: dict[str, Callable[..., int]] = {
     "ping": standalone.ping,
 }
 for _name, _command in COMMANDS.items():
-    app.command(_name)(_ending(_command))
+    app.command(_name, cls=repeats.Command)(_ending(_command))

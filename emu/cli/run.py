@@ -31,7 +31,9 @@ def run(
     seed: options.Seed = None,
     slot: Annotated[Text, flag("TIME", "The slot time; 0 is unpaced. Default: 2ms.")] = None,
     lookahead: Annotated[Text, flag("W|auto", "Slots that one datagram may cover. Default: 1.")] = None,
-    fast: Annotated[bool | None, switch("--fast", "Short for --slot 0 --lookahead auto.")] = None,
+    fast: Annotated[
+        bool | None, switch("--fast", "Real processes, unpaced: --slot 0 --lookahead auto.")
+    ] = None,
     simulate: options.Simulate = None,
     explain: Annotated[
         Text, flag("PACKET", "With --simulate: tell that packet's story in each trial.")
@@ -83,6 +85,10 @@ def run(
     if web_listen is not None and not web:
         raise BadInput("--web-listen says where the page is served, so add --web")
     setup = prepare(read_scenario(scenario) if scenario else {}, from_flags(flags), attended=web)
+    for notice in setup.notices:
+        complain(notice)
+    if fast and simulate:
+        complain("--fast has no effect in a simulation.")
     if pcap is not None:
         setup = _captured(setup, pcap)
     watchers = [_story(setup, explain is not None)]
@@ -149,7 +155,7 @@ def _captured(setup: "Setup", pcap: str) -> "Setup":
     from emu.cli.capture import capture_path
 
     if setup.scenario.simulate:
-        raise BadInput("--pcap: --simulate sends no datagrams; leave one of them out")
+        raise BadInput("--pcap: a simulation sends no datagrams; choose real processes, as --fast does")
     if setup.scenario.server:
         raise BadInput(
             "--pcap: the server writes the capture, so with --server give --pcap to `lowball server`"

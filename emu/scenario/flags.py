@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from channel_server import rules, wire
 from emu.errors import BadInput
 from emu.scenario import parsing
-from nodes.loading.mistakes import did_you_mean
+from nodes.loading.mistakes import did_you_mean, likely_meant
 from nodes.loading.program import Program
 
 MAX_TRIALS = 1_000_000
@@ -18,6 +18,10 @@ class Given(NamedTuple):
     value: Any
     where: str  # for messages: `--nodes`, or `run.toml, line 3: nodes`
     base: str = "."  # what its paths are relative to
+
+    @property
+    def from_file(self) -> bool:
+        return self.base != "."
 
 
 Settings = dict[str, Given]
@@ -43,6 +47,7 @@ def _duration(least_ns: int) -> Callable[[object], str]:
 
 
 def _lookahead(value: object) -> int | str:
+    parsing.refuse_separators(value)
     try:
         return "auto" if str(value).strip().lower() == "auto" else parsing.whole(value, 1, rules.MAX_SLOTS)
     except ValueError:
@@ -53,8 +58,13 @@ def _until(value: object) -> int | str:
     if (word := str(value).strip().lower()) in ("first", "all"):
         return word
     if word[:1].isalpha():
-        raise ValueError(f"expected first, all or a number of slots, not {str(value)[:40]!r}")
+        hint = "".join(f"; did you mean {name}?" for name in likely_meant(word, ("first", "all")))
+        raise ValueError(f"expected first, all or a number of slots, not {str(value)[:40]!r}{hint}")
     return parsing.whole(value, 1, rules.MAX_SLOTS)
+
+
+def _max_slots(value: object) -> int | None:
+    return None if str(value).strip().lower() == "none" else parsing.whole(value, 1, rules.MAX_SLOTS)
 
 
 def _address(value: object, least_port: int) -> str:
@@ -86,7 +96,7 @@ READERS: Mapping[str, Callable[[Any], Any]] = {
     "fast": parsing.switch,
     "late": lambda value: parsing.choice(value, ("wait", "drop")),
     "timeout": _duration(rules.MIN_TIMEOUT_NS),
-    "max_slots": lambda value: parsing.whole(value, 1, rules.MAX_SLOTS),
+    "max_slots": _max_slots,
     "nodes_per_process": lambda value: parsing.whole(value, 1, wire.MAX_COUNT),
     "net": lambda value: parsing.show_net(parsing.net(value)),
     "node_command": lambda value: (

@@ -20,8 +20,21 @@ class Net(NamedTuple):
     jitter: int = 0
 
 
+def refuse_separators(value: object) -> None:
+    """A comma in a number may separate thousands, decimals or values, so we name it and do not guess."""
+    written = value.strip()[:40] if isinstance(value, str) else ""
+    if grouped := re.fullmatch(r"[1-9]\d{0,2}([,'’\s]|\.(?=\d{3}\.))\d{3}(\1\d{3})*(?![\d,])[^,]*", written):
+        separator = "comma" if grouped[1] == "," else "separator"
+        raise ValueError(
+            f"write {written} without a thousands {separator}: {written.replace(grouped[1], '')}"
+        )
+    if re.search(r"\d%?\s*,", written):
+        raise ValueError(f"{written!r} has a comma; give one number, and write decimals with a point")
+
+
 def whole(value: object, least: int, most: int) -> int:
     """`16`, `16.0`, `1e6` or `1_000`."""
+    refuse_separators(value)
     text = str(value).strip() if isinstance(value, str | Real) and not isinstance(value, bool) else ""
     if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}\.000", text):
         raise ValueError(f"{text} may be a thousands separator or a decimal point; write it without")
@@ -36,6 +49,7 @@ def whole(value: object, least: int, most: int) -> int:
 
 def duration_ns(value: object) -> int:
     """`2ms`, `2 ms`, `9us`, `9µs`, `0.5s`; only 0 needs no unit."""
+    refuse_separators(value)
     text = re.sub("[µμ]", "u", str(value).strip().lower())
     match = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)\s*([a-z]*)", text)
     if not match or match[2] not in ("", *_UNITS_NS):
@@ -80,6 +94,8 @@ def net(value: object) -> Net:
     found: dict[str, Any] = {}
     for name, item in given.items():
         key = choice(name, Net._fields)
+        if key in found:
+            raise ValueError(f"{key} is given twice")
         try:
             timed = key in ("delay", "jitter")
             found[key] = duration_ns(item) if timed else probability(item, MAX_LOSS if key == "loss" else 1)
@@ -98,6 +114,7 @@ def show_net(found: Net) -> str | None:
 
 
 def probability(value: object, most: float) -> float:
+    refuse_separators(value)
     written = str(value).strip()
     try:
         found = number(written[:-1]) / 100 if written.endswith("%") else float(number(written))

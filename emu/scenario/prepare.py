@@ -4,35 +4,19 @@ import os
 import secrets
 import shlex
 import shutil
-from collections.abc import Iterable
 from dataclasses import fields
 
 from emu.adversary.player import Terms
 from emu.errors import BadInput
 from emu.files.names import user_path
 from emu.scenario.conflicts import conflicts
-from emu.scenario.flags import Given, Settings, read
+from emu.scenario.flags import Given, Settings
+from emu.scenario.layers import SIMULATED, merge, unused_in_simulation
 from emu.scenario.loading import load_adversary
 from emu.scenario.settings import Scenario, Setup
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake
 from nodes.protocols.catalog import FEEDBACK
-
-# The settings of real processes, with the values that a simulation stores for them.
-_SIMULATED = {
-    "slot": "0",
-    "lookahead": "auto",
-    "late": "wait",
-    "timeout": Scenario.timeout,
-    "nodes_per_process": 1,
-    "net": None,
-    "node_command": None,
-    "server": None,
-    "listen": None,
-    "spawn": 0,
-}
-# These change no trial, so --simulate may override a scenario file's, as --fast does.
-_PACING = "slot", "lookahead", "late", "timeout", "nodes_per_process", "net"
 
 
 def new_seed() -> int:
@@ -44,12 +28,13 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
 
     If it is `attended`, the caller will supply the moves of the adversary `manual`.
     """
-    settings = _merge(layers)
+    settings = merge(layers)
     found = {key: given.value for key, given in settings.items()}
     found = {"seed": new_seed(), "spawn": found.get("nodes", Scenario.nodes), **found}
+    notices = []
     if found.get("simulate"):
-        _refuse_real_settings(settings)
-        found |= _SIMULATED
+        notices = unused_in_simulation(settings)
+        found |= SIMULATED
     terms = Terms(**{key: found.get(key, getattr(Scenario, key)) for key in Terms._fields})
 
     given = settings.get("protocol", Given(Scenario.protocol, "--protocol"))
@@ -82,31 +67,8 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
         found.get("overwrite", False),
         found.get("json", False),
         may_listen="feedback" in found and not (known and known.built_in and known.name not in FEEDBACK),
+        notices=tuple(notices),
     )
-
-
-def _merge(layers: Iterable[Settings]) -> Settings:
-    merged: Settings = {}
-    for layer in layers:
-        checked = {
-            key: given._replace(value=read(key, given.value, given.where)) for key, given in layer.items()
-        }
-        fast = checked.pop("fast", None)
-        if fast and fast.value:
-            merged |= {"slot": fast._replace(value="0"), "lookahead": fast._replace(value="auto")}
-        if "simulate" in checked and checked["simulate"].value:
-            merged = {key: given for key, given in merged.items() if key not in _PACING}
-        merged |= checked
-    return merged
-
-
-def _refuse_real_settings(settings: Settings) -> None:
-    for key, simulated in _SIMULATED.items():
-        if key in settings and settings[key].value != simulated:
-            raise BadInput(
-                f"{settings[key].where}: it is for real processes, and --simulate has none; leave one of "
-                "them out"
-            )
 
 
 def resolve_command(command: str, base: str) -> str:

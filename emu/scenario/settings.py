@@ -72,3 +72,4 @@ class Setup:
     judged: bool = True  # whether exact values are wanted
     may_listen: bool = False  # the feedback was chosen, and the protocol is not known never to listen
     diary: Callable[[int, int], Diary | None] | None = None  # by trial and packet, in a simulation
+    notices: tuple[str, ...] = ()  # for the user, about settings that have no effect

@@ -58,6 +58,8 @@ def _explain(path: str, lines: list[str], error: str) -> str:
         hint = "each line is key = value, and a comment or title starts with #"
     elif "overwrite a value" in error:
         hint = "it is set twice"
+    elif re.search(r"=\s*[\d.]+,\s*\d", line):
+        hint = "a number takes no comma; write thousands as 100000, and decimals with a point"
     else:
         hint = 'text and durations go in quotes, as in slot = "2ms"; '
         hint += "numbers take no separators; true is lower case"

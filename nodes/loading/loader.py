@@ -66,6 +66,8 @@ def with_parameter(program: Program, key: str, text: str, offered: Collection[st
     if key not in own and not any(parameter.kind is parameter.VAR_KEYWORD for parameter in declared):
         raise Mistake(f"{name} has no parameter {key!r}; {did_you_mean(key, own)}")
     value = read_value(f"{name}: {key}", text, own.get(key), strict=program.built_in)
+    if value is None and own[key].default is None and key not in program.parameters:
+        return program  # the default, which a run may fill in
     return replace(program, parameters={**program.parameters, key: value})
 
 

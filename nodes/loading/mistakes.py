@@ -4,10 +4,11 @@ import difflib
 import os
 import re
 import traceback
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import groupby
 
 from nodes.loading.libraries import OUR_PACKAGES, OUR_ROOT, is_library
+from nodes.loading.synonyms import is_synonym
 
 # With a hint after them, both fit the 1,200 bytes of a `leave` datagram.
 PLACES_BYTES, REPORT_BYTES = 600, 1050
@@ -19,10 +20,17 @@ class Mistake(Exception):
     """Something is wrong with a protocol, an adversary or how it was named. The text says what and where."""
 
 
+def likely_meant(word: str, known: Collection[str]) -> list[str]:
+    """The known names that mean the same as the word, or else the one that is spelled most like it."""
+    synonyms = sorted(name for name in known if is_synonym(word, name))
+    return synonyms or difflib.get_close_matches(word.lower(), known, n=1)
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     names = list(known)
-    close = difflib.get_close_matches(word.lower(), names, n=1)
-    return f"did you mean {close[0]}?" if close else f"choose from: {', '.join(names) or '(there are none)'}"
+    if meant := likely_meant(word, names):
+        return f"did you mean {' or '.join(meant)}?"
+    return f"choose from: {', '.join(names) or '(there are none)'}"
 
 
 def locate(error: BaseException) -> str:

@@ -13,6 +13,7 @@ from nodes.loading.mistakes import Mistake
 
 _QUOTED = r'\s*"((?:[^"]|"")*)"\s*(?:,|\Z)'
 _NEXT_SETTING = re.compile(r",(?=\s*[\w-]*\s*(?:[=,]|\Z))")
+_NO_COMMA = "a number takes no comma (write 1000 for a thousand; decimals take a point: 0.5)"
 
 
 class Quoted(str):
@@ -45,7 +46,8 @@ def split_settings(text: str) -> dict[str, str]:
                 continue
             key, equals, value = (part.strip() for part in pair.partition("="))
             if not (key and equals and value):
-                raise Mistake(f"expected key=value, not {pair.strip()!r} (decimals take a point: 0.5)")
+                hint = f"; {_NO_COMMA}" if key[:1].isdigit() else ""
+                raise Mistake(f"expected key=value, not {pair.strip()!r}{hint}")
         if key in settings:
             raise Mistake(f"{key} is given twice")
         settings[key] = value
@@ -78,14 +80,19 @@ def read_value(what: str, text: str, parameter: inspect.Parameter | None, strict
     numeric = strict or isinstance(default, int | float)
     if annotation in (str, "str") or isinstance(default, str) or (isinstance(text, Quoted) and not numeric):
         return str(text)
+    optional = parameter is not None and _may_be_none(parameter)
+    if optional and text.lower() == "none":
+        return None
     if text.lower() in ("true", "false") and not strict:
         return text.lower() == "true"
     try:
         value = number(text)
     except ValueError:
         if numeric:
-            hint = "; to try several values, use `lowball sweep --vary`" if text.count(",") > 1 else ""
-            raise Mistake(f"{what} must be a number, not {text!r}{hint}") from None
+            hint = f"; {_NO_COMMA}" if "," in text else ""
+            if re.search("[,:]", text):
+                hint += "; to try several values, use `lowball sweep --vary`"
+            raise Mistake(f"{what} must be a number{' or none' * optional}, not {text!r}{hint}") from None
         return text
     if isinstance(value, int) and abs(value) < 1e300:
         return value
@@ -95,6 +102,15 @@ def read_value(what: str, text: str, parameter: inspect.Parameter | None, strict
         raise Mistake(f"{what} must be a whole number, not {text}")
     whole = annotation in (int, "int") or type(default) is int
     return int(value) if whole and value.is_integer() else value
+
+
+def _may_be_none(parameter: inspect.Parameter) -> bool:
+    """Not if it may be text too, for then `none` is a word like any other."""
+    types = set(re.findall(r"\w+", str(parameter.annotation)))
+    return (parameter.default is None or bool(types & {"None", "Optional"})) and not types & {
+        "str",
+        "Literal",
+    }
 
 
 def _reads_back(name: str, key: str, value: str, parameter: inspect.Parameter | None) -> bool:

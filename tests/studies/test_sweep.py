@@ -174,7 +174,6 @@ def test_a_folder_has_one_writer_and_one_kind():
         ("--cost 10..100", "--cost 10,16,32,64,100"),
         ("--cost 1,000", "without thousands separators"),
         ("--jam 0,0.1", "--vary jam=0,0.1"),
-        ("--timeout 5s", "--timeout: it is for real processes"),
         ("--vary jam", "expected NAME=VALUES"),
         ("--vary jam=0,2", "--vary jam: expected a probability"),
         ("--vary jam=0,0.1 --jam 0.2", "--jam sets it too"),
