@@ -19,8 +19,8 @@ from emu.scenario.toml_file import read_scenario
 from emu.study.exact_values import ExactValues, compute, exact_values
 from emu.study.sweep.execution import SweepWatcher, run_sweep
 from emu.study.sweep.grid import DEFAULT_TRIALS, read_grid
-from emu.study.sweep.result import SweepResult
-from emu.study.sweep.tables import SETTINGS, cell_rows, differing, show_cell, trial_rows
+from emu.study.sweep.result import SHOWN_CELLS, SweepResult
+from emu.study.sweep.tables import SETTINGS, caution_lines, cell_rows, differing, show_cell, trial_rows
 from nodes.chunk import Chunk, Listen
 
 Protocol = str | Callable[..., Iterator[Chunk | Listen]]
@@ -112,7 +112,8 @@ def sweep(
     """Run every combination of the values given, as `lowball sweep` does. Without `out`, nothing is kept.
 
     `vary` names parameters and other flags: `{"protocol.p": [0.01, 0.02], "jam": [0, 0.1]}`. A cell that
-    fails gives a warning and has an `error` in its row, and the other cells still run.
+    fails gives a warning and has an `error` in its row, and the other cells still run. A mean that would
+    mislead gives a warning too.
     """
     flags = {name: value for name, value in locals().items() if name not in ("vary", "scheduler", "out")}
     if not isinstance(vary, Mapping | None):
@@ -124,7 +125,8 @@ def sweep(
     rows = cell_rows(stored, cells)
     shown = differing(rows, SETTINGS)
     failures = (f"{show_cell(row, shown)} failed: {row['error']}" for row in rows if row["error"])
-    for text in dict.fromkeys([*failures, *(cell.warning for cell in cells if cell.warning)]):
+    unrepeatable = (cell.warning for cell in cells if cell.warning)
+    for text in dict.fromkeys([*failures, *unrepeatable, *caution_lines(rows, SHOWN_CELLS)]):
         warnings.warn(inert(text), RuntimeWarning, stacklevel=2)
     return SweepResult(stored.seed, rows, list(trial_rows(stored, cells)))
 

@@ -9,7 +9,7 @@ from emu.results.summary import undelivered
 from emu.study.sweep.cells import Cell, Sweep
 from emu.study.sweep.execution import SweepWatcher
 from emu.study.sweep.result import engines, headline_measures
-from emu.study.sweep.tables import cell_rows, show_cell, telling_settings
+from emu.study.sweep.tables import cautions_of, cell_rows, show_cell, telling_settings
 
 
 class SweepView(SweepWatcher):
@@ -58,7 +58,7 @@ class SweepView(SweepWatcher):
             line += f"\n      {counted(empty, 'trial')} delivered nothing."
         if row["agrees"] is False:
             line += "\n      It DISAGREES with the exact distribution."
-        self._tell(line)
+        self._tell(line + "".join(f"\n      Warning: {text}." for text in cautions_of(row)))
 
     def close(self) -> None:
         if self._bar:

@@ -52,7 +52,7 @@ def sweep(
       lowball sweep --cost 64,256,1024 --nodes 2,16,64 --trials 200 \\
           --protocol lowball --protocol decrease-slowly --out runs/grid
       lowball sweep --simulate --protocol aloha --adversary saturate --cost 0 \\
-          --until 2000 --trials 5 --vary protocol.p=0.02,0.06,0.2 --out runs/load
+          --until 9000 --trials 3 --vary protocol.p=0.02,0.06,0.2 --out runs/load
     """
     flags = {
         name: value
@@ -67,7 +67,7 @@ def sweep(
     from emu.study.sweep.execution import run_sweep
     from emu.study.sweep.folder import FORMAT
     from emu.study.sweep.grid import read_grid
-    from emu.study.sweep.tables import cell_rows
+    from emu.study.sweep.tables import caution_lines, cell_rows
 
     for name in "until", "feedback", "jam", "success_cost", "max_slots", "seed":
         if re.search(r",(?!0\d)", flags[name] or ""):
@@ -84,7 +84,10 @@ def sweep(
         complain(f"Warning: {warning}.")
     failed = sum(cell.error is not None for cell in cells)
     if json:
-        say_json({"format": FORMAT, "seed": stored.seed, "cells": cell_rows(stored)})
+        rows = cell_rows(stored)
+        say_json({"format": FORMAT, "seed": stored.seed, "cells": rows})
+        for line in caution_lines(rows, len(rows)):
+            complain(f"Warning: {line}")
     else:
         say(f"{failed} of {len(cells)} cells failed." if failed else "Every cell is done.")
         say(f"The results are in {folder / 'cells.csv'} and trials.csv.")

@@ -14,7 +14,7 @@ from emu.report.course import COLUMNS
 from emu.report.page import BLUE, Section
 from emu.results.formatting import counted, figure
 from emu.results.result import Result
-from emu.results.trial import as_planned, averaged
+from emu.results.trial import averaged, measured, trial_time
 
 MIN_TRIALS = 5  # for a histogram of them to say more than the table does
 
@@ -64,16 +64,13 @@ def packets(chosen: Chosen) -> Section:
 
 
 def trials(result: Result) -> list[Section]:
-    planned = [each for each in result.trials if each.faithful and as_planned(each)]
+    planned = measured(result.trials)
     if len(planned) < MIN_TRIALS:
         return []
-    held = result.scenario.success_cost
     samples = {
         "throughput": [each.throughput for each in planned],
         "mean delay (slots)": [each.delay for each in planned if each.delay is not None],
-        "total time (slot times)": [
-            (each.slots or 0) + each.collision_cost + held * (each.delivered or 0) for each in planned
-        ],
+        "total time (slot times)": [trial_time(each, result.scenario) for each in planned],
     }
     arrays = {name: np.array(values, dtype=float) for name, values in samples.items() if values}
     text = f"These are the {counted(len(planned), 'trial')} that were faithful and ended as planned."

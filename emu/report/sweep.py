@@ -14,7 +14,17 @@ from emu.report.sweep_panel import MEASURES, title
 from emu.results.formatting import counted, figure, sentence
 from emu.study.sweep.folder import read_sweep
 from emu.study.sweep.result import describe
-from emu.study.sweep.tables import SETTINGS, Row, cell_rows, differing, show_cell, show_settings, show_value
+from emu.study.sweep.tables import (
+    SETTINGS,
+    Row,
+    caution_lines,
+    cautions_of,
+    cell_rows,
+    differing,
+    show_cell,
+    show_settings,
+    show_value,
+)
 
 MAX_FIGURES = 12  # of each kind of trial
 MAX_TABLE_ROWS = 500
@@ -46,6 +56,7 @@ def sweep_page(folder: Path) -> list[Section]:
             "Cells with the same seed share their luck, so neighbouring points tend to err the same way."
         )
     text += dict.fromkeys(f"Warning: {row['warning']}." for row in rows if row["warning"])
+    text += (f"Warning: {line}" for line in caution_lines(rows, MAX_NAMED))
     if unfinished := sum(cell.exact is None and cell.error is None for cell in sweep.cells):
         text.append(f"The sweep has not finished {counted(unfinished, 'cell')}. Run it again to resume it.")
     figures: list[Section] = []
@@ -125,7 +136,9 @@ def _cells(rows: Sequence[Row], heading: str) -> Section:
             line += [_estimate(row, name), figure(row.get(f"{name}_exact"))][: 1 + wakeup]
         verdict = {True: "yes", False: "NO", None: "-"}[row["agrees"]]
         table.append([*line, verdict if wakeup else figure(row["delivered_share"])])
-    text = ["Each mean has its 95% interval in brackets."]
+    text = ["Each mean has its 95% interval in brackets, unless it rests on a few equal trials."]
+    if any(map(cautions_of, rows)):
+        text.append("A star marks a mean that has a warning. Its interval does not allow for that.")
     if len(rows) > MAX_TABLE_ROWS:
         text.append(f"These are the first {MAX_TABLE_ROWS} of {len(rows):,} cells; cells.csv has them all.")
     failures = [f"{show_cell(row, varied)} failed: {row['error']}" for row in rows if row["error"]]
@@ -134,4 +147,5 @@ def _cells(rows: Sequence[Row], heading: str) -> Section:
 
 def _estimate(row: Row, measure: str) -> str:
     mean, low, high = (row[f"{measure}_{key}"] for key in ("mean", "low", "high"))
-    return figure(mean) if low is None else f"{figure(mean)} ({figure(low)}\xa0to\xa0{figure(high)})"
+    shown = figure(mean) + "*" * bool(row.get(f"{measure}_caution"))
+    return shown if low is None else f"{shown} ({figure(low)}\xa0to\xa0{figure(high)})"

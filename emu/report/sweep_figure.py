@@ -22,7 +22,7 @@ from emu.study.sweep.tables import Row
 from nodes.protocols.catalog import PROTOCOLS
 
 BOUND = "the paper's bound √C/2"
-CURVE_POINTS = 25
+BOUND_POINTS = 100
 WAKEUP = "total_time", "latency", "collision_cost"
 LEGEND_CHARACTERS = 110  # that fit across the figure
 
@@ -89,7 +89,7 @@ def _bound(axes: Axes, rows: Sequence[Row], x: str) -> Legend:
     if costs[-1] < 2 or x not in ("cost", "nodes") or (x == "nodes" and len(costs) > 1):
         return {}
     if x == "cost":
-        costs = sorted({costs[0], *spread(max(costs[0], 1), costs[-1], 4 * CURVE_POINTS)})
+        costs = sorted({costs[0], *spread(max(costs[0], 1), costs[-1], BOUND_POINTS)})
     xs, ys = (costs, costs) if x == "cost" else (axes.get_xlim(), costs * 2)
     bounds, (low, high) = [math.sqrt(cost) / 2 for cost in ys], axes.get_ylim()
     if max(bounds) < low or min(bounds) > high:
@@ -97,24 +97,14 @@ def _bound(axes: Axes, rows: Sequence[Row], x: str) -> Legend:
     return {BOUND: axes.plot(xs, bounds, "--", color=GREY, linewidth=1, zorder=1)[0]}
 
 
-def _between(rows: Sequence[Row], x: str, measure: str) -> dict[float, float | None]:
-    """Exact values between the cells, where they can be computed without opening any file of the user's."""
-    first, known = rows[0], [row[x] for row in rows if row[f"{measure}_exact"] is not None]
-    protocol, adversary = (
-        first[role].partition(",")[0].strip().lower() for role in ("protocol", "adversary")
-    )
-    if (
-        x not in ("cost", "nodes")
-        or protocol not in PROTOCOLS
-        or adversary not in ADVERSARIES.keys() - {"script"}
-    ):
-        return {}
-    points = (first | {x: value} for value in spread(max(known[0], 1), max(known[-1], 1), CURVE_POINTS))
-    return {
-        at[x]: _exact(at["protocol"], at["adversary"], at["cost"], at["nodes"], at["jam"]).get(measure)
-        for at in points
-        if at[x] <= known[-1]
-    }
+def _between(row: Row, x: str, value: float, measure: str) -> float | None:
+    """The exact mean of a cell like this one but for x, if it takes no file of the user's to compute it."""
+    protocol, adversary = (row[role].partition(",")[0].strip().lower() for role in ("protocol", "adversary"))
+    built_in = protocol in PROTOCOLS and adversary in ADVERSARIES.keys() - {"script"}
+    if not built_in or x not in ("cost", "nodes", "jam"):
+        return None
+    at = row | {x: value}
+    return _exact(at["protocol"], at["adversary"], at["cost"], at["nodes"], at["jam"]).get(measure)
 
 
 @cache

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from statistics import median
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -35,6 +36,7 @@ _TITLES = {
     "adversary.rate": "adversary.rate (packets a slot)",
 }
 MOST_DELIVERED = 0.9  # below this share, the delay of those that were delivered says little of the others
+CURVE_POINTS = 25
 LOG_RANGE = 40  # a measure that spans a larger ratio gets a log scale
 _MARKS: Mapping[str, dict[str, Any]] = {
     "measured mean, 95% interval": {"marker": "o", "linestyle": ""},
@@ -43,11 +45,12 @@ _MARKS: Mapping[str, dict[str, Any]] = {
     "no collision seen": {"marker": "x", "linestyle": ""},
     "leaves out trials that had no success": {"marker": "o", "linestyle": "", "markerfacecolor": "white"},
     "over 10% of packets undelivered": {"marker": "o", "linestyle": "", "fillstyle": "bottom"},
+    "misleads: see its warning": {"marker": "o", "linestyle": "", "fillstyle": "left"},
     "has no value on this axis": {"linestyle": "-."},
 }
-MEASURED, EXACT, JOINED, UNSEEN, PARTIAL, UNDELIVERED, LEVEL = _MARKS
+MEASURED, EXACT, JOINED, UNSEEN, PARTIAL, UNDELIVERED, DOUBTED, LEVEL = _MARKS
 Legend = dict[str, Artist]
-Between = Callable[[Sequence[Row], str, str], Mapping[float, float | None]]
+Between = Callable[[Row, str, float, str], float | None]  # given a cell, a column, its value and a measure
 
 
 def draw(
@@ -62,7 +65,7 @@ def draw(
     """Draw `measure` against the column `x`, and return the legend's entries by their labels.
 
     There is a curve for each value of the `series` columns. Panels that are given the same rows as `among`
-    share their colours and scales. `between` gives exact values between the cells of a curve.
+    share their colours and scales. `between` gives exact values between the cells of a curve, where it can.
     """
     among = among or rows
     labels = list(dict.fromkeys(series_label(row, series) for row in among))
@@ -214,22 +217,38 @@ def _point(axes: Axes, x: float, row: Row, measure: str, look: dict[str, Any]) -
 def _caveat(row: Row, measure: str) -> str:
     if row["no_success" if measure in ("latency", "collision_cost", "delay") else "cut_short"]:
         return PARTIAL
-    return UNDELIVERED if measure == "delay" and row["delivered_share"] < MOST_DELIVERED else MEASURED
+    if measure == "delay" and row["delivered_share"] < MOST_DELIVERED:
+        return UNDELIVERED
+    return DOUBTED if row.get(f"{measure}_caution") else MEASURED
 
 
 def _curve(
     axes: Axes, rows: Sequence[Row], x: str, measure: str, colour: str, between: Between | None
 ) -> set[str]:
+    """A solid line is exact all along. Where only the cells have exact values, each gets a dash."""
     exact = {row[x]: row.get(f"{measure}_exact") for row in rows}
-    if all(value is None for value in exact.values()):
-        means = [math.nan if (mean := row[f"{measure}_mean"]) is None else mean for row in rows]
-        axes.plot([row[x] for row in rows], means, ":", color=colour, linewidth=1.2)
-        return {JOINED} if len(rows) > 1 else set()
-    exact = {**(between(rows, x, measure) if between else {}), **exact}
-    xs = sorted(exact)
-    ys = [math.nan if (value := exact[each]) is None else value for each in xs]
-    axes.plot(xs, ys, color=colour, linewidth=1.2, marker="_" if len(xs) == 1 else "", markersize=18)
-    return {EXACT}
+    known = {at: value for at, value in exact.items() if value is not None}
+    places = _places_between(axes, min(known), max(known)) if between and known else []
+    curve = {at: between(rows[0], x, at, measure) for at in places if between and at not in exact}
+    if any(value is not None for value in curve.values()):
+        xs = sorted(exact := curve | exact)
+        ys = [math.nan if (value := exact[at]) is None else value for at in xs]
+        axes.plot(xs, ys, color=colour, linewidth=1.2)
+        return {EXACT}
+    means = [math.nan if (mean := row[f"{measure}_mean"]) is None else mean for row in rows]
+    axes.plot([row[x] for row in rows], means, ":", color=colour, linewidth=1.2)
+    if known:
+        axes.plot(list(known), list(known.values()), "_", color=colour, markersize=18)
+    return {mark for mark, drawn in ((JOINED, len(rows) > 1), (EXACT, known)) if drawn}
+
+
+def _places_between(axes: Axes, first: float, last: float) -> list[float]:
+    """Values that lie evenly along the x axis, whatever its scale. Between whole numbers they are whole."""
+    along = axes.xaxis.get_transform()
+    low, high = along.transform([first, last])
+    places = along.inverted().transform(np.linspace(low, high, CURVE_POINTS)[1:-1]).tolist()
+    whole = type(first) is type(last) is int
+    return [at for at in dict.fromkeys(map(round, places) if whole else places) if first < at < last]
 
 
 def _level(axes: Axes, row: Row, measure: str, colour: str) -> set[str]:

@@ -51,6 +51,7 @@ class Document:
     network: Network
     lost: list[str]  # what became of each process that `--late drop` went on without
     startup_seconds: float
+    ignored_default_cost: bool = False  # nobody chose C, and the protocol does not take it
 
 
 def total_time(exact: Exact) -> Expected | None:

@@ -1,5 +1,6 @@
 """Numbers and times as people read them."""
 
+import math
 import re
 import textwrap
 from collections.abc import Sequence
@@ -23,6 +24,17 @@ def figure(value: float | None) -> str:
     if value is None:
         return "-"
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def percent(share: float) -> str:
+    """With a decimal near either end, where a whole number would say too little."""
+    return f"{share:.0%}" if 0.0995 <= share < 0.99 else f"{share:.1%}"
+
+
+def round_up(value: float) -> int:
+    """The next of 1, 2, 5, 10, 20, ..., for a value that is suggested to the user."""
+    decade = 10 ** math.floor(math.log10(value))
+    return int(next(step * decade for step in (1, 2, 5, 10) if step * decade >= value))
 
 
 def expected(value: Expected | None) -> str:

@@ -1,8 +1,8 @@
 """A result in a few lines."""
 
-import math
 from collections.abc import Sequence
 
+from emu.results.cautions import Caution, cautions, queued_packets, unfinished_packets, waiting_in
 from emu.results.document import Document, total_time
 from emu.results.formatting import (
     counted,
@@ -10,6 +10,8 @@ from emu.results.formatting import (
     expected,
     figure,
     interval,
+    percent,
+    round_up,
     sentence,
     short_name,
     span,
@@ -66,10 +68,11 @@ def remarks(result: Document) -> list[str]:
     else:
         lines.append("Throughput is the share of the total time that carried successes.")
         lines.append("Delay is from a packet's arrival to its delivery, in slots, without the holds.")
-        if left := sum(t.activated - (t.delivered or 0) - (t.dropped or 0) for t in result.trials):
-            lines.append(
-                f"It leaves out {counted(left, 'packet')} still there at the end, however long the wait."
-            )
+        if left := sum(map(unfinished_packets, result.trials)):
+            waiting = waiting_in(result.trials, scenario)
+            held = waiting and percent(waiting.unfinished_share)
+            size = f"with {held} of all waiting" if held else "however long the wait"
+            lines.append(f"It leaves out {counted(left, 'packet')} still there at the end, {size}.")
         lines += undelivered(result.trials, scenario.nodes)
     if exact.agrees:
         lines.append("The trials agree with the exact distribution.")
@@ -90,7 +93,7 @@ def undelivered(trials: Sequence[Trial], nodes: int) -> list[str]:
     expected.
     """
     arrived, dropped = sum(t.activated for t in trials), sum(t.dropped or 0 for t in trials)
-    queued = sum(max(0, t.activated - (t.delivered or 0) - (t.dropped or 0) - nodes) for t in trials)
+    queued = queued_packets(trials, nodes)
     lines = (
         [f"{dropped:,} of the {counted(arrived, 'packet')} ({dropped / arrived:.1%}) were dropped."]
         if dropped
@@ -112,7 +115,7 @@ def in_one_line(result: Document) -> str:
         f"{measured.no_success:,} without a success": measured.no_success,
         f"{measured.unfaithful:,} not faithful": measured.unfaithful,
         "disagrees with the exact values": result.exact.agrees is False,
-    }
+    } | {caution.brief: True for caution in _cautions(result)}
     return (
         f"{counted(len(result.trials), 'trial')} of {short_name(scenario.protocol)} "
         f"{engine(scenario.simulate)}; {means}" + "".join(f"; {flaw}" for flaw in flaws if flaws[flaw])
@@ -123,6 +126,7 @@ def warnings(result: Document) -> list[str]:
     """What even a reader of the JSON should be told."""
     measured, network, exact = result.summary, result.network, result.exact
     lines = [f"Warning: {result.warning}."] if result.warning else []
+    lines += (f"Warning: {caution.text}." for caution in _cautions(result))
     if exact.agrees is False:
         lines.append(
             f"The trials DISAGREE with the exact distribution (p = {exact.p_value:.2g}): {exact.note}."
@@ -139,7 +143,7 @@ def warnings(result: Document) -> list[str]:
         lines.append(f"{counted(measured.unfaithful, 'trial')} not faithful: left out of the means.")
     if network.late and network.late_by_seconds and network.answer_seconds:
         late_by = network.late_by_seconds
-        enough = _round_up(2e9 * max(network.answer_seconds["p99"], result.scenario.slot_ns / 1e9))
+        enough = round_up(2e9 * max(network.answer_seconds["p99"], result.scenario.slot_ns / 1e9))
         lines.append(
             f"{counted(network.late, 'intent')} came late, by {span(late_by['p50'])} at the median and "
             f"{span(late_by['max'])} at most. Try --slot {show_duration(enough)}, or --late wait."
@@ -153,6 +157,5 @@ def warnings(result: Document) -> list[str]:
     return lines
 
 
-def _round_up(nanoseconds: float) -> int:
-    decade = 10 ** math.floor(math.log10(nanoseconds))
-    return int(next(step * decade for step in (1, 2, 5, 10) if step * decade >= nanoseconds))
+def _cautions(result: Document) -> list[Caution]:
+    return cautions(result.trials, result.scenario, result.ignored_default_cost)

@@ -67,6 +67,12 @@ def measured(trials: Sequence[Trial]) -> list[Trial]:
     return [trial for trial in trials if trial.faithful and as_planned(trial)]
 
 
+def trial_time(trial: Trial, settings: Settings) -> int:
+    """Its slots and holds, in slot times."""
+    holds = trial.collision_cost + settings.success_cost * (trial.delivered or 0)
+    return (trial.slots or trial.latency or 0) + holds
+
+
 def averaged(trials: Sequence[Trial]) -> tuple[list[int], list[int]]:
     """The latencies and the collision counts of the trials that may be averaged."""
     kept = [trial for trial in trials if trial.outcome == "success" and trial.faithful]
@@ -77,10 +83,7 @@ def summarize(trials: Sequence[Trial], settings: Settings) -> Summary:
     latencies, collisions = averaged(trials)
     planned, cost = measured(trials), settings.cost
     limits = limits_of(settings, _always_delivered(planned), jammed=any(trial.jams for trial in trials))
-    times = [
-        (t.slots or t.latency or 0) + t.collision_cost + settings.success_cost * (t.delivered or 0)
-        for t in planned
-    ]
+    times = [trial_time(trial, settings) for trial in planned]
     return Summary(
         averaged=len(latencies),
         no_success=sum(trial.outcome != "success" for trial in trials),

@@ -163,6 +163,7 @@ class Run:
             network=self._network,
             lost=self._lost,
             startup_seconds=self._ready.startup_seconds if self._ready else 0.0,
+            ignored_default_cost=self._setup.ignored_default_cost,
         )
 
 

@@ -68,6 +68,7 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
         found.get("json", False),
         may_listen="feedback" in found and not (known and known.built_in and known.name not in FEEDBACK),
         notices=tuple(notices),
+        ignored_default_cost="cost" not in found and known is not None and "cost" not in known.wants,
     )
 
 

@@ -71,5 +71,6 @@ class Setup:
     first_trial: int = 0  # where a sweep resumes
     judged: bool = True  # whether exact values are wanted
     may_listen: bool = False  # the feedback was chosen, and the protocol is not known never to listen
+    ignored_default_cost: bool = False  # nobody chose C, and the protocol does not take it
     diary: Callable[[int, int], Diary | None] | None = None  # by trial and packet, in a simulation
     notices: tuple[str, ...] = ()  # for the user, about settings that have no effect

@@ -58,7 +58,7 @@ def test_a_result_is_short_and_its_trials_go_into_pandas():
     result = emu.run(protocol="dcf", until="all", nodes=4, trials=50, seed=1, simulate=True)
     assert pd.DataFrame(result.trials).throughput.mean() == pytest.approx(result.summary.throughput.mean)
     assert repr(result).startswith("<Result: 50 trials of dcf simulated in memory; throughput 0.")
-    assert len(repr(result)) < 100 and "<td>throughput</td>" in result._repr_html_()
+    assert len(repr(result)) < 150 and "<td>throughput</td>" in result._repr_html_()
 
 
 def test_no_public_name_is_also_a_module():

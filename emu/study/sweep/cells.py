@@ -49,6 +49,7 @@ class Cell:
     exact: Exact | None = None  # for exactly these trials
     warning: str | None = None  # why the seed would not repeat it
     error: str | None = None
+    ignored_default_cost: bool = False  # nobody chose C, and the protocol does not take it
 
 
 @dataclass
@@ -68,6 +69,7 @@ class Sweep:
             settings = {"seed": self.seed, "max_slots": self.max_slots} | record.get("settings", {})
             key, released = Key(*record["key"], **settings), "settings" not in record
             self.cells.append(Cell(len(self.cells), key, record["protocol"], record["adversary"], released))
+            self.cells[-1].ignored_default_cost = record.get("ignored_default_cost", False)
         cell = self.cells[record["cell"]]
         self.amend(cell, record)
         if event == "trial":

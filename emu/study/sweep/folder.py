@@ -66,6 +66,7 @@ class SweepStore:
                     "protocol": named[point.protocol][0],
                     "adversary": named[point.adversary][0],
                     "settings": dict(list(key._asdict().items())[RELEASED_KEY:]),
+                    "ignored_default_cost": "cost" not in {*point.settings, *point.protocol.program.wants},
                 }
                 self._commit(record | amendment)
                 by_key[key] = self.sweep.cells[-1]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from emu.results.formatting import counted, engine, figure, html_table
-from emu.study.sweep.tables import SETTINGS, Row, differing, show_value
+from emu.study.sweep.tables import SETTINGS, Row, caution_lines, differing, show_value
 
 SHOWN_CELLS = 20
 
@@ -38,7 +38,8 @@ class SweepResult:
             for row in shown
         )
         more = f" These are the means of the first {SHOWN_CELLS} cells." * (len(shown) < len(self.cells))
-        return html_table([[*head, *measures], *body], [f"{describe(self.cells)}.{more}"])
+        warnings = (f"Warning: {line}" for line in caution_lines(self.cells, SHOWN_CELLS))
+        return html_table([[*head, *measures], *body], [f"{describe(self.cells)}.{more}", *warnings])
 
 
 def headline_measures(row: Row) -> tuple[str, ...]:
@@ -57,6 +58,8 @@ def describe(rows: Sequence[Row]) -> str:
         "failed": sum(row["error"] is not None for row in rows),
         "had trials without a success": sum(row["no_success"] > 0 for row in rows),
         "disagreed with the exact values": sum(row["agrees"] is False for row in rows),
+        "had a warning about the delay": sum(bool(row["delay_caution"]) for row in rows),
+        "had a warning about the throughput": sum(bool(row["throughput_caution"]) for row in rows),
     }
     seeds = {row["seed"] for row in rows}
     return (

@@ -7,6 +7,8 @@ from statistics import fmean
 from typing import Any
 
 from emu.files.names import inert
+from emu.results.cautions import cautions, waiting_in
+from emu.results.formatting import counted
 from emu.results.intervals import Estimate, mean_estimate
 from emu.results.result import Exact, Expected, total_time
 from emu.results.trial import Trial, as_planned, summarize
@@ -29,6 +31,7 @@ _SIGNS = {
     "engine": "",
 }
 SETTINGS = "cost", "nodes", "until", "feedback", "jam", "success_cost", "max_slots", "seed", "engine"
+CAUTIONS = "delay_caution", "throughput_caution"
 
 
 def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
@@ -61,6 +64,7 @@ def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
                 "dropped_share": sum(t.dropped or 0 for t in planned) / arrived if arrived else None,
                 "cut_short": len(cell.trials) - len(planned),
                 "warning": cell.warning,
+                **_caution_columns(cell),
             }
         )
     return rows
@@ -118,6 +122,19 @@ def show_cell(row: Row, names: Iterable[str]) -> str:
     )
 
 
+def cautions_of(row: Row) -> list[str]:
+    return [row[name] for name in CAUTIONS if row[name]]
+
+
+def caution_lines(rows: Sequence[Row], most: int) -> list[str]:
+    """A line for each warning about a mean, in the first `most` cells that have one."""
+    shown, doubted = differing(rows, SETTINGS), [row for row in rows if cautions_of(row)]
+    lines = [f"{show_cell(row, shown)}: {text}." for row in doubted[:most] for text in cautions_of(row)]
+    if more := len(doubted[most:]):
+        lines.append(f"the columns {' and '.join(CAUTIONS)} warn of {counted(more, 'more cell')}.")
+    return lines
+
+
 def _placed(sweep: Sweep, cells: Iterable[Cell] | None) -> Iterator[tuple[Cell, Row, Row]]:
     """In an order that does not depend on when each was added, with the released columns and the others."""
     chosen = sorted(sweep.cells if cells is None else cells, key=lambda cell: _rank(sweep, cell))
@@ -154,6 +171,15 @@ def in_order(value: object) -> tuple[int, float, str]:
 
 def _columns(name: str, estimate: Estimate) -> Row:
     return {f"{name}_{key}": value for key, value in vars(estimate).items()}
+
+
+def _caution_columns(cell: Cell) -> Row:
+    waiting = waiting_in(cell.trials, cell.key)
+    row: Row = {"unfinished_share": waiting.unfinished_share if waiting else None, **dict.fromkeys(CAUTIONS)}
+    for caution in cautions(cell.trials, cell.key, cell.ignored_default_cost):
+        name = f"{caution.measure}_caution"
+        row[name] = f"{row[name]}. Also, {caution.text}" if row[name] else caution.text
+    return row
 
 
 def _mean(value: Expected | None) -> float | None:
