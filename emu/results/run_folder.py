@@ -13,7 +13,7 @@ from emu.errors import BadInput
 from emu.files import folders
 from emu.files.journal import Journal, check_format, reading, replace_file, writing
 from emu.results.events import Backlog, ChannelEvent, Packet
-from emu.results.packets_file import HEADER, PACKETS, write_rows
+from emu.results.packets_file import PACKETS, PacketsWriter
 from emu.results.result import FORMAT, Result, result_from
 from emu.results.trace import TRACE, TraceWriter
 from emu.results.trial import Trial, summarize
@@ -47,21 +47,21 @@ class RunFolder:
                 (folder / name).unlink(missing_ok=True)
         self._refresh_at = 0.0
         self._files: list[Journal] = []
+        self._packets: PacketsWriter | None = None
 
     def begin(self, scenario: Scenario) -> None:
         self._files.append(Journal(self._folder / TRACE, os.O_EXCL))
         self._trace = TraceWriter(self._files[0], scenario)
         if scenario.until != "first":
             self._files.append(Journal(self._folder / PACKETS, os.O_EXCL))
-            self._files[1].append(HEADER)
-            self._files[1].commit()
+            self._packets = PacketsWriter(self._files[1])
         replace_file(self._folder / RESULT, self._snapshot().to_json() + "\n")
 
     def write(self, event: ChannelEvent | Trial) -> None:
-        if isinstance(event, Packet | Backlog):
-            write_rows(self._files[1], event)
-        elif isinstance(event, Trial) and self._files[1:]:
-            self._files[1].commit()  # first, so that no trial is in the trace without its rows
+        if self._packets and isinstance(event, Packet | Backlog):
+            self._packets.write(event)
+        elif self._packets and isinstance(event, Trial):
+            self._packets.end_trial()  # first, so that no trial is in the trace without its rows
         self._trace.write(event)
 
     def refresh(self) -> None:
