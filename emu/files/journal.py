@@ -68,10 +68,16 @@ class Journal:
         self._write()
         self._committed = os.fstat(self.descriptor).st_size
 
-    def drop_torn_line(self) -> None:
-        """Before adding to a file whose writer may have been killed."""
-        self._committed = self._path.read_bytes().rfind(b"\n") + 1
-        os.ftruncate(self.descriptor, self._committed)
+    def mend_last_line(self) -> None:
+        """Before adding to the file: drop a line that a kill cut short, or end one that is whole."""
+        content = self._path.read_bytes()
+        start = content.rfind(b"\n") + 1
+        if _record(content[start:]):
+            self.append(b"\n")
+            self.commit()
+        else:
+            self._committed = start
+            os.ftruncate(self.descriptor, start)
 
     def close(self) -> None:
         with suppress(OSError):
@@ -89,6 +95,14 @@ class Journal:
                 raise
 
 
+def _record(line: bytes) -> dict[str, Any] | None:
+    try:
+        record = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return record if isinstance(record, dict) and "event" in record else None
+
+
 def check_format(path: Path, found: object, newest: int) -> None:
     if type(found) is not int or not 1 <= found <= newest:
         raise BadInput(
@@ -102,16 +116,11 @@ def read_journal(path: Path, first_event: str, newest_format: int) -> Iterator[d
     try:
         with path.open("rb") as file:
             for number, line in enumerate(file, 1):
-                try:
-                    record = json.loads(line)
-                    event = record["event"]
-                except (ValueError, KeyError, TypeError, RecursionError):
+                if not (record := _record(line)):
                     if not line.endswith(b"\n") and number > 1:
                         return
-                    raise BadInput(
-                        f"{path}, line {number}: this is not a record that lowball wrote"
-                    ) from None
-                if number == 1 and event != first_event:
+                    raise BadInput(f"{path}, line {number}: this is not a record that lowball wrote")
+                if number == 1 and record["event"] != first_event:
                     raise BadInput(f"{path}, line 1: expected the record that opens a {first_event}")
                 if number == 1:
                     check_format(path, record.get("format"), newest_format)

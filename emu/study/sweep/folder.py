@@ -17,11 +17,12 @@ from emu.scenario.prepare import new_seed
 from emu.study.sweep.cells import RELEASED_KEY, ROLES, Cell, Role, Sweep, Variation
 from emu.study.sweep.grid import Point
 from emu.study.sweep.names import Names
+from emu.study.sweep.stored_tables import CELLS, TRIALS, refuse_to_lose_rows
 from emu.study.sweep.tables import cells_csv, trials_csv
 from emu.study.sweep.variants import Variant
 
 FORMAT = 1
-JOURNAL, TRIALS, CELLS = "sweep.jsonl", "trials.csv", "cells.csv"
+JOURNAL = "sweep.jsonl"
 
 
 def read_sweep(folder: Path) -> Sweep:
@@ -106,17 +107,18 @@ class SweepStore:
 def open_store(folder: Path, seed: int | None, max_slots: int | None) -> Iterator[SweepStore]:
     """However it ends, the CSV files then hold all that the record does."""
     with folders.claim(folder, "sweep"), closing(_open_journal(folder)) as journal:
-        if not (folder / JOURNAL).stat().st_size:
-            seed = new_seed() if seed is None else seed
-            journal.commit({"event": "sweep", "format": FORMAT, "seed": seed, "max_slots": max_slots})
-        sweep = read_sweep(folder)
+        begun = (folder / JOURNAL).stat().st_size > 0
+        sweep = read_sweep(folder) if begun else Sweep(new_seed() if seed is None else seed, max_slots)
+        refuse_to_lose_rows(folder, sweep, JOURNAL)
+        if not begun:
+            journal.commit({"event": "sweep", "format": FORMAT, "seed": sweep.seed, "max_slots": max_slots})
         for name, wanted, stored in ("--seed", seed, sweep.seed), ("--max-slots", max_slots, sweep.max_slots):
             if wanted not in (None, stored):
                 raise BadInput(
                     f"the sweep in {folder} has {name} {'unset' if stored is None else stored}; "
                     "leave the flag out, or choose another folder"
                 )
-        journal.drop_torn_line()
+        journal.mend_last_line()
         try:
             yield SweepStore(sweep, journal)
         finally:
