@@ -95,12 +95,13 @@ def sweep(
     adversary: Adversary | Iterable[Adversary] | None = None,
     cost: int | Iterable[int] | None = None,
     nodes: int | Iterable[int] | None = None,
-    vary: Mapping[str, Iterable[float | str]] | None = None,
+    vary: Mapping[str, Iterable[float | str | None]] | None = None,
     until: int | str | None = None,
     feedback: Feedback | None = None,
     jam: float | None = None,
     success_cost: int | None = None,
     simulate: bool = False,
+    fast: bool = False,
     trials: int = DEFAULT_TRIALS,
     seed: int | None = None,
     max_slots: int | None = None,
@@ -118,7 +119,8 @@ def sweep(
     flags = {name: value for name, value in locals().items() if name not in ("vary", "scheduler", "out")}
     if not isinstance(vary, Mapping | None):
         raise BadInput('vary: expected a dictionary, such as {"protocol.p": [0.01, 0.02]}')
-    grid = read_grid(_with_units(flags) | {"simulate": simulate or None}, vary or {}, prefix="")
+    switches = {"simulate": simulate or None, "fast": fast or None}
+    grid = read_grid(_with_units(flags) | switches, vary or {}, prefix="")
     kept = None if out is None else read("out", out, "out")
     with nullcontext(kept) if kept else tempfile.TemporaryDirectory(prefix="lowball-") as folder:
         stored, cells = run_sweep(grid, user_path(folder), _Notices(), scheduler)

@@ -14,6 +14,7 @@ def switch(name: str, help: str) -> Any:
 
 
 Text = str | None
+Unlisted = Annotated[Text, typer.Option(hidden=True)]  # taken for convenience, and without effect
 ScenarioFile = Annotated[
     Text, typer.Argument(metavar="SCENARIO.toml", help="Settings by the flags' names; flags override them.")
 ]

@@ -1,8 +1,7 @@
 """A run as plain lines, for a pipe or a log."""
 
-import time
-
 from emu.cli.output import complain, say
+from emu.cli.progress import ProgressLines
 from emu.exact.forecast import Forecast
 from emu.results import events
 from emu.results.events import ChannelEvent, Event
@@ -13,7 +12,6 @@ from emu.scenario.settings import Scenario, Setup
 
 TOLD_TRIALS = 3  # a run of more is told as progress
 TOLD_EVENTS = 40  # in one wakeup; a trial that delivers many packets shows half as many
-PROGRESS_SECONDS = 5.0
 LONG_SECONDS = 100.0
 EXCHANGES_PER_SECOND = 30_000  # roughly; it serves only to warn
 
@@ -25,16 +23,15 @@ class Story(Watcher):
         self.detailed = self._few_trials and not setup.json
         self._told = 0
         self._most_told = TOLD_EVENTS if setup.scenario.until == "first" else TOLD_EVENTS // 2
-        self._progress_at = time.monotonic() + PROGRESS_SECONDS
+        self._lines = ProgressLines()
 
     def tell(self, line: str) -> None:
         if not self._setup.json:
             say(line)
+            self._lines.postpone()
 
     def progress(self, line: str) -> None:
-        if time.monotonic() >= self._progress_at:
-            self._progress_at = time.monotonic() + PROGRESS_SECONDS
-            self.tell(line)
+        self._lines.offer(line)
 
     def forecast(self, forecast: Forecast) -> None:
         seconds = _expected_seconds(forecast, self._setup.scenario)
@@ -56,8 +53,7 @@ class Story(Watcher):
         elif isinstance(event, Trial):
             self._sum_up(event)
         elif isinstance(event, events.Progress):
-            if self._few_trials or time.monotonic() > self._progress_at + PROGRESS_SECONDS:
-                self.progress(f"  trial {event.trial:,} is at slot {event.slot:,}")
+            self.progress(f"  trial {event.trial:,} is at slot {event.slot:,}")
         elif isinstance(event, events.Notice):
             complain(event.text)
         elif isinstance(event, events.Output):
@@ -71,7 +67,6 @@ class Story(Watcher):
             isinstance(event, events.Success) and self._setup.scenario.until == "first"
         ):
             self.tell(f"  slot {told[0]:,}: {told[1]}")
-            self._progress_at = time.monotonic() + PROGRESS_SECONDS
         elif self._told == self._most_told + 1:
             self.tell("  (and so on; --out stores every event)")
 

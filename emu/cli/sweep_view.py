@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from emu.cli.live import progress_bar
 from emu.cli.output import complain, fit, say, terminal
+from emu.cli.progress import ProgressLines
+from emu.results.events import Progress
 from emu.results.formatting import counted, figure
 from emu.results.summary import undelivered
 from emu.study.sweep.cells import Cell, Sweep
@@ -18,6 +20,8 @@ class SweepView(SweepWatcher):
         self._console = terminal(json)
         self._bar = progress_bar(self._console) if self._console else None
         self._shown: list[str] = []  # the settings that tell the cells apart
+        self._lines = ProgressLines()
+        self._done = self._total = 0  # trials
 
     def notice(self, text: str) -> None:
         if self._bar:
@@ -27,7 +31,7 @@ class SweepView(SweepWatcher):
 
     def planned(self, sweep: Sweep, cells: Sequence[Cell], missing_trials: int) -> None:
         keys = [cell.key._asdict() | {"engine": cell.key.simulate} for cell in cells]
-        self._shown = telling_settings(keys)
+        self._shown, self._total = telling_settings(keys), missing_trials
         seed = "" if "seed" in self._shown else f" with seed {cells[0].key.seed}"
         how = engines([cell.key.simulate for cell in cells])
         self._tell(f"{counted(len(cells), 'cell')}{seed}, {how}: {counted(missing_trials, 'trial')} to run.")
@@ -36,8 +40,18 @@ class SweepView(SweepWatcher):
             self._bar.start()
 
     def advanced(self, trials: int) -> None:
+        self._done += trials
         if self._bar:
             self._bar.advance(self._bar.task_ids[0], trials)
+        self.working()
+
+    def working(self, cell: Cell | None = None, progress: Progress | None = None) -> None:
+        if self._bar:
+            return
+        line = f"  so far {self._done:,} of {counted(self._total, 'trial')} are done"
+        if cell and progress:
+            line += f"; trial {progress.trial:,} of {cell.protocol} is at slot {progress.slot:,}"
+        self._lines.offer(line)
 
     def finished(self, sweep: Sweep, cell: Cell) -> None:
         [row] = cell_rows(sweep, [cell])

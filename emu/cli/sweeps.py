@@ -5,7 +5,7 @@ import shlex
 from typing import TYPE_CHECKING, Annotated
 
 from emu.cli import options
-from emu.cli.options import Text, flag
+from emu.cli.options import Text, flag, switch
 from emu.cli.output import complain, say, say_json
 from emu.errors import BadInput, Status, need_extra
 from emu.files.names import user_path
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from emu.study.sweep.cells import Cell
 
 LISTED_RANGE = 12  # the most values of a range that a message spells out
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 
 
 def sweep(
@@ -26,7 +27,8 @@ def sweep(
         list[str] | None,
         flag(
             "NAME=V,V,...",
-            "Values for protocol.PARAMETER, adversary.PARAMETER or a flag such as jam. Repeatable.",
+            "Values for protocol.PARAMETER, adversary.PARAMETER or a flag such as jam. A value may be a "
+            "range, FIRST:LAST:STEP. Repeatable.",
         ),
     ] = None,
     until: options.Until = None,
@@ -34,6 +36,10 @@ def sweep(
     jam: options.Jam = None,
     success_cost: options.SuccessCost = None,
     simulate: options.Simulate = None,
+    fast: Annotated[bool | None, switch("--fast", "Run on real processes, which is the default.")] = None,
+    slot: options.Unlisted = None,
+    lookahead: options.Unlisted = None,
+    net: options.Unlisted = None,
     trials: Annotated[str, flag("N", "Trials in each cell. Default: 100.")] = "100",
     seed: options.Seed = None,
     max_slots: options.MaxSlots = None,
@@ -52,7 +58,7 @@ def sweep(
       lowball sweep --cost 64,256,1024 --nodes 2,16,64 --trials 200 \\
           --protocol lowball --protocol decrease-slowly --out runs/grid
       lowball sweep --simulate --protocol aloha --adversary saturate --cost 0 \\
-          --until 9000 --trials 3 --vary protocol.p=0.02,0.06,0.2 --out runs/load
+          --until 9000 --trials 3 --vary protocol.p=0.02:0.2:0.06 --out runs/load
     """
     flags = {
         name: value
@@ -70,14 +76,15 @@ def sweep(
     from emu.study.sweep.tables import caution_lines, cell_rows
 
     for name in "until", "feedback", "jam", "success_cost", "max_slots", "seed":
-        if re.search(r",(?!0\d)", flags[name] or ""):
-            written = name.replace("_", "-")
-            raise BadInput(f"--{written} takes one value; for several, write --vary {written}={flags[name]}")
+        _refuse_several(name.replace("_", "-"), flags[name] or "")
     for name, texts in ("cost", cost), ("nodes", nodes):
         flags[name] = [value for text in texts or [] for value in _values(f"--{name} ", text)]
     flags |= {name: flags[name] or None for name in ("cost", "nodes", "protocol", "adversary")}
     folder = user_path(read("out", out))
     grid = read_grid(flags, _varied(vary or []))
+    for where, values in grid.values_read.items():
+        if len(values) > 1:
+            (complain if json else say)(_as_read(where, values))
     with closing(SweepView(bool(json))) as view:
         stored, cells = run_sweep(grid, folder, view, scheduler)
     for warning in dict.fromkeys(cell.warning for cell in cells if cell.warning):
@@ -98,6 +105,21 @@ def sweep(
     if any(trial.outcome != "success" for cell in cells for trial in cell.trials):
         return Status.NO_SUCCESS
     return Status.OK if passed else Status.CHECK_FAILED
+
+
+def _refuse_several(name: str, text: str) -> None:
+    if re.search(r",(?!0\d)|:", text):
+        one = f", so write {text.replace(',', '')} without the comma" if _THOUSANDS.fullmatch(text) else ""
+        raise BadInput(f"--{name} takes one value{one}; for several, write --vary {name}={text}")
+
+
+def _as_read(where: str, values: list[str]) -> str:
+    """So that a user sees at once what a comma or a range was taken for."""
+    shown = values if len(values) <= LISTED_RANGE else [*values[:3], "...", *values[-2:]]
+    line = f"{where} has {len(values):,} values: {', '.join(shown[:-1])} and {shown[-1]}."
+    if _THOUSANDS.fullmatch(",".join(values)):
+        line += " A comma separates values here, and never thousands."
+    return line
 
 
 def _varied(texts: list[str]) -> dict[str, list[str]]:
@@ -127,7 +149,10 @@ def _values(lead: str, text: str) -> list[str]:
             low, high = sorted(map(int, ends.groups()))
             doubling = [low, *(2**k for k in range(low.bit_length(), (high - 1).bit_length())), high]
             listed = range(low, high + 1) if high - low < LISTED_RANGE else doubling
-            raise BadInput(f"{where}: list the values with commas, as in {lead}{','.join(map(str, listed))}")
+            raise BadInput(
+                f"{where}: list the values with commas, as in {lead}{','.join(map(str, listed))}, or give a "
+                f"range its step, as in {low}:{high}:1"
+            )
     return values
 
 

@@ -78,7 +78,7 @@ def read_value(what: str, text: str, parameter: inspect.Parameter | None, strict
     """The type of the parameter's default, or its annotation, says how. With `strict` a number is finite."""
     default, annotation = (parameter.default, parameter.annotation) if parameter else (None, None)
     numeric = strict or isinstance(default, int | float)
-    if annotation in (str, "str") or isinstance(default, str) or (isinstance(text, Quoted) and not numeric):
+    if (parameter and takes_text(parameter)) or (isinstance(text, Quoted) and not numeric):
         return str(text)
     optional = parameter is not None and _may_be_none(parameter)
     if optional and text.lower() == "none":
@@ -102,6 +102,10 @@ def read_value(what: str, text: str, parameter: inspect.Parameter | None, strict
         raise Mistake(f"{what} must be a whole number, not {text}")
     whole = annotation in (int, "int") or type(default) is int
     return int(value) if whole and value.is_integer() else value
+
+
+def takes_text(parameter: inspect.Parameter) -> bool:
+    return parameter.annotation in (str, "str") or isinstance(parameter.default, str)
 
 
 def _may_be_none(parameter: inspect.Parameter) -> bool:

@@ -30,7 +30,7 @@ class Cluster:
         self._client, self._address, self._tell = client, address, tell
         self._idle_since: float | None = None
 
-    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
+    def run(self, jobs: Sequence[Job], waiting: Callable[[], None]) -> Iterator[tuple[Job, Outcome]]:
         # A local function travels by value. So the scheduler never needs this package, and a worker that
         # lacks it can say so, where it would otherwise shut down.
         def open_and_run(task: bytes) -> Any:
@@ -57,6 +57,7 @@ class Cluster:
                 future = ended.get(timeout=POLL_SECONDS)
             except queue.Empty:
                 self._check()
+                waiting()
                 continue
             yield futures.pop(future), self._outcome(future)
 

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from emu.errors import BadInput, need_extra
+from emu.results.events import Progress
 from emu.results.trial import Trial
 from emu.scenario.flags import from_flags
 from emu.study.sweep.adoption import adopt_released_cells
@@ -27,6 +28,9 @@ class SweepWatcher:
     def advanced(self, trials: int) -> None:
         """That many more are stored, or will not be run."""
 
+    def working(self, cell: Cell | None = None, progress: Progress | None = None) -> None:
+        """A few times a second during a long trial. Of a cluster's cells, nothing is known until they end."""
+
     def finished(self, sweep: Sweep, cell: Cell) -> None:
         """A cell that had trials missing is complete, or has failed."""
 
@@ -38,6 +42,8 @@ def run_sweep(
     if scheduler is not None:
         need_extra("cluster", "distributed", "--scheduler")
     _refuse_if_none_can_run(grid, folder)
+    for notice in grid.notices:
+        watcher.notice(notice)
     with (
         nullcontext() if scheduler is None else connect(scheduler, watcher.notice) as cluster,
         open_store(folder, grid.value("seed"), grid.value("max_slots")) as store,
@@ -59,7 +65,7 @@ def run_sweep(
             watcher.advanced(1)
 
         forecasts = Forecasts(jobs)
-        for job, error in _run(jobs, keep, cluster):
+        for job, error in _run(jobs, keep, watcher, cluster):
             cell = jobs[job]
             if error:
                 store.failed(cell, error)
@@ -84,12 +90,16 @@ def _refuse_if_none_can_run(grid: Grid, folder: Path) -> None:
 
 
 def _run(
-    jobs: Mapping[Job, Cell], keep: Callable[[Cell, Trial], None], cluster: Cluster | None
+    jobs: Mapping[Job, Cell],
+    keep: Callable[[Cell, Trial], None],
+    watcher: SweepWatcher,
+    cluster: Cluster | None,
 ) -> Iterator[tuple[Job, str | None]]:
     if cluster is None:
-        yield from ((job, run_cell(job.setup, partial(keep, cell))) for job, cell in jobs.items())
+        for job, cell in jobs.items():
+            yield job, run_cell(job.setup, partial(keep, cell), partial(watcher.working, cell))
         return
-    for job, (trials, error) in cluster.run(list(jobs)):
+    for job, (trials, error) in cluster.run(list(jobs), watcher.working):
         for trial in trials:
             keep(jobs[job], trial)
         yield job, error

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from emu.errors import BadInput, Failure
-from emu.results.events import Event
+from emu.results.events import Event, Progress
 from emu.results.trial import Trial
 from emu.runner.run import Run
 from emu.runner.watcher import Watcher
@@ -47,23 +47,27 @@ def prepare_cell(settings: Settings, first_trial: int) -> Setup | BadInput:
         return error
 
 
-def run_cell(setup: Setup | BadInput, keep: Callable[[Trial], None]) -> str | None:
+def run_cell(
+    setup: Setup | BadInput, keep: Callable[[Trial], None], progress: Callable[[Progress], None] | None = None
+) -> str | None:
     """Return why it failed, if it did."""
     if isinstance(setup, BadInput):
         return str(setup)
     try:
         if setup.first_trial < setup.scenario.trials:
-            Run(setup, _Keeper(keep)).run()
+            Run(setup, _Keeper(keep, progress)).run()
     except Failure as error:
         return str(error)
     return None
 
 
 class _Keeper(Watcher):
-    def __init__(self, keep: Callable[[Trial], None]) -> None:
-        self._keep = keep
+    def __init__(self, keep: Callable[[Trial], None], progress: Callable[[Progress], None] | None) -> None:
+        self._keep, self._progress = keep, progress
 
     def event(self, event: Event) -> None:
         super().event(event)
         if isinstance(event, Trial):
             self._keep(event)
+        elif isinstance(event, Progress) and self._progress:
+            self._progress(event)

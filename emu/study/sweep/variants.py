@@ -17,9 +17,11 @@ from emu.study.sweep.cells import Role, Value
 from nodes.loading.loader import load_protocol
 from nodes.loading.mistakes import Mistake, did_you_mean
 from nodes.loading.program import Function, Program
+from nodes.loading.spelling import takes_text
 from nodes.protocols.catalog import PROTOCOLS
 
 Axes = Mapping[str, Sequence[Given]]  # the values of each parameter
+Loaded = Sequence[tuple[Given, Program]]  # each as the user named it, before any parameter is varied
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +39,18 @@ class Variant:
         return pack(self.program)
 
 
-def variants(role: Role, named: Sequence[Given], axes: Axes) -> list[Variant]:
+def load_programs(role: Role, named: Sequence[Given], axes: Axes) -> Loaded:
+    return [(given, _load(role, given, axes)) for given in named]
+
+
+def is_text(bases: Loaded, key: str) -> bool:
+    """Whether any of the programs declares that parameter as text."""
+    declared = (inspect.signature(base.function).parameters.get(key) for _, base in bases)
+    return any(parameter and takes_text(parameter) for parameter in declared)
+
+
+def variants(bases: Loaded, axes: Axes) -> list[Variant]:
     """A parameter varies in those programs that have it. The others take part as they are."""
-    bases = [(given, _load(role, given, axes)) for given in named]
     for key, values in axes.items():
         if not any(_takes(base, key) for _, base in bases):
             own = dict.fromkeys(name for _, base in bases for name in _own_parameters(base))
@@ -89,8 +100,10 @@ def _family(given: Given, base: Program, axes: Axes) -> list[Variant]:
             program, texts = base, dict(zip(axes, map(_text, choice), strict=True))
             for (key, text), each in zip(texts.items(), choice, strict=True):
                 program = _varied(program, key, text, each.where)
+                if each.value is None and program.parameters.get(key) is not None:
+                    raise Mistake(f"{key} may be text, so it cannot be varied to None")
             name = ",".join([family, *(f"{key}={text}" for key, text in texts.items())])
-            values = {key: _plain(program.parameters[key], text) for key, text in texts.items()}
+            values = {key: _plain(program.parameters.get(key), text) for key, text in texts.items()}
             own = identity(program) if axes else family_identity
             members.append(Variant(program, own, given.where, name, family, family_identity, values))
     except (Mistake, OSError) as error:
@@ -106,6 +119,8 @@ def _varied(program: Program, key: str, text: str, where: str) -> Program:
 
 
 def _text(given: Given) -> str:
+    if given.value is None:
+        return "none"
     if not isinstance(given.value, str | Real):
         raise BadInput(f"{given.where}: expected numbers or text, not {str(given.value)[:40]!r}")
     return str(given.value).strip()
