@@ -8,19 +8,15 @@ import sys
 
 import uvloop
 
+from channel_server.capture.capturing_socket import CapturingSocket
+from channel_server.capture.pcap import CannotCapture
 from channel_server.server import keys_from_environment, serve
 
 
 def main(descriptor: str, pcap: str | None = None) -> None:
     sock, keys = socket.socket(fileno=int(descriptor)), keys_from_environment()
-    if pcap is None:
-        uvloop.run(serve(sock, *keys, log=None))
-        return
-    from channel_server.capture.capturing_socket import CapturingSocket
-    from channel_server.capture.pcap import CannotCapture
-
     try:
-        uvloop.run(serve(CapturingSocket(sock, pcap, *keys), *keys, log=None))
+        uvloop.run(serve(CapturingSocket(sock, pcap, *keys) if pcap else sock, *keys, log=None))
     except CannotCapture as error:
         sys.exit(str(error))
 

@@ -12,7 +12,7 @@ MAX_SEED = 2**63 - 1
 MAX_DURATION_NS = 86_400 * 10**9
 MIN_TIMEOUT_NS = 100_000_000
 MAX_LOSS = 0.9
-FIRST, ALL = 0, FOREVER  # the values of `until` that are not a number of slots
+FIRST, ALL = 0, FOREVER  # how the `open` command spells `--until first` and `--until all`
 # What a listener hears of another packet's success, and of a collision or a jam. An empty slot is quiet.
 SIGNALS: Mapping[str, tuple[str, str]] = {
     "none": ("quiet", "quiet"),
@@ -23,9 +23,7 @@ SIGNALS: Mapping[str, tuple[str, str]] = {
 
 
 class Rules(NamedTuple):
-    """The fields of the `open` command, in order. The first release's controller sends none with a
-    default.
-    """
+    """The fields of the `open` command, in order. An older controller leaves out some that have defaults."""
 
     nodes: int
     outside: int  # of them, how many the controller does not start itself
@@ -48,10 +46,24 @@ class Rules(NamedTuple):
     success_cost: int = 0
 
     @property
-    def demand(self) -> str | None:
+    def wakeup(self) -> bool:
+        """Whether a trial ends at its first success. Otherwise packets leave, and the trial goes on."""
+        return self.until == FIRST
+
+    @property
+    def until_all(self) -> bool:
+        return self.until == ALL
+
+    @property
+    def length(self) -> int | None:
+        """The slots of every trial, if they are fixed."""
+        return None if self.wakeup or self.until_all else self.until
+
+    @property
+    def needs_listen_part(self) -> str | None:
         """The setting, if any, that a node cannot serve unless it speaks the wire's part on listening."""
-        if self.until != FIRST:
-            return f"--until {'all' if self.until == ALL else self.until}"
+        if not self.wakeup:
+            return f"--until {self.length or 'all'}"
         if self.feedback not in ("", "none"):
             return f"--feedback {self.feedback}"
         return f"--cost {self.cost}" if self.cost < 2 else None
@@ -71,8 +83,8 @@ class Rules(NamedTuple):
             and (self.slot_ns > 0 or not self.drop)
             and 0 <= self.loss <= MAX_LOSS
             and 0 <= self.duplicate <= 1
-            and (self.until == ALL or 0 <= self.until <= self.max_slots)
+            and 0 <= (self.length or 0) <= self.max_slots
             and self.feedback in ("", *SIGNALS)
             and 0 <= self.jam <= 1
-            and 0 <= self.success_cost <= (0 if self.until == FIRST else MAX_COST)
+            and 0 <= self.success_cost <= (0 if self.wakeup else MAX_COST)
         )

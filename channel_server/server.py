@@ -1,9 +1,7 @@
 """The arbiter on a UDP socket and an asyncio loop."""
 
 import asyncio
-import errno
 import gc
-import ipaddress
 import os
 import select
 import signal
@@ -19,10 +17,8 @@ from channel_server.serving.arbiter import Arbiter
 from channel_server.serving.served_run import Run
 from channel_server.transport.impairment import Impairment
 
-RECEIVE_BUFFER = 4 << 20
 DATAGRAM_CHARGE = 2304  # what Linux counts against the receive buffer for a full datagram
 MAX_WINDOW = 192  # questions in flight
-GC_THRESHOLD = 20_000  # new objects between collections; sealed intents are many, and form no cycles
 READS_PER_TURN = 256
 # The loop's timers move in milliseconds. The last stretch before a deadline is slept in select(), which is
 # finer, and the very last is spun.
@@ -33,32 +29,6 @@ TURN_NS = 20_000_000  # the longest that the loop is kept from its other work
 
 class CannotServe(Exception):
     """The address or the keys do not allow a server."""
-
-
-def bind(listen: str, node_key: str, control_key: str, receive_buffer: int = RECEIVE_BUFFER) -> socket.socket:
-    try:
-        host, port = wire.split_address(listen)
-        found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
-    except (ValueError, OSError) as error:
-        raise CannotServe(f"cannot listen on {listen}: {error}") from None
-    family, _, _, _, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-    if not ipaddress.ip_address(address[0]).is_loopback and not (node_key and control_key):
-        raise CannotServe(
-            f"{listen} is not a loopback address, so the server needs keys: set LOWBALL_NODE_KEY and "
-            "LOWBALL_CONTROL_KEY to two different secrets"
-        )
-    if node_key and node_key == control_key:
-        raise CannotServe("LOWBALL_NODE_KEY and LOWBALL_CONTROL_KEY must differ, or a node could run trials")
-    sock = socket.socket(family, socket.SOCK_DGRAM)
-    try:
-        with suppress(OSError):  # Linux caps a large request silently; other systems refuse it
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, receive_buffer // 2)  # Linux doubles it
-        sock.bind(address)
-    except OSError as error:
-        sock.close()
-        advice = "; choose another port, or 0 for a free one" if error.errno == errno.EADDRINUSE else ""
-        raise CannotServe(f"cannot listen on {listen}: {error.strerror}{advice}") from None
-    return sock
 
 
 class _Pump:
@@ -170,7 +140,6 @@ async def serve(
     )
     sock.setblocking(False)
     gc.freeze()
-    gc.set_threshold(GC_THRESHOLD)
     loop.add_reader(sock.fileno(), _Pump(sock, arbiter, stopped).turn)
     try:
         await stopped

@@ -20,7 +20,7 @@ NEVER = 2**63  # a deadline, in nanoseconds, that no clock reaches
 NOBODY = -1  # the winner, as told to a process that does not hold it
 BUNDLE_BYTES = MAX_DATAGRAM - 48  # of the datagrams in one bundle
 # Words at the end of a joining node's name: the optional parts of the wire that it speaks.
-LISTENS, BUNDLES = "+listen", "+bundle"
+PARTS = LISTENS, BUNDLES = "+listen", "+bundle"
 
 Message = tuple[Any, ...]
 Address = tuple[Any, ...]
@@ -52,16 +52,8 @@ TO_NODE = {
     **_shapes(
         activate=(int, int, int, int, tuple),  # trial, node, through, cost, seeds
         feedback=(int, int, int, int),  # trial, node, age, through
-        start=(
-            int,
-            int,
-            int,
-            int,
-            int,
-            int,
-            str,
-            bool,
-        ),  # trial, node, turn, through, cost, seed, feedback, leaves
+        # trial, node, turn, through, cost, seed, feedback, leaves
+        start=(int, int, int, int, int, int, str, bool),
         heard=(int, int, int, int, int, str),  # trial, node, turn, age, through, signal
         bundle=(int, int, tuple),  # run, serial, datagrams
         wake=(int, int),  # trial, winner
@@ -90,11 +82,6 @@ _unpack = msgpack.unpackb
 def encode(*fields: object) -> bytes:
     """Pack `kind, session, *fields` as one datagram."""
     return pack((VERSION, *fields))
-
-
-def opening(*fields: object, more: int) -> bytes:
-    """The start of a datagram that has `more` fields after these. Append each as `pack` gives it."""
-    return encode(*fields, *[0] * more)[:-more]
 
 
 def encode_bundle(kind: str, session: int, run: int, serial: int, waiting: deque[bytes]) -> bytes:
@@ -147,7 +134,7 @@ def printable(text: str, limit: int = MAX_TEXT) -> str:
 def split_name(text: str) -> tuple[str, set[str]]:
     """Take the words for optional parts off the end of a node's name."""
     words, parts = text.split(" "), set()
-    while words and words[-1] in (LISTENS, BUNDLES):
+    while words and words[-1] in PARTS:
         parts.add(words.pop())
     return " ".join(words), parts
 

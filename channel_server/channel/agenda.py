@@ -12,19 +12,18 @@ class Batch(Request):
     """Packets that one process holds, that started in the same slot, and that are asked as one."""
 
     node: int = 0  # the first of them, as its process numbers it
-    packet: int = 0  # the first of them, as the adversary numbers it
+    number: int = 0  # the first of them, as the adversary numbers it
     size: int = 1
     born: int = 0  # the slot before its first: slot = born + age
     covered: int = 0  # the age through which its intents are in
     through: int = 0  # the age through which it may answer; 0 while it is not being asked
     asked_ns: int = 0
-    silence: bytes = b""  # the answer that is foreseen
     lost: bool = False
 
 
 @dataclass(slots=True, eq=False)
-class Single(Batch):
-    """A batch of one packet that may listen, and may leave."""
+class Packet(Batch):
+    """A packet that may listen or leave, and so is asked by itself."""
 
     turn: int = 1  # it is its node's first packet in this trial, or second, and so on
     sends: tuple[int, ...] = ()  # the ages in its last offer
@@ -60,12 +59,12 @@ class Agenda(dict[int, Slot]):
             heappop(heap)
         return heap[0] if heap else FOREVER
 
-    def withdraw(self, single: Single) -> None:
-        """Take back what is left of its last offer."""
-        for age in {*single.sends, single.covered, single.listens_from - 1}:
-            if slot := self.get(single.born + age):
-                slot.batches.pop(single, None)
-                if age in single.sends:
-                    slot.senders.remove(single.packet)
-                if not (slot.senders or slot.batches):
-                    del self[single.born + age]
+    def withdraw(self, packet: Packet) -> None:
+        """Take back what is left of the packet's last offer."""
+        for age in {*packet.sends, packet.covered, packet.listens_from - 1}:
+            if slot := self.get(packet.born + age):
+                slot.batches.pop(packet, None)
+                if age in packet.sends:
+                    slot.senders.remove(packet.number)
+                if not (slot.senders or slot.batches or slot.stuck):
+                    del self[packet.born + age]

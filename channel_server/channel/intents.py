@@ -8,33 +8,34 @@
 
 from collections.abc import Sequence
 
-from channel_server.channel.agenda import Agenda, Batch, Single, Slot
+from channel_server.channel.agenda import Agenda, Batch, Packet, Slot
 from channel_server.channel.lateness import Lateness
 from channel_server.channel.seats import Seats
-from channel_server.rules import FIRST, Rules
+from channel_server.rules import Rules
 from channel_server.wire import FOREVER
 
 
 class Intents:
     def __init__(self, rules: Rules, seats: Seats, lateness: Lateness | None) -> None:
         self.agenda = Agenda()
-        self.listeners: dict[Single, None] = {}  # in the slot after `closed`
+        self.listeners: dict[Packet, None] = {}  # in the slot after `closed`
         self.to_ask: list[Batch] = []  # for the caller to take
-        self.dropped: list[Single] = []  # likewise
+        self.dropped: list[Packet] = []  # likewise
         self.closed = self.unanswered = self.stuck = self.listens = 0
         self.last_signal = 0  # the last slot that was not quiet to a listener
-        self.last_slot = False  # no slot follows `closed`
+        self.final = False  # no slot follows `closed`
         self.faithful = True
-        self._lookahead, self._leaves = rules.lookahead, rules.until != FIRST
+        self._lookahead, self._leaves = rules.lookahead, not rules.wakeup
         self._seats, self._lateness = seats, lateness
 
     def ask(self, batch: Batch, now: int) -> None:
+        """Note that the batch's next intents are wanted. The caller sends the question."""
         if batch.lost:
             self.faithful = False
             return
         # A batch that has fallen behind may cover the slots that it missed as well, and so catch up.
         # After the last slot it covers no more, and can only say whether it was dropped.
-        through = self.closed - batch.born + (0 if self.last_slot else self._lookahead)
+        through = self.closed - batch.born + (0 if self.final else self._lookahead)
         batch.through = through if through < FOREVER else FOREVER
         batch.asked_ns = now
         self.unanswered += 1
@@ -48,10 +49,10 @@ class Intents:
         batch.covered, batch.through = last, 0
         self.unanswered -= 1
         if sends:
-            packet, pairs = batch.packet, iter(sends)
+            pairs = iter(sends)
             for age, member in zip(pairs, pairs, strict=True):
                 if born + age > closed:
-                    agenda[born + age].senders.append(packet + member)
+                    agenda[born + age].senders.append(batch.number + member)
             for age in stuck:
                 agenda[max(born + age, closed + 1)].stuck += 1
         if born + last <= closed:
@@ -60,34 +61,34 @@ class Intents:
             agenda[born + last].batches[batch] = None
 
     def accept_offer(
-        self, single: Single, last: int, sends: tuple[int, ...], listen: int, then: str, now: int
+        self, packet: Packet, last: int, sends: tuple[int, ...], listen: int, then: str, now: int
     ) -> None:
-        """The same for a packet that may listen. `last` is `single.covered` if the offer has no slot."""
-        born, agenda, closed = single.born, self.agenda, self.closed
+        """The same for a packet that may listen. `last` is `packet.covered` if the offer has no slot."""
+        born, agenda, closed = packet.born, self.agenda, self.closed
         if self._lateness:
-            self._judge(single, last, sends[0] if sends else FOREVER, now)
+            self._judge(packet, last, sends[0] if sends else FOREVER, now)
             unheard = 0 < listen <= self.last_signal - born
             self.faithful &= not (unheard or (then == "end" and self._leaves and born + last < closed))
         if then == "end" and not self._leaves:
             last, then = FOREVER, "more"
-        had_slots = last > single.covered
-        single.covered, single.through, single.signal = last, 0, "quiet"
-        single.sends, single.listens_from = sends, listen
-        if single.then != "sending":
-            single.then = then
+        had_slots = last > packet.covered
+        packet.covered, packet.through, packet.signal = last, 0, "quiet"
+        packet.sends, packet.listens_from = sends, listen
+        if packet.then != "sending":
+            packet.then = then
         self.unanswered -= 1
         for age in sends:
             if born + age > closed:
-                agenda[born + age].senders.append(single.packet)
+                agenda[born + age].senders.append(packet.number)
         if listen and born + listen - 1 > closed:
-            agenda[born + listen - 1].batches[single] = None
+            agenda[born + listen - 1].batches[packet] = None
         elif listen:
-            self.listeners[single] = None
+            self.listeners[packet] = None
         if born + last > closed:
             if last != FOREVER:
-                agenda[born + last].batches[single] = None
-        elif self._spend(single) and had_slots:
-            self._catch_up(single, now)
+                agenda[born + last].batches[packet] = None
+        elif self._spend(packet) and had_slots:
+            self._catch_up(packet, now)
 
     def abandon(self, batch: Batch) -> None:
         """Go on without a batch whose process is gone."""
@@ -96,27 +97,32 @@ class Intents:
             batch.through = 0
             self.unanswered -= 1
 
-    def remove(self, single: Single) -> None:
+    def remove(self, packet: Packet) -> None:
         """Forget a packet that was delivered, or that the trial has outlasted."""
-        self.agenda.withdraw(single)
-        self.stuck -= single.then == "sending"
-        if single in self.listeners:
-            self._stop_listening(single)
+        self.agenda.withdraw(packet)
+        self.stuck -= packet.then == "sending"
+        if packet in self.listeners:
+            self._stop_listening(packet)
 
-    def follow(self, slot: Slot, signal: str) -> list[Batch]:
-        """Return those whose intents have run out, now that `slot` has closed with that signal."""
+    def senders(self) -> list[int]:
+        """The numbers of the packets that send in the slot `closed`."""
+        slot = self.agenda.get(self.closed)
+        return list(slot.senders) if slot else []
+
+    def follow(self, signal: str) -> list[Batch]:
+        """Return those whose intents have run out, now that the slot `closed` has had that signal."""
         spent: list[Batch] = []
         if signal != "quiet":
             self.last_signal = self.closed
-            for single in list(self.listeners):
-                self.agenda.withdraw(single)
-                slot.batches.pop(single, None)
-                self._stop_listening(single)
-                single.covered, single.signal, single.sends = self.closed - single.born, signal, ()
-                spent.append(single)
+            for packet in list(self.listeners):
+                self.agenda.withdraw(packet)
+                self._stop_listening(packet)
+                packet.covered, packet.signal, packet.sends = self.closed - packet.born, signal, ()
+                spent.append(packet)
+        slot = self.agenda.pop(self.closed, None) or Slot()
         self.stuck += slot.stuck
         for batch in slot.batches:
-            if not isinstance(batch, Single):
+            if not isinstance(batch, Packet):
                 spent.append(batch)
             elif batch.born + batch.covered > self.closed:
                 self.listeners[batch] = None
@@ -124,31 +130,32 @@ class Intents:
                 spent.append(batch)
         return spent
 
-    def _spend(self, single: Single) -> bool:
-        """Its offer has run its course. Return whether it goes on."""
-        if single in self.listeners:
-            self._stop_listening(single)
-        if single.then == "stuck":
-            single.then = "sending"
+    def _spend(self, packet: Packet) -> bool:
+        """Close a packet's finished offer. Return False if the packet gave up."""
+        if packet in self.listeners:
+            self._stop_listening(packet)
+        if packet.then == "stuck":
+            packet.then = "sending"
             self.stuck += 1
-        elif single.then == "end":
-            self.dropped.append(single)
-        return single.then != "end"
+        elif packet.then == "end":
+            self.dropped.append(packet)
+        return packet.then != "end"
 
-    def _stop_listening(self, single: Single) -> None:
-        del self.listeners[single]
-        age = min(single.covered, self.closed - single.born)
-        slots = age - single.listens_from + 1 - (age >= single.listens_from and age in single.sends[-1:])
-        single.listens += slots
+    def _stop_listening(self, packet: Packet) -> None:
+        del self.listeners[packet]
+        age = min(packet.covered, self.closed - packet.born)
+        slots = age - packet.listens_from + 1 - (age >= packet.listens_from and age in packet.sends[-1:])
+        packet.listens += slots
         self.listens += slots
 
     def _catch_up(self, batch: Batch, now: int) -> None:
         """Ask a late batch again. After the last slot, do so only while its answer could mark the trial."""
         behind = batch.born + batch.covered < self.closed
-        if not self.last_slot or (self.faithful and (behind or self._leaves)):
+        if not self.final or (self.faithful and (behind or self._leaves)):
             self.ask(batch, now)
 
     def _judge(self, batch: Batch, last: int, first_send: int, now: int) -> None:
+        """Under `drop`, time an answer, and mark the trial if a send in it has missed its slot."""
         assert self._lateness
         self._lateness.measure(batch, last, self.closed, now)
         if batch.born + first_send <= self.closed:

@@ -68,3 +68,8 @@ class Timing:
     late_by: Histogram = field(default_factory=Histogram)
     answer_time: Histogram = field(default_factory=Histogram)  # measured under --late drop only
     slot_error: Histogram = field(default_factory=Histogram)
+
+    def report(self) -> dict[str, object]:
+        names = "late_by_seconds", "answer_seconds", "slot_error_seconds"
+        seconds = (each.seconds() for each in (self.late_by, self.answer_time, self.slot_error))
+        return {"late": self.late, **dict(zip(names, seconds, strict=True))}

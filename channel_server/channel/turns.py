@@ -16,6 +16,16 @@ class Order(NamedTuple):
     jam: int = 0
     until_success: bool = False
 
+    @property
+    def endless(self) -> bool:
+        """Whether it starts an endless queue, whose packets arrive as nodes come free."""
+        return self.activate == FOREVER
+
+    @property
+    def packets(self) -> int:
+        """How many arrive with the move itself."""
+        return 0 if self.endless else self.activate
+
 
 class Turns:
     def __init__(self) -> None:
@@ -27,7 +37,7 @@ class Turns:
 
     @property
     def finished(self) -> bool:
-        """Whether only a send could bring it another turn."""
+        """Whether the adversary has no turn ahead, unless a send cuts its wait short."""
         return self.next > FOREVER
 
     def tell(self, orders: Iterable[Order]) -> None:
@@ -35,7 +45,7 @@ class Turns:
         self._told += orders
 
     def take(self) -> Order | None:
-        """Its move for the slot `next`, if it has been told."""
+        """The move for the slot `next`, if the controller has told it."""
         if not self._told:
             return None
         self._last = order = self._told.popleft()
@@ -45,12 +55,12 @@ class Turns:
         return order
 
     def notice(self, slot: int, success: bool) -> None:
-        """A collision or a success may cut its wait short."""
+        """Cut the adversary's wait short, if it asked for that after such an outcome."""
         if self._last.until_success if success else self._last.until_collision:
             self.next = slot + 1
 
     def will_activate(self) -> bool | None:
-        """With every packet gone, whether more will come. None if it must be asked."""
+        """With every packet gone, whether more will come. None if the adversary must be asked."""
         if self.finished:
             return False
         for order in self._told:

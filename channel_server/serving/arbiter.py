@@ -12,7 +12,6 @@ from random import Random
 from channel_server import wire
 from channel_server.rules import Rules
 from channel_server.serving.served_run import Run, WrongAnswers
-from channel_server.serving.served_trial import Trial
 from channel_server.transport.courier import IDLE_TIMEOUT_NS, Courier, Peer
 from channel_server.transport.rejections import Rejections
 from channel_server.transport.roster import Roster
@@ -46,7 +45,6 @@ class Arbiter:
         self.run: Run | None = None
         self._rejections = Rejections()
         self.rejected = self._rejections.counts  # since the current or last run opened
-        self._trial: Trial | None = None  # the one under way, as of the last poll
         self._datagrams = 0
         self._private = private  # it ends with its one controller, which may therefore pause at will
         self._node_key, self._control_key, self._log = node_key, control_key, log
@@ -59,8 +57,6 @@ class Arbiter:
     def receive(self, datagram: bytes, address: Address, now: int) -> None:
         self._datagrams += 1
         try:
-            if self._trial and self._trial.receive_foreseen(datagram, address, now):
-                return
             message = wire.decode(datagram, wire.TO_SERVER)
             kind = message[1]
             if kind in {"join", "hello", "probe", "pong"}:
@@ -78,7 +74,6 @@ class Arbiter:
         for peer in courier.poll(now):
             self._forget(peer, self._rejections.explain_timeout(peer, now), now)
         deadline = self.run.poll(now) if self.run else NEVER
-        self._trial = self.run.queue.head if self.run and self.run.queue else None
         outbox, courier.outbox = courier.outbox, []
         for peer, stream in self._streams.items():
             outbox += [(datagram, peer.address) for datagram in stream.poll(now)]

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from channel_server import wire
-from channel_server.channel.pacing import Timing
 from channel_server.channel.turns import Order
-from channel_server.rules import FIRST, Rules
-from channel_server.serving.served_trial import Trial
+from channel_server.rules import Rules
+from channel_server.serving.served_trial import RunContext, Trial
 from channel_server.serving.trial_queue import TrialQueue
 from channel_server.transport.courier import IDLE_TIMEOUT_NS, Courier, Peer
 from channel_server.transport.stream import Stream
@@ -39,7 +38,6 @@ class Run:
         self._missing = {True: rules.nodes - rules.outside, False: rules.outside}  # by `Peer.guest`
         self._lost: set[Peer] = set()
         self._unable: set[Peer] = set()
-        self._timing = Timing()
         self._other_protocol = ""
 
     @property
@@ -50,10 +48,10 @@ class Run:
         """Consider a process that has just shown itself alive."""
         if self.queue or peer in self.members or not (peer.count and self._missing[peer.guest]):
             return
-        if self.rules.demand and wire.LISTENS not in peer.parts:
+        if self.rules.needs_listen_part and wire.LISTENS not in peer.parts:
             if peer not in self._unable:
                 self._unable.add(peer)
-                self._stream.send("unable", peer.name, self.rules.demand, peer.guest)
+                self._stream.send("unable", peer.name, self.rules.needs_listen_part, peer.guest)
             return
         if peer.protocol and self._protocol and peer.protocol != self._protocol:
             if peer.protocol != self._other_protocol:
@@ -89,11 +87,11 @@ class Run:
         if message[1] != "answers":
             if (trial := trials.get(message[3])) is None:
                 self._courier.repeated(peer, "stale-trial")
-            if peer in self.queue.bundles.lanes:
+            if peer in self.queue.context.bundles.lanes:
                 raise Rejected("unasked")
             trial.receive(peer, message, now)
             return
-        answers, complete = self.queue.bundles.receive(peer, message, now)
+        answers, complete = self.queue.context.bundles.receive(peer, message, now)
         try:
             for answer in answers:
                 trials[wire.check(answer, wire.IN_ANSWERS)[3]].receive(peer, answer, now)
@@ -145,7 +143,7 @@ class Run:
         orders = [*map(Order._make, moves)]
         if not all(0 <= o.activate <= FOREVER >= o.wait >= 1 and 0 <= o.jam <= FOREVER for o in orders):
             raise Rejected("bad-command")
-        most = self.rules.nodes if self.rules.until == FIRST else 2 * FOREVER
+        most = self.rules.nodes if self.rules.wakeup else 2 * FOREVER
         if activated + sum(order.activate for order in orders) > most:
             raise Rejected("bad-command")
         return orders
@@ -154,15 +152,10 @@ class Run:
         missing, tell = sum(self._missing.values()), self._stream.send
         tell("joined", self.rules.nodes - missing)
         if not missing:
-            shared = self._courier, self._timing, self._identifiers
-            self.queue = TrialQueue(self.rules, self.members, *shared, self._stream, self._network)
+            context = RunContext(self.rules, self.members, self._courier, next(self._identifiers))
+            self.queue = TrialQueue(context, self._identifiers, self._stream, self._network)
             tell("ready", self._protocol, len(self.members))
 
     def _network(self) -> dict[str, object]:
-        return {
-            **self._traffic(),
-            "late": self._timing.late,
-            "late_by_seconds": self._timing.late_by.seconds(),
-            "answer_seconds": self._timing.answer_time.seconds(),
-            "slot_error_seconds": self._timing.slot_error.seconds(),
-        }
+        assert self.queue
+        return self._traffic() | self.queue.context.timing.report()

@@ -8,19 +8,17 @@ from collections import deque
 from collections.abc import Callable, Iterable
 
 from channel_server.transport.courier import Courier, Peer, Request
-from channel_server.wire import NEVER, Message, Rejected, encode_bundle
-
-# The end of a trial waits this long for a question to travel with.
-LINGER_NS = 20_000_000
+from channel_server.wire import Message, Rejected, encode_bundle
 
 
 class _Lane:
+    """The bundles to one process."""
+
     def __init__(self, peer: Peer) -> None:
         self.request = Request(peer)
         self.waiting: deque[bytes] = deque()
-        self.receipts: deque[Callable[[Peer], None] | None] = (
-            deque()
-        )  # for those in flight, then those waiting
+        # For each datagram in flight or waiting: whom to tell that it has arrived, or None for a question.
+        self.receipts: deque[Callable[[Peer], None] | None] = deque()
         self.flying: int | None = None  # how many datagrams, while a bundle is
         self.serial = self.owed = 0
 
@@ -28,22 +26,15 @@ class _Lane:
 class Bundles:
     def __init__(self, run: int, peers: Iterable[Peer], courier: Courier) -> None:
         self.lanes = {peer: _Lane(peer) for peer in peers}
-        self.deadline = NEVER
         self._run, self._courier = run, courier
         self._due: dict[_Lane, None] = {}
 
-    def ask(self, peer: Peer, question: bytes) -> None:
+    def send(self, peer: Peer, datagram: bytes, receipt: Callable[[Peer], None] | None = None) -> None:
+        """Queue a question, or with a `receipt` the end of a trial, which gets no answer."""
         lane = self.lanes[peer]
-        lane.waiting.append(question)
-        lane.receipts.append(None)
-        self._due[lane] = None
-
-    def announce(self, peer: Peer, news: bytes, receipt: Callable[[Peer], None], now: int) -> None:
-        lane = self.lanes[peer]
-        lane.waiting.append(news)
+        lane.waiting.append(datagram)
         lane.receipts.append(receipt)
-        if self.deadline == NEVER:
-            self.deadline = now + LINGER_NS
+        self._due[lane] = None
 
     def receive(self, peer: Peer, message: Message, now: int) -> tuple[Message, bool]:
         """Take an `answers` datagram. Return the answers in it, and whether they are as many as are owed."""
@@ -64,10 +55,7 @@ class Bundles:
             self._due[lane] = None
         return answers, lane.owed > 0 if more else lane.owed == 0
 
-    def flush(self, everything: bool, now: int) -> None:
-        if self.deadline != NEVER and (everything or now >= self.deadline):
-            self._due |= {lane: None for lane in self.lanes.values() if lane.waiting}
-            self.deadline = NEVER
+    def flush(self, now: int) -> None:
         for lane in [lane for lane in self._due if lane.flying is None]:
             lane.serial += 1
             count, session = len(lane.waiting), lane.request.peer.session

@@ -44,10 +44,6 @@ class Stream:
         """Bytes that wait for room in the window."""
         return len(self._unsent)
 
-    @property
-    def delivered(self) -> bool:
-        return not (self._unsent or self._flying)
-
     def send(self, *message: object) -> None:
         self._unsent += self._packer.pack(message)
         self._hurried = True

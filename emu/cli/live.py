@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from emu.adversary.moves import Schedule
+from emu.cli.lowball_phase import phase
 from emu.cli.output import fit
 from emu.cli.story import Story
 from emu.exact.ages import Profile
@@ -21,7 +22,6 @@ from emu.results import events
 from emu.results.formatting import figure
 from emu.results.trial import Trial
 from emu.scenario.settings import Setup
-from nodes.lowball import phase
 
 MAX_SUMMED_BATCHES = 2000  # beyond it, drawing would take time from the run
 

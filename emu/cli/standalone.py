@@ -40,15 +40,16 @@ def server(
     from channel_server.capture.pcap import CannotCapture
     from channel_server.wire import show_address
     from emu.cli.capture import capture_path, how_to_read
+    from emu.emulation.binding import RECEIVE_BUFFER, bind
     from emu.scenario.parsing import whole
 
     try:
-        size = udp.RECEIVE_BUFFER if receive_buffer is None else whole(receive_buffer, 16_384, 2**30)
+        size = RECEIVE_BUFFER if receive_buffer is None else whole(receive_buffer, 16_384, 2**30)
     except ValueError as error:
         raise BadInput(f"--receive-buffer: {error}") from None
     try:
         keys = udp.keys_from_environment()
-        sock = udp.bind(listen, *keys, size)
+        sock = bind(listen, *keys, size)
         if pcap is not None:
             pcap = capture_path(pcap, overwrite)
             sock = CapturingSocket(sock, pcap, *keys)

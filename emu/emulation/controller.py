@@ -9,7 +9,7 @@ from itertools import islice
 from typing import TypeVar
 
 from channel_server.channel.turns import Order
-from channel_server.serving.trial_queue import SIDE_BY_SIDE, SIDE_BY_SIDE_NODES
+from channel_server.serving.trial_queue import side_by_side
 from channel_server.wire import Message
 from emu.adversary.built_in import OBLIVIOUS
 from emu.adversary.manual import ManualMoves
@@ -45,7 +45,7 @@ class Controller:
         scenario, started = self._setup.scenario, time.monotonic()
         numbers = iter(range(self._setup.first_trial, scenario.trials))
         # Enough for one group of trials to be reported, the next to run, and a third to be ready.
-        ahead = 3 * max(1, min(SIDE_BY_SIDE, SIDE_BY_SIDE_NODES // scenario.nodes)) if self._oblivious else 1
+        ahead = 3 * side_by_side(scenario.nodes) if self._oblivious else 1
         try:
             declared, processes = await self._testbed.start()
             self._emit(Ready(declared, processes, time.monotonic() - started))

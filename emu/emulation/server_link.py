@@ -1,6 +1,7 @@
 """The controller's connection to the channel server."""
 
 import asyncio
+import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -70,10 +71,9 @@ class ServerLink:
         )
         self._post(("broken", f"{who} for {limit:g} s{self._remote.problem}"))
 
-    def _read(self) -> None:
-        assert self._remote.sock
+    def _read(self, sock: socket.socket) -> None:
         try:
-            _, kind, session, *fields = wire.decode(self._remote.sock.recv(2048), wire.TO_CONTROLLER)
+            _, kind, session, *fields = wire.decode(sock.recv(2048), wire.TO_CONTROLLER)
             if session != self._session:
                 return
             self._heard = True
@@ -111,10 +111,9 @@ async def answers(server: str, timeout_ns: int) -> bool:
     """Ask whether a server is there. It needs no key."""
     session, answered = new_session(), asyncio.Event()
 
-    def read() -> None:
-        assert remote.sock
+    def read(sock: socket.socket) -> None:
         with suppress(OSError):
-            if remote.sock.recv(2048) == encode("welcome", session):
+            if sock.recv(2048) == encode("welcome", session):
                 answered.set()
 
     remote = Remote(server, read)

@@ -12,6 +12,7 @@ from channel_server import server, wire
 from channel_server.capture.pcap import CannotCapture, PcapFile
 from channel_server.rules import ALL, FIRST, MAX_SLOTS, Rules
 from channel_server.wire import Message
+from emu.emulation.binding import bind
 from emu.emulation.capacity import descriptor_limit
 from emu.emulation.processes import SERVER, Processes, node_environment
 from emu.emulation.server_link import START_SECONDS, ServerLink
@@ -177,7 +178,7 @@ class Testbed:
 
     def _start_server(self, node_key: str, control_key: str) -> None:
         # Bound here and handed down, so that the port is known at once and no other run can take it.
-        with server.bind(self._scenario.listen or "127.0.0.1:0", node_key, control_key) as sock:
+        with bind(self._scenario.listen or "127.0.0.1:0", node_key, control_key) as sock:
             capture = [self._setup.pcap] if self._setup.pcap else []
             for path in capture:
                 PcapFile(path).close()  # so that a bad path is bad input, and not a server that died

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emu.adversary.moves import Schedule
+from emu.scenario.chunks import chunks
 from nodes.loading.program import Program
-from nodes.stepping.actions import chunks
 
 Floats = NDArray[np.float64]
 OLDEST = 1e280  # reading stops at this age, short of where floats overflow

@@ -15,10 +15,11 @@ from emu.exact.repeatability import REPEATS, STEPS, hidden_randomness, set_order
 from emu.results.result import Exact
 from emu.results.trial import Trial, averaged
 from emu.scenario.child_process import LIMIT_SECONDS, isolated
+from emu.scenario.chunks import chunks
 from emu.scenario.parcel import Parcel, pack
 from emu.scenario.settings import Scenario, Setup
 from nodes.loading.program import Mistake, Program
-from nodes.stepping.actions import Listens, chunks
+from nodes.stepping.actions import Listens
 
 # These need numpy, which a run that has no exact values is spared.
 if TYPE_CHECKING:

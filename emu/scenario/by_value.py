@@ -21,12 +21,12 @@ from weakref import WeakKeyDictionary
 import cloudpickle
 
 from emu.scenario import bytecode
+from emu.scenario.call import Call
 from emu.scenario.neighbours import gather
 from nodes.loading import rebuilding
 from nodes.loading.import_scope import ImportScope
 from nodes.loading.libraries import OUR_PACKAGES, is_users
 from nodes.loading.program import Function, Mistake
-from nodes.loading.rebuilding import Call
 
 Globals = dict[str, Any]
 _LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}

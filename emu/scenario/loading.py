@@ -9,6 +9,7 @@ from channel_server.rules import MAX_SLOTS
 from emu.adversary.built_in import ADVERSARIES
 from emu.adversary.player import Player, Terms
 from emu.scenario.child_process import isolated
+from emu.scenario.chunks import chunks
 from emu.scenario.parcel import Parcel, pack
 from emu.scenario.script import quote_path, with_file_read
 from nodes.loading import loader
@@ -16,7 +17,6 @@ from nodes.loading.loader import lacking, load, load_protocol, with_parameter
 from nodes.loading.program import Function, Mistake, Program
 from nodes.loading.spelling import split_settings
 from nodes.protocols.catalog import PROTOCOLS
-from nodes.stepping.actions import chunks
 
 SEARCHED_CHUNKS = 2_000_000
 OFFERED = "nodes", "cost", "rng"

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from emu.errors import BadInput
 from emu.scenario import bytecode
+from emu.scenario.call import Call
 from emu.scenario.data_files import data_digests
 from emu.scenario.neighbours import gather
 from emu.scenario.script import script_of
@@ -17,7 +18,6 @@ from nodes.loading.import_scope import ImportScope
 from nodes.loading.libraries import is_users
 from nodes.loading.loader import FILE, function_from
 from nodes.loading.program import Mistake, Parcel, Program
-from nodes.loading.rebuilding import Call
 
 __all__ = ["Parcel", "identity", "pack", "released_identity"]
 

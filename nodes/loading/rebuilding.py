@@ -8,16 +8,6 @@ from typing import Any, NoReturn
 from nodes.loading.mistakes import Mistake
 
 
-class Call:
-    """Is unpickled as `function(*arguments)`."""
-
-    def __init__(self, function: Callable[..., object], *arguments: object) -> None:
-        self._call = function, arguments
-
-    def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
-        return self._call
-
-
 def new_function(code: CodeType, module: ModuleType, closure: tuple[CellType, ...] | None) -> FunctionType:
     return FunctionType(code, vars(module), closure=closure)
 

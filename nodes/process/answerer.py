@@ -1,44 +1,44 @@
-"""The packets that one process holds in one trial, and its answers to the questions about them.
-
-A repeated question gets the same bytes again. One that is out of turn gets None.
-"""
+"""The packets that one process holds in one trial, and its answers to the questions about them."""
 
 from dataclasses import dataclass
 
 from channel_server import wire
 from channel_server.wire import Message, encode
+from nodes.chunk import Signal
 from nodes.loading.program import Mistake, Program
-from nodes.stepping.actions import MAX_EMPTY_CHUNKS
+from nodes.stepping.actions import MAX_EMPTY_CHUNKS, NO_SLOT_PASSES
 from nodes.stepping.offers import Offers
-from nodes.stepping.packet import NO_SLOT_PASSES, steps
+from nodes.stepping.packet import Terms
 from nodes.stepping.planner import LonePlanner, Planner
+from nodes.stepping.table import new_packets
 
 
 @dataclass(slots=True)
 class _Batch:
     planner: Planner | LonePlanner
     size: int
+    covered: int = 0  # the age through which it has answered
     answered_age: int = -1
     answer: bytes = b""
 
 
 @dataclass(slots=True)
-class _Single:
+class _Node:
     offers: Offers
     turn: int
     answered_age: int = -1
     answer: bytes = b""
 
 
-class Trial:
-    def __init__(self, protocol: Program, session: int, number: int, count: int) -> None:
-        self.batches: dict[int, _Batch] = {}
-        self.singles: dict[int, _Single] = {}
-        self._protocol, self._session, self._number, self._count = protocol, session, number, count
-        self._empty_packets = 0  # packets in a row that had no slot
+class Answerer:
+    def __init__(self, protocol: Program, session: int, trial: int, count: int) -> None:
+        self.batches: dict[int, _Batch] = {}  # by their first nodes
+        self.nodes: dict[int, _Node] = {}  # those that were given a packet by `start`
+        self._protocol, self._place, self._count = protocol, (session, trial), count
+        self._empty_packets = 0  # in a row, that returned before their first slot
 
     def answer(self, question: Message) -> bytes | None:
-        """Raises the protocol's `Mistake`."""
+        """A repeated question gets the same bytes, and one out of turn gets None. Raises `Mistake`."""
         kind = question[1]
         if kind == "feedback":
             return self._plan(*question[4:])
@@ -51,49 +51,42 @@ class Trial:
             sound = 0 < len(seeds) <= wire.MAX_BATCH and 0 <= node <= self._count - len(seeds) and cost >= 2
             if not (sound and {*map(type, seeds)} == {int} and min(seeds) >= 0):
                 return None
-            protocol = self._protocol
-            planner = (
-                Planner(protocol, cost, seeds) if seeds[1:] else LonePlanner(steps(protocol, cost, seeds[0]))
+            packets = new_packets(Terms(self._protocol, cost), seeds)
+            self.batches[node] = _Batch(
+                Planner(packets) if packets[1:] else LonePlanner(*packets), len(seeds)
             )
-            self.batches[node] = _Batch(planner, len(seeds))
         return self._plan(node, 0, through)
 
     def _plan(self, node: int, age: int, through: int) -> bytes | None:
-        batch = self.batches.get(node)
-        if batch is None:
+        if (batch := self.batches.get(node)) is None:
             return None
-        planner = batch.planner
-        if planner.covered <= age <= planner.quiet_through and age < through <= wire.FOREVER:
-            last, sends, stuck = planner.plan(age, through)
-            if last == age + 1 and batch.size == 1 and not stuck:
-                batch.answer = encode("intent", self._session, self._number, node, last, bool(sends))
+        # The server is further on than `covered` if prepared answers have told it of silent ages.
+        in_turn = age == batch.covered or batch.covered < age < batch.planner.silent_before
+        if in_turn and age < through <= wire.FOREVER:
+            plan = batch.planner.plan(age + 1, through)
+            batch.covered, batch.answered_age = plan.last, age
+            if plan.last == age + 1 and batch.size == 1 and not plan.stuck:
+                batch.answer = encode("intent", *self._place, node, plan.last, bool(plan.sends))
             else:
-                batch.answer = encode("plan", self._session, self._number, node, age + 1, last, sends, stuck)
-            batch.answered_age = age
+                batch.answer = encode("plan", *self._place, node, age + 1, *plan)
         return batch.answer if age == batch.answered_age else None
 
     def _start(
         self, node: int, turn: int, through: int, cost: int, seed: int, feedback: str, leaves: bool
     ) -> bytes | None:
-        if 0 <= node < self._count and (node not in self.singles or turn > self.singles[node].turn):
-            self.singles[node] = _Single(
-                Offers(steps(self._protocol, cost, seed, bool(feedback), leaves)), turn
-            )
+        if 0 <= node < self._count and (node not in self.nodes or turn > self.nodes[node].turn):
+            [packet] = new_packets(Terms(self._protocol, cost, bool(feedback), leaves), [seed])
+            self.nodes[node] = _Node(Offers(packet), turn)
         return self._offer(node, turn, 0, through, "quiet")
 
-    def _offer(self, node: int, turn: int, age: int, through: int, signal: str) -> bytes | None:
-        single = self.singles.get(node)
-        if single is None or turn != single.turn:
+    def _offer(self, node: int, turn: int, age: int, through: int, signal: Signal) -> bytes | None:
+        held = self.nodes.get(node)
+        if held is None or turn != held.turn:
             return None
-        offers = single.offers
-        cut_short = signal != "quiet" and 0 < offers.listens_from <= age
-        if single.answered_age < age <= through and (
-            age == offers.covered or (cut_short and age < offers.covered)
-        ):
-            offer = offers.after(age, signal, through)
-            single.answered_age = age
-            single.answer = encode("offer", self._session, self._number, node, turn, age + 1, *offer)
-            self._empty_packets = 0 if offer[0] else self._empty_packets + 1
+        if held.answered_age < age <= through and held.offers.is_next(age, signal):
+            offer = held.offers.after(age, signal, through)
+            held.answered_age, held.answer = age, encode("offer", *self._place, node, turn, age + 1, *offer)
+            self._empty_packets = 0 if offer.last else self._empty_packets + 1
             if self._empty_packets >= MAX_EMPTY_CHUNKS:
                 raise Mistake(f"{self._protocol.label}: {NO_SLOT_PASSES}")
-        return single.answer if age == single.answered_age else None
+        return held.answer if age == held.answered_age else None

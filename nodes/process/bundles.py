@@ -5,7 +5,7 @@ from collections import deque
 from channel_server import wire
 from channel_server.wire import Message, encode, encode_bundle
 from nodes.loading.program import Mistake, Program
-from nodes.process.answerer import Trial
+from nodes.process.answerer import Answerer
 
 
 class Bundles:
@@ -13,7 +13,7 @@ class Bundles:
         self._protocol, self._session, self._count = protocol, session, count
         self._place = 0, 0  # the run and the serial number of the last bundle
         self._reply = b""
-        self._trials: dict[int, Trial] = {}
+        self._trials: dict[int, Answerer] = {}
         self._unsent: deque[bytes] = deque()
         self._put_off: set[tuple[int, int]] = set()
 
@@ -40,7 +40,7 @@ class Bundles:
         number = question[3]
         trial = self._trials.get(number)
         if trial is None:
-            trial = self._trials[number] = Trial(self._protocol, self._session, number, self._count)
+            trial = self._trials[number] = Answerer(self._protocol, self._session, number, self._count)
         try:
             return trial.answer(question)
         except Mistake:

@@ -34,7 +34,6 @@ from nodes.process.client import LAST_WORDS, serve_nodes
 from nodes.process.prints import prepare_node_process
 from nodes.process.rehearsal import rehearse
 
-GC_THRESHOLD = 20_000  # new objects between collections; a large batch makes many, and they form no cycles
 MAX_LINE_BYTES = 2000
 _HANDLED = signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP
 
@@ -130,7 +129,7 @@ class Launcher:
 
     def _fork(self, sink: int, *order: Any) -> int:
         parent, paced_cost = os.getpid(), order[-1]
-        if self._loaded and paced_cost is not None and not self._rehearsed:
+        if self._loaded and not self._rehearsed:
             self._rehearsed = True
             rehearse(self._loaded[0], paced_cost, 40)  # enough for the interpreter to specialise the code
             gc.freeze()
@@ -143,17 +142,8 @@ class Launcher:
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
-    def _become_node(
-        self,
-        parent: int,
-        mask: Iterable[int],
-        sink: int,
-        name: str,
-        server: str,
-        key: str,
-        count: int,
-        paced_cost: int | None,
-    ) -> NoReturn:
+    def _become_node(self, parent: int, mask: Iterable[int], sink: int, *order: Any) -> NoReturn:
+        name, server, key, count, paced_cost = order
         try:
             signal.set_wakeup_fd(-1)
             for signum in _HANDLED:
@@ -166,21 +156,11 @@ class Launcher:
             os.dup2(sink, 2)
             for below, above in pairwise([2, *sorted(self._protocol_files), self._highest + 1]):
                 os.closerange(below + 1, above)
-            if paced_cost is None and sys.platform == "linux":
-                # Woken nodes then wait their turn instead of pushing the server aside in mid-round.
-                with suppress(OSError):
-                    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
             prepare_node_process()
             protocol, generators = self._loaded or _load(*self._load_order)
             reseeding.reseed(generators)
-            gc.set_threshold(GC_THRESHOLD)
-
-            async def serve() -> None:
-                if paced_cost is not None:
-                    rehearse(protocol, paced_cost, 3)
-                await serve_nodes(protocol, server, key, name, count, math.inf)
-
-            uvloop.run(serve())
+            rehearse(protocol, paced_cost, 3)
+            uvloop.run(serve_nodes(protocol, server, key, name, count, math.inf))
         except BaseException as error:
             for line in (str(error) or type(error).__name__).splitlines():
                 os.write(2, f"\n{LAST_WORDS}{line}\n".encode(errors="replace"))

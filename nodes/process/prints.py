@@ -5,7 +5,7 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any, TextIO
 
-from nodes.stepping.packet import steps
+from nodes.stepping.packet import Packet
 
 # A node knows a packet by its seed alone. It puts that between two of these, for the controller to look up.
 SEED_MARK = "\x1e"
@@ -30,11 +30,11 @@ class Labelled:
 
 
 def _running_seed() -> int | None:
-    """Read off the stack, so that packets which print nothing pay nothing."""
+    """The seed of the packet that is running. It is read off the stack, so only a print pays for it."""
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__") != "bdb":  # a debugger's words are its own
-        if frame.f_code is steps.__code__:
-            return int(frame.f_locals["seed"])
+        if frame.f_code is Packet.advance.__code__:
+            return int(frame.f_locals["self"].seed)
         frame = frame.f_back
     return None
 

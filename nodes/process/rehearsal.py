@@ -1,4 +1,4 @@
-"""Answer a few made-up questions before joining, so that the first trial is as quick as the later ones.
+"""A shortcut for paced runs: answer made-up questions before joining, so that the first trial keeps time.
 
 The first answer of a forked process copies every page that it touches and, for a built-in protocol, reads its
 table. With a thousand processes on two cores that takes seconds, in which a paced trial would fall behind.
@@ -11,9 +11,11 @@ from nodes.process.host import Host
 from nodes.protocols.catalog import FEEDBACK
 
 
-def rehearse(protocol: Program, cost: int, trials: int) -> None:
-    """A user's protocol runs only for real packets, so one of ours stands in for it."""
-    if not protocol.built_in:
+def rehearse(protocol: Program, cost: int | None, trials: int) -> None:
+    """`cost` is the run's C, or None if the run is unpaced and needs no rehearsal."""
+    if cost is None:
+        return
+    if not protocol.built_in:  # a user's protocol runs only for real packets
         protocol = load_protocol("aloha")
     host = Host(protocol, FOREVER - 1, "", "", 1, 0)
     for trial in range(FOREVER - trials, FOREVER):

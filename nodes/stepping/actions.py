@@ -1,7 +1,7 @@
 """Run a protocol's generator, and check what it yields."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from numbers import Real
 from random import Random
 from typing import Any
@@ -10,6 +10,9 @@ from nodes.chunk import Chunk, Heard, Listen
 from nodes.loading.program import Mistake, Program
 
 MAX_EMPTY_CHUNKS = 10_000
+NO_SLOT_PASSES = (
+    f"{MAX_EMPTY_CHUNKS:,} packets in a row returned before their first slot: no slot ever passes"
+)
 CHOOSE_FEEDBACK = "it yields Listen, so choose what it hears: --feedback none, success, carrier or ternary"
 _NOTHING_HEARD = Heard(0, False, "quiet")
 
@@ -18,19 +21,13 @@ class Listens(Mistake):
     """A protocol yielded `Listen` where only chunks will do."""
 
 
-def chunks(protocol: Program, cost: int, seed: int) -> Iterator[tuple[float, float]]:
-    """The actions of a protocol that never listens. If they end, the last is infinite."""
-    for chunk in actions(protocol, cost, seed, False):
-        yield chunk
-        if chunk.slots == math.inf:
-            return
-    yield math.inf, 0.0
-
-
 def actions(
     protocol: Program, cost: int, seed: int, may_listen: bool
 ) -> Generator[Chunk | Listen, Heard | None, None]:
-    """Yield what it yields, checked and none empty, and pass on what was heard. Raises `Mistake`."""
+    """Run the protocol for one packet: yield its actions, checked and without the empty ones.
+
+    What is sent to this generator goes on to the protocol. Raises `Mistake`.
+    """
     empty, heard, kind = 0, None, None
     try:
         generator = protocol.start(cost=cost, rng=Random(seed) if "rng" in protocol.wants else None)
@@ -71,7 +68,7 @@ def actions(
 
 
 def takes_replies(generator: Any) -> bool:
-    """In `yield from [...]` it is a list that is asked next, and a list can be sent nothing."""
+    """Whether a value can be sent to the generator. None can while it is in `yield from` a plain list."""
     while (inner := getattr(generator, "gi_yieldfrom", None)) is not None:
         generator = inner
     return hasattr(generator, "send")

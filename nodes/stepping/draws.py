@@ -1,6 +1,6 @@
 """A packet's exponential draws, from SplitMix64 (Steele, Lea and Flood), which any language can match.
 
-`draw` is the recipe. The others give the same numbers many at a time, in a third of the time: they lay the
+`draw` is the recipe. The rest is a shortcut that gives the same numbers many at a time: it lays the
 64-bit words side by side in one long integer, 128 bits apart, so that each operation works on them all.
 """
 
@@ -34,10 +34,16 @@ def first_draws(seeds: Sequence[int]) -> list[float]:
     return draws
 
 
-def later_draws(seed: int) -> Iterator[list[float]]:
-    """Its draws from the second on, in lists that grow, as most packets need few."""
-    yield [draw(seed, 2)]
-    number = 3
+def draws(seed: int, first: int = 1) -> Iterator[float]:
+    """A packet's draws from number `first` on."""
+    return chain.from_iterable(_growing_lists(seed, first))
+
+
+def _growing_lists(seed: int, number: int) -> Iterator[list[float]]:
+    """Most packets need few draws, so the first are made one at a time."""
+    yield [draw(seed, number)]
+    yield [draw(seed, number + 1)]
+    number += 2
     for size in chain([_FEW], repeat(_BLOCK)):
         _, ones, ramp, _, _ = _lanes(size)
         yield _mix(((seed + number * _STEP) & _MASK) * ones + ramp, size)

@@ -1,83 +1,75 @@
-"""Look ahead for one packet that may listen or leave: what it does up to the end of its next `Listen`."""
+"""Say what one packet will do in the coming slots, as far as its next `Listen`. See "offer" in docs/wire.md.
 
-from collections.abc import Iterator
-from typing import cast
+A user's protocol is not resumed while one of its sends is undecided: that send may succeed.
+"""
 
-from channel_server.wire import FOREVER, MAX_SENDS
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from channel_server.wire import FOREVER
 from nodes.chunk import Signal
-from nodes.stepping.packet import FAULT, GONE, LISTEN, OLDEST, SEND, UNDECIDED, Listening, Step
+from nodes.stepping.packet import OLDEST, Packet
+from nodes.stepping.quota import quota
 
-STEPS_PER_PLAN = 64  # with the packet's CHUNKS_PER_STEP it bounds the work of one answer
-# Under `--lookahead auto` an answer goes as far as its first send. Beyond that it is limited in sends and in
-# age. Both limits grow, as most trials end within a packet's first sends.
-FIRST_QUOTA, GROWTH, FIRST_HORIZON = 4, 3, 12
 
-# The last age covered, the ages at which it sends, the age from which it listens or 0, and what follows.
-Offer = tuple[int, list[int], int, str]
+class Offer(NamedTuple):
+    last: int  # the last age that it covers
+    sends: Sequence[int] = ()
+    listens_from: int = 0
+    then: Literal["more", "end", "stuck"] = "more"
 
 
 class Offers:
-    def __init__(self, steps: Iterator[Step]) -> None:
-        self.covered = 0
-        self.listens_from = 0  # in the last offer: from this age on, a signal may cut it short
-        self._steps = steps
-        self._step: Step | None = 1, UNDECIDED, None
-        self._quota = FIRST_QUOTA
+    def __init__(self, packet: Packet) -> None:
+        self.packet, self.latest = packet, Offer(0)
+        self._answered = 0
 
-    @property
-    def quiet_through(self) -> int:
-        """The last age after `covered` through which it is known to be silent."""
-        return self._step[0] - 1 if self._step else self.covered
+    def is_next(self, age: int, signal: Signal) -> bool:
+        """Whether the latest offer can have ended at that age, with that signal."""
+        last, _, listens_from, _ = self.latest
+        return age == last or (signal != "quiet" and 0 < listens_from <= age < last)
 
-    def after(self, age: int, signal: str, through: int) -> Offer:
+    def after(self, age: int, signal: Signal, through: int) -> Offer:
         """Decide the ages after `age`, in which the packet heard `signal`, at most to `through`."""
-        if self.listens_from and self._step:
-            listening = self._step[2]
-            if age == listening.last or signal != "quiet":
-                listening.ended, listening.signal = age, cast(Signal, signal)
-                self._step = next(self._steps, None)
-        offer = self._gather(age + 1, through)
-        self.covered, _, self.listens_from, _ = offer
-        return offer
+        if self.latest.listens_from and (age == self.packet.last or signal != "quiet"):
+            self.packet.hear(age, signal)
+        self.latest = self._decide(age + 1, through)
+        self._answered += 1
+        return self.latest
 
-    def _gather(self, first: int, through: int) -> Offer:
+    def _decide(self, first: int, through: int) -> Offer:
+        packet = self.packet
+        if through < first:  # the trial is over, and only asks whether the packet gave up after its last slot
+            if packet.age == first and packet.step in ("resume", "pause"):
+                packet.advance()
+            return Offer(through, then="end" if (packet.step, packet.age) == ("leave", first) else "more")
+        if packet.step == "resume" or (packet.step == "pause" and packet.age == first):
+            packet.look_ahead()
+        if packet.step == "fail" and packet.age == first:
+            raise packet.mistake
         sends: list[int] = []
-        room, horizon, work = MAX_SENDS, through, STEPS_PER_PLAN
-        if through == FOREVER:
-            room, horizon = self._quota, FIRST_HORIZON + GROWTH * first
-            self._quota = min(GROWTH * room, MAX_SENDS)
-        while self._step:
-            age, what, detail = self._step
-            if what == SEND and age <= through:
-                sends.append(age)
-                self._step = next(self._steps, None)
-                if detail:
-                    return age, sends, 0, "stuck"
-                through = age if len(sends) >= room or age > horizon else horizon
-            elif what == GONE and age <= through + 1:
-                return age - 1, sends, 0, "end"
-            elif max(age, first) > through and not (what == UNDECIDED and age == first):
-                return through, sends, 0, "more"
-            elif what == LISTEN:
-                return _listening(detail, sends, max(age, first), through)
-            elif age > first and (what == FAULT or work <= 0):
-                return age - 1, sends, 0, "more"
-            elif what == FAULT:
-                raise detail
-            elif (step := next(self._steps, None)) or age == first:
-                self._step, work = step, work - 1
-            else:
-                return (
-                    age - 1,
-                    sends,
-                    0,
-                    "more",
-                )  # so a trial falls silent in the same slot at every lookahead
-        return FOREVER, sends, 0, "more"
+        most, horizon = quota(self._answered, first, through)
+        while packet.step == "send" and packet.age <= through:
+            sends.append(age := packet.age)
+            stuck = packet.stuck
+            packet.advance()
+            if stuck:
+                return Offer(age, sends, then="stuck")
+            through = age if len(sends) >= most or age > horizon else horizon
+        return self._after_sends(sends, first, through)
 
-
-def _listening(listening: Listening, sends: list[int], since: int, through: int) -> Offer:
-    if listening.sends and listening.last <= through:
-        return listening.last, [*sends, listening.last], since, "more"
-    for_good = listening.last == OLDEST and not listening.sends
-    return FOREVER if for_good else min(listening.last, through), sends, since, "more"
+    def _after_sends(self, sends: list[int], first: int, through: int) -> Offer:
+        packet = self.packet
+        if packet.step == "rest":
+            return Offer(FOREVER, sends)
+        if packet.step == "resume":
+            return Offer(sends[-1], sends)
+        if packet.step == "leave" and packet.age <= through + 1:
+            return Offer(packet.age - 1, sends, then="end")
+        if packet.step != "listen" or packet.age > through:
+            return Offer(min(packet.age - 1, through), sends)
+        since = max(packet.age, first)
+        if packet.sends and packet.last <= through:
+            return Offer(packet.last, [*sends, packet.last], since)
+        for_good = packet.last == OLDEST and not packet.sends
+        return Offer(FOREVER if for_good else min(packet.last, through), sends, since)

@@ -1,4 +1,4 @@
-"""From a protocol's actions to one packet's sends. Both engines take their packets from here.
+"""One packet: from its protocol's actions to the ages at which it sends. Both engines use this.
 
 A packet draws once per send, not once per slot: each slot of probability p adds -ln(1 - p) to its total
 hazard, and it sends when that has grown by an exponential draw. Within a chunk the gap is then geometric, as
@@ -7,171 +7,155 @@ independent tries would make it. The draws depend on the seed alone, never on ho
 Stored seeds depend on this recipe, which docs/wire.md spells out: it must not change.
 """
 
-from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from itertools import chain, islice
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
 from math import inf, log1p
-from typing import Any
+from typing import Literal
 
 from channel_server.wire import FOREVER
 from nodes.chunk import Chunk, Heard, Listen, Signal
 from nodes.loading.program import Mistake, Program
-from nodes.protocols.catalog import FEEDBACK
-from nodes.stepping.actions import MAX_EMPTY_CHUNKS, actions
-from nodes.stepping.draws import draw, first_draws, later_draws
+from nodes.stepping.actions import actions
+from nodes.stepping.draws import draws
 
-# What a packet does at an age, with a detail. At one age they sort in this order, so a fault is met first.
-UNDECIDED = 0  # nothing yet: a pause for breath in a long run of chunks
-FAULT = 1  # the protocol fails; the detail is the `Mistake`
-SEND = 2  # the detail says whether it sends at every later age too
-LISTEN = 3  # it begins to listen; the detail is the `Listening`
-GONE = 4  # the protocol has returned, and the age before was its last
-Step = tuple[int, int, Any]
-# A chunk: the ages after `start` through `end`, the hazard per slot, and the packet's total before and after.
-Stretch = tuple[int, int, float, float, float]
-Diary = list[Chunk | Listen | Heard]
+Step = Literal[
+    "send",  # without listening
+    "listen",  # from this age through `last`, unless a signal cuts that short
+    "resume",  # its action is over, and its protocol has yet to be asked for the next
+    "pause",  # the same after many chunks; nobody looks beyond it early, which bounds their work
+    "leave",  # its protocol has returned, so the age before was its last
+    "fail",  # its protocol raises `mistake`, though only if the trial gets so far
+    "rest",  # it is silent for good
+]
+Diary = list[Chunk | Listen | Heard]  # all that a protocol has yielded and heard
 
-OLDEST = FOREVER - 1
-CHUNKS_PER_STEP = 128
-SHARED_CHUNKS = 64 * CHUNKS_PER_STEP
-NO_SLOT_PASSES = (
-    f"{MAX_EMPTY_CHUNKS:,} packets in a row returned before their first slot: no slot ever passes"
-)
+OLDEST = FOREVER - 1  # the last age of an action without end
+ACTIONS_PER_PAUSE = 128  # a hopeless trial ends at a pause, so stored seeds depend on this too
+_NO_DRAWS: Iterator[float] = iter(())
 
 
-@dataclass(slots=True)
-class Listening:
-    """A `Listen` under way. Before the packet's next step is taken, its driver says how it ended."""
+@dataclass(frozen=True, slots=True)
+class Terms:
+    """What the packets of a trial share."""
 
-    last: int  # the age at which it ends if all stays quiet; OLDEST means never
-    sends: bool  # at that age
-    ended: int = 0
-    signal: Signal = "quiet"
+    protocol: Program
+    cost: int
+    may_listen: bool = False
+    leaves: bool = False  # otherwise a packet whose protocol returns only falls silent
 
 
-def first_ages(protocol: Program, cost: int, seeds: Sequence[int]) -> list[int]:
-    """For each seed, an age before which that packet has no step. Most packets of a large batch never get so
-    far.
+@dataclass(slots=True, eq=False)
+class Packet:
+    """It is silent until `age`, at which it takes its next `step`.
+
+    Its caller moves it on with `hear` when it has listened, and with `advance` from a send, a resume or a
+    pause. A user's protocol runs only from those last two, so the caller chooses when that is. Our own
+    protocols have no side effects, so `advance` runs them on to their next step.
     """
-    table = shared_table(protocol, cost)
-    if not (table.size or table.grow()):
-        return [1] * len(seeds)
-    totals, stretches, stop = table.totals, table.stretches, table.stops[0]
-    return [stretches[bisect_right(totals, target, 0, stop)][0] + 1 for target in first_draws(seeds)]
+
+    terms: Terms
+    seed: int
+    number: int = 0  # for the caller: which packet it is
+    born: int = 0  # and the slot before its first
+    diary: Diary | None = None
+    step: Step = "resume"
+    age: int = 1
+    stuck: bool = False  # this send is the first of a send in every slot, for good
+    last: int = 0  # of a "listen": its last age if all stays quiet
+    sends: bool = False  # and whether it sends then
+    mistake: Mistake = field(init=False)
+    _actions: Generator[Chunk | Listen, Heard | None, None] | None = None
+    _reply: Heard | None = None
+    _taken: int = 0  # actions
+    _start: int = 0  # the action under way has the ages after this through `_end`
+    _end: int = 0
+    _rate: float = 0.0  # its hazard per slot
+    _total_before: float = 0.0
+    _total_after: float = 0.0
+    _target: float = 0.0  # the total hazard at which it next sends
+    _draws: Iterator[float] = _NO_DRAWS  # until it needs one, as many protocols never do
+
+    def advance(self) -> None:
+        if self.step != "send":
+            self._take_action()
+        else:
+            if self._rate < inf:
+                self._target = self._total_before + (self.age - self._start) * self._rate + next(self._draws)
+            self._seek_send(self.age)
+        while self.step == "resume" and self.terms.protocol.built_in:
+            self._take_action()
+
+    def look_ahead(self) -> None:
+        """From a resume or a pause, run its protocol through silent chunks, ahead of their slots."""
+        self.advance()
+        while self.step == "resume":
+            self.advance()
+
+    def hear(self, age: int, signal: Signal) -> None:
+        """End its listening at that age, in which it heard `signal`."""
+        self._reply = heard = Heard(age - self._start, self.sends and age == self.last, signal)
+        if self.diary is not None:
+            self.diary.append(heard)
+        if self._rate < inf:
+            total = self._total_before + heard.slots * self._rate
+            if heard.sent:
+                self._target = total + next(self._draws)
+            self._total_after = min(total, self._target)  # whatever the rounding, its next send lies ahead
+        self._end = age
+        self._seek_send(age)
+
+    def _take_action(self) -> None:
+        if self._actions is None:
+            self._actions = actions(self.terms.protocol, self.terms.cost, self.seed, self.terms.may_listen)
+        try:
+            action = self._actions.send(self._reply)
+        except StopIteration:
+            self.step = "leave" if self.terms.leaves else "rest"
+            return
+        except Mistake as mistake:
+            self.step, self.mistake = "fail", mistake
+            return
+        if self.diary is not None:
+            self.diary.append(action)
+        self._reply = None
+        self._taken += 1
+        self._start, self._total_before = self._end, self._total_after
+        self._end, self._rate, self._total_after = stretch(action, self._start, self._total_before)
+        if self._draws is _NO_DRAWS and 0 < self._rate < inf:
+            self._draws = draws(self.seed)
+            self._target = next(self._draws)
+        self._seek_send(self._start)
+        if type(action) is Listen:  # it ends at its first send
+            self.sends = self.step == "send"
+            self.last = self.age if self.sends else self._end
+            self.step, self.age, self.stuck = "listen", self._start + 1, False
+
+    def _seek_send(self, after: int) -> None:
+        """Step to its next send within the action under way, or else to the end of that action."""
+        if self._target < self._total_after:
+            silent = self._start + int((self._target - self._total_before) / self._rate)
+            rounded_off = not after <= silent < self._end
+            self.step, self.age = (
+                "send",
+                min(max(silent, after) + 1, self._end) if rounded_off else silent + 1,
+            )
+        elif self._rate == inf and after < self._end:
+            self.step, self.age = "send", after + 1
+            self.stuck = self._end == OLDEST and after == self._start
+        elif self._end == OLDEST:
+            self.step = "rest"
+        else:
+            self.step, self.age = "resume" if self._taken % ACTIONS_PER_PAUSE else "pause", self._end + 1
 
 
-def steps(
-    protocol: Program,
-    cost: int,
-    seed: int,
-    may_listen: bool = False,
-    leaves: bool = False,
-    diary: Diary | None = None,
-) -> Iterator[Step]:
-    """One packet. It is silent at every age before that of its next step, and for good when they end.
+def stretch(action: Chunk | Listen, start: int, total: float) -> tuple[int, float, float]:
+    """For an action that follows the age `start`: its last age, its hazard per slot, and the total after it.
 
-    Unless it `leaves`, a protocol that returns only falls silent. `diary` collects what it yields and hears.
+    A certain send has an infinite hazard, which is left out of the total.
     """
-    target, draws = draw(seed, 1), chain.from_iterable(later_draws(seed))
-    taken, end, after = 0, 0, 0.0
-    table = shared_table(protocol, cost) if diary is None else _NO_TABLE
-    source = action = heard = None
-    try:
-        while end < OLDEST:
-            if taken < table.size or table.grow():
-                taken = bisect_right(table.totals, target, taken, table.stops[taken]) + 1
-                start, end, rate, before, after = table.stretches[taken - 1]
-            else:
-                if source is None:
-                    source = actions(protocol, cost, seed, may_listen)
-                    next(islice(source, taken, taken), None)
-                action, heard, taken = source.send(heard), None, taken + 1
-                start, end, rate, before, after = _stretch(action, end, after)
-                if diary is not None:
-                    diary.append(action)
-            if type(action) is Listen:
-                sends = rate == inf or target < after
-                last = min(start + int((target - before) / rate) + 1, end) if sends else end
-                yield start + 1, LISTEN, (listening := Listening(last, sends))
-                end = listening.ended
-                heard = Heard(end - start, sends and end == last, listening.signal)
-                if rate != inf:
-                    after = before + (end - start) * rate
-                    if heard.sent:
-                        target = after + next(draws)
-                    after = min(after, target)  # whatever the rounding, the send still lies ahead
-                if diary is not None:
-                    diary.append(heard)
-            elif rate == inf:
-                yield start + 1, SEND, end == OLDEST
-                for age in range(start + 2, end + 1):
-                    yield age, SEND, False
-            else:
-                age = start
-                while target < after:
-                    following = start + int((target - before) / rate)
-                    age = following + 1 if age <= following < end else min(max(following, age) + 1, end)
-                    yield age, SEND, False
-                    target = before + (age - start) * rate + next(draws)
-            if not taken % CHUNKS_PER_STEP and end < OLDEST:
-                yield end + 1, UNDECIDED, None
-    except StopIteration:
-        if leaves:
-            yield end + 1, GONE, None
-    except Mistake as mistake:
-        # Held back until that age is due, so that looking ahead fails no trial that ends sooner.
-        yield end + 1, FAULT, mistake
-
-
-def _stretch(action: Chunk | Listen, start: int, before: float) -> Stretch:
     slots, probability = action
-    end = int(min(start + slots, OLDEST))
+    end = int(start + slots) if start + slots < OLDEST else OLDEST
     if probability == 1:
-        return start, end, inf, before, before
+        return end, inf, total
     rate = -log1p(-probability)
-    return start, end, rate, before, before + (end - start) * rate
-
-
-class _Table:
-    """The first chunks of a protocol, in which any packet can look up its next send."""
-
-    def __init__(self, source: Iterator[Chunk | Listen] | None) -> None:
-        self.size = 0
-        self.stretches: list[Stretch] = []
-        self.totals: list[float] = []  # the hazard at the end of each
-        self.stops: list[int] = []  # for each, the next that no packet may pass over
-        self._source = source
-
-    def grow(self) -> bool:
-        """Read on to the next pause, and say whether there was more."""
-        if self._source is None or self.size >= SHARED_CHUNKS:
-            return False
-        size = self.size
-        _, end, _, _, after = self.stretches[-1] if size else (0, 0, 0.0, 0.0, 0.0)
-        for action in islice(self._source, CHUNKS_PER_STEP):
-            _, end, rate, _, after = stretch = _stretch(action, end, after)
-            self.stretches.append(stretch)
-            self.totals.append(after)
-            if rate == inf:
-                self._stop_here()
-            if end == OLDEST:
-                break
-        self._stop_here()
-        return self.size > size
-
-    def _stop_here(self) -> None:
-        self.size = len(self.stretches)
-        self.stops += [self.size - 1] * (self.size - len(self.stops))
-
-
-_NO_TABLE = _Table(None)
-
-
-@lru_cache(maxsize=1)
-def shared_table(protocol: Program, cost: int) -> _Table:
-    """Only of our own code do we know that it yields the same every time."""
-    if protocol.built_in and "rng" not in protocol.wants and protocol.name not in FEEDBACK:
-        return _Table(actions(protocol, cost, 0, False))
-    return _NO_TABLE
+    return end, rate, total + (end - start) * rate

@@ -1,76 +1,86 @@
-"""Look ahead for packets that never listen and were activated together: their sends, as one plan."""
+"""Say when the packets of a batch will send. They never listen or leave. See "plan" in docs/wire.md.
+
+A user's protocol is not resumed while one of its sends is undecided: that send may succeed.
+"""
 
 from collections.abc import Sequence
+from operator import attrgetter
+from typing import NamedTuple
 
 from channel_server.wire import FOREVER, MAX_SENDS
-from nodes.loading.program import Program
 from nodes.stepping.calendar import Calendar
-from nodes.stepping.offers import FIRST_HORIZON, FIRST_QUOTA, GROWTH, STEPS_PER_PLAN, Offers
-from nodes.stepping.packet import FAULT, first_ages, steps
+from nodes.stepping.offers import Offers
+from nodes.stepping.packet import Packet
+from nodes.stepping.quota import quota
 
-# The last age covered; each send as its age and its member; and the ages from which members are stuck.
-Plan = tuple[int, list[int], list[int]]
+
+class Plan(NamedTuple):
+    last: int  # the last age that it covers
+    sends: list[int]  # age, member, age, member, ...
+    stuck: list[int]  # for each member that will send in every slot, the age from which it does
 
 
 class Planner:
-    """The packets are members 0, 1, ... of one batch."""
+    """The packets are the batch's members 0, 1, ..."""
 
-    def __init__(self, protocol: Program, cost: int, seeds: Sequence[int]) -> None:
-        self.covered = 0
-        self._size, self._quota = len(seeds), FIRST_QUOTA
-        self._calendar = Calendar(lambda member, seed: steps(protocol, cost, seed))
-        self._calendar.add(0, range(len(seeds)), seeds, first_ages(protocol, cost, seeds))
+    def __init__(self, packets: Sequence[Packet]) -> None:
+        self._calendar, self._answered = Calendar(), 0
+        self._undecided: list[Packet] = []  # their last sends ended the latest plan
+        for member, packet in enumerate(packets):
+            packet.number, packet.born = member, 0
+            self._calendar.add(packet)
 
     @property
-    def quiet_through(self) -> int:
-        """The last age after `covered` through which all are known to be silent."""
-        first = self._calendar.first()
-        return first - 1 if first < FOREVER else self.covered
+    def silent_before(self) -> int:
+        """An age before which no more sends will be planned."""
+        return 0 if self._undecided else self._calendar.first
 
-    def plan(self, age: int, through: int) -> Plan:
-        """Decide the ages after `age`, at most to `through`. `age` is from `covered` to `quiet_through`."""
-        sends: list[int] = []
-        stuck: list[int] = []
-        self.covered = self._gather(age + 1, through, sends, stuck)
-        return self.covered, sends, stuck[:2]  # two jam the channel; more would not fit the datagram
+    def plan(self, first: int, through: int) -> Plan:
+        """Decide the ages from `first`, at most to `through`."""
+        calendar, sends, stuck = self._calendar, list[int](), list[int]()
+        most, horizon = quota(self._answered, first, through)
+        self._answered += 1
+        self._look_ahead(self._undecided)
+        self._undecided = []
+        while (age := calendar.first) <= through and age < FOREVER:
+            steps = {packet.step for packet in calendar.peek()}
+            full = len(sends) // 2 + len(calendar.peek()) > MAX_SENDS
+            if age > first and (full or "pause" in steps or "fail" in steps):
+                return Plan(age - 1, sends, stuck)
+            if steps != {"send"}:
+                self._look_ahead(calendar.take_first())
+                continue
+            for packet in sorted(calendar.take_first(), key=attrgetter("number")):
+                sends += age, packet.number
+                if packet.stuck and len(stuck) < 2:  # two jam the channel, and more may not fit
+                    stuck.append(age)
+                packet.advance()
+                self._file(packet)
+            through = age if self._undecided or len(sends) >= 2 * most or age > horizon else horizon
+        return Plan(through if self._undecided or age < FOREVER else FOREVER, sends, stuck)
 
-    def _gather(self, first: int, through: int, sends: list[int], stuck: list[int]) -> int:
-        calendar, enough, work = self._calendar, MAX_SENDS, STEPS_PER_PLAN + self._size
-        horizon = through
-        if through == FOREVER:
-            enough, horizon = self._quota, FIRST_HORIZON + GROWTH * first
-            self._quota = min(GROWTH * enough, MAX_SENDS)
-        while (age := calendar.first()) < FOREVER:
-            undecided = calendar.others.get(age, ())
-            if age > through or (age > first and undecided and work <= 0):
-                return min(age - 1, through)
-            work -= len(undecided)
-            others = calendar.decide(age) if undecided else ()
-            faults = [mistake for _, what, mistake in others if what == FAULT]
-            members = calendar.senders.get(age, [])
-            if faults and age == first:
-                raise faults[0]
-            if faults or len(sends) + 2 * len(members) > 2 * MAX_SENDS:
-                return age - 1
-            calendar.others.pop(age, None)
-            if members:
-                del calendar.senders[age]
-                pairs = [age] * (2 * len(members))
-                pairs[1::2] = sorted(members)
-                sends += pairs
-                stuck += [age] * len(others)
-                calendar.file_next_steps(members)
-                through = age if len(sends) >= 2 * enough or age > horizon else horizon
-            elif age > first and calendar.first() == FOREVER:
-                return age - 1  # so a trial falls silent in the same slot at every lookahead
-        return FOREVER
+    def _look_ahead(self, packets: list[Packet]) -> None:
+        for packet in packets:
+            if packet.step == "fail":
+                raise packet.mistake
+            if packet.step != "send":
+                packet.look_ahead()
+            self._file(packet)
+
+    def _file(self, packet: Packet) -> None:
+        if packet.step == "resume":
+            self._undecided.append(packet)
+        elif packet.step != "rest":
+            self._calendar.add(packet)
 
 
 class LonePlanner(Offers):
-    """The same for a batch of one, which needs no calendar."""
+    """A shortcut: the same for a batch of one, which needs no calendar."""
 
-    def plan(self, age: int, through: int) -> Plan:
-        last, ages, _, then = self.after(age, "quiet", through)
-        sends = [0] * (2 * len(ages))
-        sends[::2] = ages
-        return last, sends, [last] if then == "stuck" else []
+    @property
+    def silent_before(self) -> int:
+        return 0 if self.packet.step == "resume" else self.packet.age
+
+    def plan(self, first: int, through: int) -> Plan:
+        last, ages, _, then = self.after(first - 1, "quiet", through)
+        return Plan(last, [each for age in ages for each in (age, 0)], [last] if then == "stuck" else [])

@@ -20,8 +20,6 @@ from channel_server.transport.stream import Stream
 from channel_server.wire import FOREVER, encode
 from emu import Move
 from nodes import Chunk
-from nodes.process.client import LINGER_US
-from nodes.process.host import FORESEEN_SLOTS, SILENCE_NS
 
 EXAMPLES = int(os.environ.get("EXAMPLES", 50))  # raise it for a longer search
 worlds = st.fixed_dictionaries(
@@ -292,14 +290,9 @@ def test_the_stream_delivers_everything_once_and_in_order(messages, seed):
                 got += ends[side].receive(*wire.decode(datagram, wire.TO_SERVER)[3:], now)
             except wire.Rejected as rejection:
                 assert str(rejection) == "replayed"
-        if ends[0].delivered:
+        if not (ends[0].backlog or ends[0]._flying):
             break
     assert got == [(message,) for message in messages]
-
-
-def test_a_burst_of_foreseen_answers_is_too_short_to_pass_for_silence():
-    # The read loop gives these answers without telling the host that it has heard the server.
-    assert FORESEEN_SLOTS * LINGER_US * 1000 < SILENCE_NS
 
 
 def test_a_process_is_sent_no_more_questions_than_its_buffer_holds():

@@ -9,7 +9,7 @@ import msgpack
 import pytest
 import uvloop
 from sockets import Relay, udp
-from support import document, essence, free_address, lowball, stored_trials, wait_for
+from support import document, essence, lowball, stored_trials, wait_for
 
 import emu
 from channel_server.wire import encode, split_address
@@ -95,16 +95,6 @@ def test_a_hold_or_a_quiet_stretch_longer_than_the_timeout_kills_nobody():
     flags = {"nodes": 3, "cost": 3000, "slot": "1ms", "timeout": "2s", "lookahead": "auto"}
     [trial] = emu.run(protocol=protocol, adversary=adversary, **flags).trials
     assert (trial.latency, trial.collisions, trial.woken) == (3001, 2, 3)
-
-
-def test_nodes_may_start_before_the_server_and_outlive_it(start):
-    address = free_address()
-    start("node", "--server", address, "--count", 8, "--timeout", "90s").expect("runs lowball")
-    for _ in range(2):
-        server = start("server", "--listen", address)
-        assert essence(emu.run(**SCENARIO, server=address, spawn=0, timeout="60s")) == clean()
-        server.signal(signal.SIGTERM)
-        server.finish(0)
 
 
 def test_a_node_looks_the_name_up_again(monkeypatch):

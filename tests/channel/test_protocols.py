@@ -12,14 +12,15 @@ from slot_by_slot import decisions
 
 from channel_server.randomness import derive_seed, packet_seeds
 from channel_server.wire import FOREVER, MAX_DATAGRAM, encode
+from emu.cli.lowball_phase import phase
+from emu.scenario.chunks import chunks
 from nodes import Chunk
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake
-from nodes.lowball import phase
-from nodes.stepping.actions import chunks
-from nodes.stepping.draws import draw, first_draws, later_draws
-from nodes.stepping.packet import steps
+from nodes.stepping.draws import draw, draws, first_draws
+from nodes.stepping.packet import Terms
 from nodes.stepping.planner import LonePlanner, Planner
+from nodes.stepping.table import new_packets
 
 
 def pseudocode(cost, epsilon, d, iterations):
@@ -93,7 +94,7 @@ def test_the_recipes_behind_stored_seeds_do_not_change():
 @given(st.lists(st.integers(0, 2**64 - 1), min_size=1, max_size=150))
 def test_drawing_many_at_a_time_gives_the_recipes_numbers(seeds):
     assert first_draws(seeds) == [draw(seed, 1) for seed in seeds]
-    later = itertools.islice(itertools.chain.from_iterable(later_draws(seeds[0])), 70)
+    later = itertools.islice(draws(seeds[0], 2), 70)
     assert list(later) == [draw(seeds[0], number) for number in range(2, 72)]
     assert packet_seeds(7, 3)(range(5, 8)) == [derive_seed(7, 3, packet) for packet in range(5, 8)]
 
@@ -119,11 +120,10 @@ def test_each_age_sends_with_its_probability_and_independently():
 
 
 def planned(protocol, cost, seeds, width, ages):
-    planner = Planner(protocol, cost, seeds) if seeds[1:] else LonePlanner(steps(protocol, cost, *seeds))
-    sends = []
-    while planner.covered < ages:
-        age = planner.covered
-        last, flat, stuck = planner.plan(age, min(age + width, FOREVER))
+    packets = new_packets(Terms(protocol, cost), seeds)
+    planner, sends, last = Planner(packets) if seeds[1:] else LonePlanner(*packets), [], 0
+    while (age := last) < ages:
+        last, flat, stuck = planner.plan(age + 1, min(age + width, FOREVER))
         assert last > age
         assert len(encode("plan", FOREVER, FOREVER, 99_999, age + 1, last, flat, stuck)) <= MAX_DATAGRAM
         sends += zip(flat[::2], flat[1::2], strict=True)

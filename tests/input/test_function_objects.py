@@ -10,10 +10,10 @@ import pytest
 from support import essence, write
 
 import emu
+from emu.scenario.chunks import chunks
 from emu.scenario.parcel import identity, pack
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake
-from nodes.stepping.actions import chunks
 
 CONFIG = """
     import abc, contextlib, dataclasses, enum, functools, logging, threading, typing

@@ -10,12 +10,12 @@ import pytest
 from support import essence, lowball, write
 
 import emu
+from emu.scenario.chunks import chunks
 from emu.scenario.loading import find_adversary, vary
 from emu.scenario.parcel import identity, pack, released_identity
 from nodes.loading.import_scope import remove_aliases
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake
-from nodes.stepping.actions import chunks
 
 HEAD = "import math, os, sys, importlib\nfrom emu import Move\nfrom nodes import Chunk\n"
 HERE = "os.path.dirname(__file__)"

@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable, Hashable
 
 from emu.checks.conform.conversation import SEED, Failed
 from nodes.loading.program import Program
-from nodes.stepping.packet import FAULT, LISTEN, SEND, steps
+from nodes.stepping.packet import Packet, Terms
 
 AGES = 40  # in each step that goes through slots: enough that a node which draws anew is caught
 SEEDS = range(SEED + 1, SEED + 9)
@@ -23,12 +23,12 @@ async def varies(protocol: Program, cost: int, behaviour: Callable[[int], Awaita
 
 
 def _first_sends(protocol: Program, cost: int, seed: int) -> tuple[int, ...]:
-    sends = []
-    for age, what, detail in steps(protocol, cost, seed, may_listen=True):
-        if age > AGES or what == FAULT:
-            break
-        if what == LISTEN:
-            age = detail.ended = detail.last
-        if age <= AGES and (what == SEND or (what == LISTEN and detail.sends)):
-            sends.append(age)
+    sends, packet = [], Packet(Terms(protocol, cost, may_listen=True), seed)
+    while packet.age <= AGES and packet.step not in ("fail", "rest"):
+        if packet.step == "listen":
+            sends += [packet.last] * (packet.sends and packet.last <= AGES)
+            packet.hear(packet.last, "quiet")
+        else:
+            sends += [packet.age] * (packet.step == "send")
+            packet.advance()
     return tuple(sends)
