@@ -84,7 +84,8 @@ def _read(path: Path) -> Rows:
 
 def _rows(text: str) -> Rows:
     delimiter = max(",;\t", key=text.partition("\n")[0].count)
-    lines = [cells for cells in csv.reader(io.StringIO(text), delimiter=delimiter) if any(cells)]
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines = [[cell.strip() for cell in cells] for cells in reader if "".join(cells).strip()]
     width = max(map(len, lines), default=0)
     header, *rows = [cells + [""] * (width - len(cells)) for cells in lines] or [[]]
     if header and "protocol" not in header:
