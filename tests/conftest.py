@@ -1,8 +1,11 @@
+import gc
 import os
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 from support import Background
+
+from nodes.loading.program import Mistake
 
 settings.register_profile(
     "seeded",
@@ -17,11 +20,25 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of hundreds of processes compiles the package
 
 
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks through scipy, pandas and matplotlib
+
+
 @pytest.fixture(autouse=True)
 def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in "LOWBALL_NODE_KEY", "LOWBALL_CONTROL_KEY", "LOWBALL_SERVER":
         monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture
+def no_reading_ahead(monkeypatch):
+    """Spare each `emu.run` of a user's code the child process that looks for exact values and warnings."""
+
+    def refuse(*arguments, **options):
+        raise Mistake("this test does without it")
+
+    monkeypatch.setattr("emu.exact.forecast.isolated", refuse)
 
 
 @pytest.fixture

@@ -22,20 +22,21 @@ PATIENCE = 90  # for what must happen in the end, however busy the machine is
 
 
 def lowball(*arguments, status=0, env=None, **options):
-    """With no option, the command is forked from an interpreter that has its imports done, which is
-    quicker.
-    """
-    command = [*LOWBALL, *map(str, arguments)]
-    if env or options:
-        environment = os.environ | (env or {})
-        done = subprocess.run(
-            command, capture_output=True, text=True, timeout=2 * PATIENCE, env=environment, **options
-        )
+    """Run the command to its end. `options` are those of `subprocess.run`, and cost a new interpreter."""
+    arguments, environment = [*map(str, arguments)], os.environ | (env or {})
+    if not options and warm.can_run(env or {}):
+        done = warm.run(arguments, environment, 2 * PATIENCE)
     else:
-        done = warm.run(command[len(LOWBALL) :], 2 * PATIENCE)
+        options |= {"capture_output": True, "text": True, "timeout": 2 * PATIENCE, "env": environment}
+        done = subprocess.run([*LOWBALL, *arguments], **options)
     assert "Traceback" not in done.stderr + done.stdout, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done
+
+
+def slow(*values):
+    """One case of a parametrized test, which `make test` leaves out."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def document(*arguments, **options):
@@ -98,15 +99,19 @@ def marked(mark):
 class Background:
     def __init__(self, stem, arguments, env=None, program=LOWBALL):
         self._mark, self._out, self._err = secrets.token_hex(8), Path(f"{stem}.out"), Path(f"{stem}.err")
+        arguments, environment = [*map(str, arguments)], os.environ | (env or {}) | {"TEST_MARK": self._mark}
         with self._out.open("w") as out, self._err.open("w") as err:
-            self.process = subprocess.Popen(
-                [*program, *map(str, arguments)],
-                stdin=subprocess.DEVNULL,
-                stdout=out,
-                stderr=err,
-                env=os.environ | (env or {}) | {"TEST_MARK": self._mark},
-                start_new_session=True,
-            )
+            if program == LOWBALL and warm.can_run(env or {}):
+                self.process = warm.Command(arguments, environment, self._out, self._err)
+            else:
+                self.process = subprocess.Popen(
+                    [*program, *arguments],
+                    stdin=subprocess.DEVNULL,
+                    stdout=out,
+                    stderr=err,
+                    env=environment,
+                    start_new_session=True,
+                )
 
     @property
     def stdout(self):
@@ -120,7 +125,11 @@ class Background:
         return wait_for(lambda: re.search(pattern, self.output), what=lambda: self.output)
 
     def family(self, word=""):
-        return sorted(pid for pid, name in marked(self._mark).items() if word in name)
+        """It and its descendants, or those whose name or command line has the word."""
+        found = {pid for pid, name in marked(self._mark).items() if word in name}
+        if not word and self.process.poll() is None:
+            found.add(self.process.pid)  # /proc shows a forked command's environment without the mark
+        return sorted(found)
 
     def signal(self, number):
         self.process.send_signal(number)

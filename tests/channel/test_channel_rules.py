@@ -5,19 +5,21 @@ import time
 
 import pytest
 from sockets import Puppet
-from support import essence, records
+from support import essence, records, slow
 
 import emu
 from emu import Move
 from nodes import Chunk
 
+pytestmark = pytest.mark.usefixtures("no_reading_ahead")
+
 
 @pytest.mark.parametrize(
     ("protocol", "adversary"),
     [
-        ("lowball", "uniform,span=4"),
+        slow("lowball", "uniform,span=4"),
         ("decrease-slowly", "reactive,size=3"),
-        ("backoff", "drip,every=2,size=6"),
+        slow("backoff", "drip,every=2,size=6"),
     ],
 )
 def test_one_seed_gives_the_same_trials_in_every_mode(protocol, adversary):
@@ -36,7 +38,7 @@ def test_one_seed_gives_the_same_trials_in_every_mode(protocol, adversary):
     assert run("seven", slot="100us", lookahead=7, nodes_per_process=8) == paced
     assert run("fast", fast=True) == paced
     assert run("shared", fast=True, nodes_per_process=8) == paced
-    assert run("other", seed=6, fast=True, nodes_per_process=8) != paced
+    assert run("other", seed=6, simulate=True) != paced
 
 
 def test_one_seed_gives_two_protocols_the_same_activations():

@@ -9,7 +9,7 @@ import msgpack
 import pytest
 import uvloop
 from sockets import Relay, udp
-from support import document, essence, lowball, stored_trials, wait_for
+from support import document, essence, lowball, slow, stored_trials, wait_for
 
 import emu
 from channel_server.wire import encode, split_address
@@ -19,13 +19,16 @@ from nodes.process.client import NoServer, serve_nodes
 
 SCENARIO = {"nodes": 8, "cost": 9, "adversary": "reactive,size=4", "trials": 8, "seed": 3, "slot": "0"}
 KEYS = {"LOWBALL_NODE_KEY": "for-nodes", "LOWBALL_CONTROL_KEY": "for-the-controller"}
+pytestmark = pytest.mark.usefixtures("no_reading_ahead")
 
 
 def clean(**changes):
-    return essence(emu.run(**SCENARIO | {"fast": True, "nodes_per_process": 8} | changes))
+    flags = SCENARIO | changes | {"simulate": True}
+    del flags["slot"]
+    return essence(emu.run(**flags))
 
 
-@pytest.mark.parametrize("lookahead", [1, "auto"])
+@pytest.mark.parametrize("lookahead", [slow(1), "auto"])
 def test_an_impaired_network_changes_no_trial(lookahead):
     result = emu.run(**SCENARIO, lookahead=lookahead, net="loss=0.2,duplicate=0.1,jitter=3ms", timeout="30s")
     assert essence(result) == clean()
@@ -57,6 +60,7 @@ def test_a_function_never_crosses_the_network(serve):
     assert relay.seen and not any(b"a-constant" in datagram for datagram in relay.seen)
 
 
+@pytest.mark.slow
 def test_a_thousand_processes_fit_a_small_receive_buffer(serve):
     flags = {"nodes": 1000, "seed": 1, "fast": True, "timeout": "60s"}
     result = emu.run(**flags, server=serve("--receive-buffer", 212_992).address)
@@ -84,6 +88,7 @@ def test_drop_with_time_to_spare_gives_the_same_trials():
     assert result.network.late or essence(result) == wanted
 
 
+@pytest.mark.slow
 def test_a_hold_or_a_quiet_stretch_longer_than_the_timeout_kills_nobody():
     def protocol():
         yield from (Chunk(1, 1), Chunk(1, 0), Chunk(1, 1))
@@ -129,6 +134,7 @@ def test_a_taken_port_is_named(serve):
     assert f"{address}: Address already in use" in lowball("server", "--listen", address, status=2).stderr
 
 
+@pytest.mark.slow
 def test_ten_runs_at_once_do_not_meet():
     flags = SCENARIO | {"nodes_per_process": 4, "timeout": "60s"}
     with ThreadPoolExecutor(10) as pool:
@@ -137,6 +143,7 @@ def test_ten_runs_at_once_do_not_meet():
     assert all(essence(result) == wanted for result in results)
 
 
+@pytest.mark.slow
 def test_a_standalone_server_forgets_those_that_are_gone(serve, start):
     server = serve()
     flags = "--server", server.address, "--spawn", 0, "--nodes", 8, "--timeout", "3s", "--fast"

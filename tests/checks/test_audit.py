@@ -79,11 +79,11 @@ def test_only_the_replay_sees_a_consistent_forgery(run):
     )
 
 
-def test_a_function_from_python_is_replayed_from_a_file():
+def test_a_function_from_python_is_replayed_from_a_file(no_reading_ahead):
     def mine():
         yield from aloha(0.4)
 
-    emu.run(protocol=mine, nodes=3, trials=5, fast=True, seed=1, out="run")
+    emu.run(protocol=mine, nodes=3, trials=5, simulate=True, seed=1, out="run")
     with pytest.raises(emu.BadInput, match="name its file with --protocol"):
         first_difference(Path("run"), None, None)
     assert first_difference(Path("run"), "aloha,p=0.4", None) == (5, None)
@@ -115,7 +115,7 @@ def jammer():
 
 
 @pytest.fixture
-def wide():
+def wide(no_reading_ahead):
     flags = {"nodes": 4, "cost": 2, "success_cost": 3, "until": 40, "jam": 0.1, "feedback": "carrier"}
     emu.run(**flags, protocol=leaver, adversary=jammer, simulate=True, seed=1, trials=2, out="wide")
     return Path("wide")

@@ -55,6 +55,7 @@ def test_expect_at_the_corners():
         assert_sound(expect(table(protocol, cost), schedule, SMALL, jam))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_attack_at_the_corners(monkeypatch):
     monkeypatch.setattr(attack, "FINAL", SMALL)

@@ -150,6 +150,7 @@ def sample(protocol, cost, packets, trials, rng, jam=0):
     return latencies.tolist(), collisions.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "trials"), [("lowball", 30), ("lowball", 300), ("decrease-slowly", 100)]
 )
@@ -217,6 +218,7 @@ def test_the_interval_for_rare_collisions_is_the_gamma_interval(seen):
     assert (found.low, found.high) == pytest.approx(right, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [0.002, 0.02, 0.3, 5])
 def test_the_collision_interval_covers_the_truth(rate):
     runs = np.random.default_rng(1).geometric(1 / (1 + rate), (3000, 100)) - 1
@@ -226,6 +228,7 @@ def test_the_collision_interval_covers_the_truth(rate):
     )
 
 
+@pytest.mark.slow
 def test_tune_beats_the_coarse_grid():
     found = document("tune", "--cost", 4096, "--nodes", 64)
     table = AgeTable(load_protocol(f"lowball,epsilon={found['epsilon']},d={found['d']}"), 4096)
@@ -244,6 +247,7 @@ def test_attack_is_at_least_as_bad_as_every_fixed_built_in(protocol):
     assert sum(count for _, count in found.schedule) <= 130
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_rounding_noise_does_not_choose_the_attack(seed):
     table = AgeTable(load_protocol("lowball"), 64)

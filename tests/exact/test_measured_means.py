@@ -9,6 +9,7 @@ from exact_values import ROWS
 import emu
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", ROWS, ids=str)
 def test_means_agree_with_the_exact_values(row):
     flags = row.flags()

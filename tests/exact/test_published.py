@@ -18,6 +18,7 @@ def close(sample, value, their_trials=math.inf, rounding=0):
     return abs(fmean(sample) - value) <= 3 * error + rounding
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nodes", [5, 10])
 def test_dcf_is_within_ns_3s_tolerance_of_bianchis_model(nodes):
     [trial] = simulate(protocol="dcf", adversary="saturate", nodes=nodes, until=20_000).trials
@@ -27,6 +28,7 @@ def test_dcf_is_within_ns_3s_tolerance_of_bianchis_model(nodes):
         assert ours == pytest.approx(values[nodes], rel=published.DCF_TOLERANCE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", published.WINDOWED)
 def test_windowed_backoff_collides_as_often_as_andertons(protocol):
     counted, everything = published.windowed_collisions(protocol, nodes=50, trials=40, seed=1, simulate=True)
@@ -56,11 +58,13 @@ def test_poisson_arrivals_have_the_mean_and_the_variance_of_their_rate():
     )
 
 
+@pytest.mark.slow
 def test_multiplicative_comes_close_to_one_over_e():
     [trial] = simulate(protocol="multiplicative", adversary="saturate", nodes=100, until=2500).trials
     assert trial.throughput == pytest.approx(0.36, abs=3 * math.sqrt(0.36 * 0.64 / 2500))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("protocol", "most"), [("willard", 12), ("decay,bound=256", 30)])
 def test_the_quick_wakeups_stay_quick_in_a_crowd(protocol, most):
     assert 4 < simulate(protocol=protocol, nodes=256, trials=20).summary.latency.mean < most

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 import pytest
-from support import ROOT, lowball, write
+from support import ROOT, lowball, slow, write
 
 import emu
 from emu.adversary.schedule import unroll
@@ -160,19 +160,21 @@ def test_an_empty_scenario_does_not_run_the_defaults(text):
         emu.run(write("s.toml", text))
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_paths_are_relative_to_the_scenario_and_flags_override_it():
     write("deep/p.py", "from nodes import Chunk\ndef p():\n    yield Chunk(2, 0)\n    yield Chunk(1, 1)\n")
     write("deep/a.csv", "7,1\n8,1\n")
     scenario = 'nodes = 2\ntrials = 9\nprotocol = "p.py:p"\nadversary = "script,file=a.csv"\nout = "kept"\n'
-    result = emu.run(write("deep/s.toml", scenario), trials=1, fast=True)
+    result = emu.run(write("deep/s.toml", scenario), trials=1, simulate=True)
     assert [(trial.latency, trial.activated) for trial in result.trials] == [(3, 2)]
     assert Path("deep/kept/result.json").exists()
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.name)
-def test_the_shipped_scenarios_run(path):
+@pytest.mark.parametrize("how", [{"simulate": True}, slow({"nodes_per_process": 8})], ids=str)
+def test_the_shipped_scenarios_run(path, how):
     shorter = {"until": 300} if "until" in path.read_text() else {}
-    assert emu.run(path, trials=2, seed=1, nodes_per_process=8, **shorter).exit_status == 0
+    assert emu.run(path, trials=2, seed=1, **how, **shorter).exit_status == 0
 
 
 def test_the_command_line_gives_status_2_and_names_the_flag():

@@ -11,7 +11,7 @@ import threading
 from functools import partial
 
 import pytest
-from support import document, essence, lowball, marked, write
+from support import document, essence, lowball, marked, slow, write
 
 import emu
 from emu import Move
@@ -21,6 +21,7 @@ from nodes.protocols.baselines import backoff
 HEAD = "import math, random\nfrom emu import Move\nfrom nodes import Chunk\n"
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 @pytest.mark.parametrize(
     ("role", "body", "line", "words"),
     [
@@ -45,6 +46,7 @@ def test_a_mistake_is_reported_once_with_its_file_and_line(role, body, line, wor
     assert report.count(f"mine.py, line {line}: ") == report.count(words) == 1
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_a_mistake_that_is_never_reached_fails_no_trial():
     def protocol():
         yield from (Chunk(1, 1), Chunk(1, 7))
@@ -71,7 +73,7 @@ def test_a_print_does_not_corrupt_json():
         ([Chunk(3, 0), Chunk(math.inf, 1)], "jammed"),
     ],
 )
-@pytest.mark.parametrize("mode", [{"fast": True}, {"slot": "1ms"}], ids=str)
+@pytest.mark.parametrize("mode", [{"simulate": True}, slow({"fast": True}), slow({"slot": "1ms"})], ids=str)
 def test_a_hopeless_trial_ends_at_once(chunks, reason, mode):
     def protocol():
         yield from chunks
@@ -84,21 +86,8 @@ def test_a_hopeless_trial_ends_at_once(chunks, reason, mode):
 
 
 def test_max_slots_bounds_the_rest_and_such_trials_are_not_averaged():
-    result = document(
-        "run",
-        "--nodes",
-        2,
-        "--protocol",
-        "aloha",
-        "--max-slots",
-        3,
-        "--trials",
-        40,
-        "--fast",
-        "--seed",
-        1,
-        status=1,
-    )
+    flags = "--nodes 2 --protocol aloha --max-slots 3 --trials 40 --simulate --seed 1"
+    result = document("run", *flags.split(), status=1)
     finished = [trial["latency"] for trial in result["trials"] if trial["outcome"] == "success"]
     assert 0 < len(finished) < 40 and max(finished) == 3
     assert result["summary"]["latency"]["mean"] == pytest.approx(sum(finished) / len(finished))
@@ -107,12 +96,14 @@ def test_max_slots_bounds_the_rest_and_such_trials_are_not_averaged():
 
 def test_randomness_from_outside_the_seed_is_pointed_out():
     write("wild.py", f"{HEAD}def wild():\n    yield Chunk(math.inf, random.uniform(0.2, 0.4))\n")
-    result = emu.run(protocol="wild.py:wild", nodes=2, fast=True)
+    result = emu.run(protocol="wild.py:wild", nodes=2, simulate=True)
     assert "a seed cannot repeat it" in result.warning and result.exact.latency is None
 
 
-def test_built_in_protocols_come_through_the_same_door():
-    flags = {"nodes": 4, "trials": 10, "seed": 1, "fast": True}
+@pytest.mark.usefixtures("no_reading_ahead")
+@pytest.mark.parametrize("engine", ["simulate", slow("fast")])
+def test_built_in_protocols_come_through_the_same_door(engine):
+    flags = {"nodes": 4, "trials": 10, "seed": 1, engine: True}
     named = essence(emu.run(protocol="backoff,first=3", **flags))
     assert essence(emu.run(protocol="nodes.protocols.baselines:backoff,first=3", **flags)) == named
     assert essence(emu.run(protocol=partial(backoff, first=3), **flags)) == named
@@ -120,6 +111,7 @@ def test_built_in_protocols_come_through_the_same_door():
     assert essence(emu.run(protocol="nodes.lowball:lowball", **flags)) == lowball_named
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_an_adversary_may_delegate_to_a_list_and_may_begin_by_waiting():
     def adversary():
         yield from [Move(0, 50), Move(1, 2), Move(2)]
@@ -127,7 +119,7 @@ def test_an_adversary_may_delegate_to_a_list_and_may_begin_by_waiting():
     def protocol():
         yield from (Chunk(5, 0), Chunk(1, 1))
 
-    [trial] = emu.run(protocol=protocol, adversary=adversary, nodes=3, fast=True).trials
+    [trial] = emu.run(protocol=protocol, adversary=adversary, nodes=3, simulate=True).trials
     assert (trial.latency, trial.activated, trial.winner) == (6, 3, 0)
 
 
@@ -181,6 +173,7 @@ def test_what_cannot_be_pickled_is_refused():
         emu.run(protocol=protocol)
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_reading_what_a_chunk_heard_points_to_listen():
     def protocol():
         heard = yield Chunk(1, 1)

@@ -18,6 +18,7 @@ def p():
 """
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_forked_nodes_share_no_generator(capfd):
     write(
         "m.py",
@@ -49,6 +50,7 @@ def test_hidden_randomness_is_found_behind_what_is_heard(role, body, draw, varie
     assert not varies or forecast(setup).unrepeatable
 
 
+@pytest.mark.slow
 def test_the_order_of_a_set_gives_one_result_or_a_warning():
     write("m.py", MOODS)
     flags = "run", "--protocol", "m.py:p", "--nodes", 2, "--seed", 1, "--trials", 5

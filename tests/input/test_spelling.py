@@ -42,6 +42,7 @@ def test_only_what_needs_quotes_gets_them():
     )
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 @pytest.mark.parametrize("folder", ["n=2,c=16", 'a.py:b,k="c" ', os.fsdecode(b"caf\xe9")], ids=ascii)
 def test_a_run_in_any_folder_is_stored_and_runs_again(folder, monkeypatch):
     write(f"{folder}/m.py", PROTOCOL)
@@ -54,6 +55,7 @@ def test_a_run_in_any_folder_is_stored_and_runs_again(folder, monkeypatch):
     assert first_difference(Path("o"), None, None, simulate=True) == (3, None)
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_a_node_command_is_told_a_path_that_is_not_utf_8():
     path = write(os.fsdecode(b"caf\xe9/m.py"), PROTOCOL)
     command = [sys.executable, "-m", "nodes", "30"]

@@ -90,6 +90,7 @@ def test_the_demo_tells_the_papers_story():
     assert 12 < hasty["latency"] < 18 and 12 <= hasty["collisions"] <= 16
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_outside_the_checkout(tmp_path):
     source = tmp_path / "source"
     for name in "emu", "nodes", "channel_server":

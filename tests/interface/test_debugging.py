@@ -38,10 +38,11 @@ def test_breakpoints_stop_in_a_protocol_and_an_adversary():
 @pytest.mark.parametrize(("role", "status"), [("protocol", 3), ("adversary", 2)])
 def test_on_real_processes_a_breakpoint_says_to_simulate(role, status):
     write("stops.py", STOPS)
-    error = lowball("run", "--nodes", 1, f"--{role}", f"stops.py:{role}", status=status, input="").stderr
+    error = lowball("run", "--nodes", 1, f"--{role}", f"stops.py:{role}", status=status).stderr
     assert "add --simulate" in error and "stops.py, line" in error
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_a_tracer_sees_the_users_own_lines():
     seen = set()
 
@@ -60,6 +61,7 @@ def test_a_tracer_sees_the_users_own_lines():
     assert {protocol.__code__, adversary.__code__} <= seen
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 @pytest.mark.parametrize("how", [{"simulate": True}, {"fast": True, "nodes_per_process": 2}], ids=str)
 def test_a_print_is_labelled_with_its_packet(how, capfd):
     def protocol(rng):

@@ -37,6 +37,7 @@ def section(page, first, past=None):
     return text[text.index(first) : text.index(past) if past else None]
 
 
+@pytest.mark.slow
 def test_the_readme():
     # A twentieth of the slots, with a seed. `make reproduce` runs the whole length.
     printed = follow((ROOT / "README.md").read_text().replace("--until 100000", "--until 5000 --seed 1"))
@@ -46,6 +47,7 @@ def test_the_readme():
     assert "The trials agree with the exact distribution." in printed
 
 
+@pytest.mark.slow
 def test_the_tutorials_wakeup():
     printed = follow(section("docs/tutorial.md", "## 1.", "## 5."))
     assert (
@@ -57,12 +59,14 @@ def test_the_tutorials_wakeup():
     assert Path("runs/versus/report.html").exists()
 
 
+@pytest.mark.slow
 def test_the_tutorials_listener():
     printed = follow(section("docs/tutorial.md", "## 5."))
     theirs, ours = map(float, re.findall(r"(?m)^\S+: (0\.\d+)$", printed))
     assert theirs < ours
 
 
+@pytest.mark.slow
 def test_the_page_on_debugging():
     text = (ROOT / "docs/debugging.md").read_text()
     follow(text)

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import document, lowball, stored_trials, wait_for, write
+from support import document, lowball, slow, stored_trials, wait_for, write
 
 import emu
 from emu.emulation import capacity
@@ -49,7 +49,7 @@ def test_a_node_that_is_killed_or_stopped_ends_the_run(start, blow, words):
     [
         ("raise KeyError('oops')", "faulty.py, line 7: KeyError: 'oops'"),
         ("os._exit(7)", "exited with status 7"),
-        ("while True: pass", "did not answer for 3 s"),
+        slow("while True: pass", "did not answer for 3 s"),
     ],
 )
 def test_a_node_that_raises_exits_or_loops_is_named_with_its_last_lines(start, fault, words):
@@ -87,7 +87,7 @@ def test_under_drop_the_run_goes_on_and_is_marked(start):
     ("blow", "status", "stored"),
     [
         (signal.SIGINT, 130, "interrupted"),
-        (signal.SIGTERM, 130, "interrupted"),
+        slow(signal.SIGTERM, 130, "interrupted"),
         (signal.SIGKILL, -9, "running"),
     ],
 )
@@ -118,7 +118,7 @@ def test_a_signal_in_the_instant_after_the_fork_just_ends_the_node(start):
     assert "killed by SIGTERM" in start("run", "--nodes", 1, "--protocol", "early.py:aloha").finish(3)
 
 
-@pytest.mark.parametrize("processes", [2, 3, 20])
+@pytest.mark.parametrize("processes", [slow(2), 3, slow(20)])
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
 def test_a_blow_during_start_up_leaves_no_process(start, blow, processes):
     run = start("run", "--nodes", 200, "--trials", 10**6, "--fast")
@@ -135,7 +135,7 @@ def test_the_death_of_the_server_during_start_up_leaves_no_process(start):
     run.assert_no_descendants()
 
 
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("blow", [slow(signal.SIGINT), signal.SIGKILL])
 def test_a_wrapper_scripts_stubborn_children_are_cleaned_up(start, blow):
     write(
         "wrapper.sh",
@@ -153,6 +153,7 @@ def test_a_wrapper_scripts_stubborn_children_are_cleaned_up(start, blow):
     run.assert_no_descendants()
 
 
+@pytest.mark.slow
 def test_a_stuck_adversary_is_reported_with_its_line():
     write("stuck.py", "from emu import Move\ndef stuck():\n    yield Move(1)\n    while True: pass\n")
     flags = "--adversary", "stuck.py:stuck", "--nodes", 2, "--timeout", "3s"
@@ -179,6 +180,7 @@ def test_a_result_is_replaced_only_on_request():
     assert json.loads(Path("run/result.json").read_text()) == second != first
 
 
+@pytest.mark.slow
 def test_a_low_soft_limit_on_descriptors_is_raised():
     result = document("run", "--nodes", 80, "--fast", preexec_fn=limit(resource.RLIMIT_NOFILE, 48, 512))
     assert result["trials"][0]["woken"] == 80
@@ -199,6 +201,7 @@ def test_too_little_memory_is_refused_before_spawning(monkeypatch):
         emu.run(nodes=500)
 
 
+@pytest.mark.slow
 def test_a_paused_controller_is_not_a_broken_run(start):
     run = under_way(start, "--timeout", "2s")
     run.signal(signal.SIGSTOP)

@@ -1,6 +1,5 @@
 """What the first release gave, stored and offered. These values came from it: never regenerate them."""
 
-import csv
 import hashlib
 import json
 import shutil
@@ -9,7 +8,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, lowball, records
+from released import table, within
+from support import ROOT, lowball, records, slow
 
 import emu
 
@@ -22,20 +22,12 @@ def users_files(own_folder):
     shutil.copytree(HERE / "own", ".", dirs_exist_ok=True)
 
 
-def table(path):
-    with open(path, encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
-
-
-def within(old, new):
-    """Whether each of the old rows has the same values in the new ones, which may have more keys."""
-    return [{key: row[key] for key in pinned} for pinned, row in zip(old, new, strict=True)] == old
-
-
+@pytest.mark.usefixtures("no_reading_ahead")
 @pytest.mark.parametrize("pin", records(HERE / "trials.jsonl"), ids=lambda pin: str(pin["flags"]["seed"]))
-def test_a_released_seed_gives_the_same_trials(pin):
-    together = -(-pin["flags"]["nodes"] // 4)
-    result = emu.run(**pin["flags"], fast=True, nodes_per_process=together, out="run")
+@pytest.mark.parametrize("engine", ["simulation", slow("emulation")])
+def test_a_released_seed_gives_the_same_trials(pin, engine):
+    real = {"fast": True, "nodes_per_process": -(-pin["flags"]["nodes"] // 4)}
+    result = emu.run(**pin["flags"], **real if engine == "emulation" else {"simulate": True}, out="run")
     assert within(pin["trials"], json.loads(result.to_json())["trials"])
     events = [
         [each["trial"], each["event"], each["slot"], each.get("senders", each.get("count"))]

@@ -36,6 +36,7 @@ def check(pin, **flags):
     assert digests("run") == pin["digests"]
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 @pytest.mark.parametrize("pin", [case(pin) for pin in PINS])
 def test_a_released_seed_gives_the_same_trials_in_simulation(pin):
     check(pin, simulate=True)
@@ -43,6 +44,7 @@ def test_a_released_seed_gives_the_same_trials_in_simulation(pin):
     assert totals(emu.run(**pin["flags"], simulate=True)) == pin["totals"]
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 @pytest.mark.parametrize(
     "pin", [case(pin, pin["flags"]["seed"] not in QUICK_ON_REAL_PROCESSES) for pin in PINS if "real" in pin]
 )

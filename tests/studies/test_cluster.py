@@ -33,6 +33,7 @@ def cluster():
         yield it
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_identical_files(start, cluster):
     def worker(**options):
         flags = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--no-nanny"

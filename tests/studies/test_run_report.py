@@ -94,6 +94,7 @@ def test_files_that_disagree_or_are_of_a_later_format_are_refused():
         assert f"{path.name} has format 2" in command("report", "run", status=2)
 
 
+@pytest.mark.slow
 def test_a_long_trial_takes_little_memory_and_makes_a_small_page():
     def protocol():
         for _ in range(5000):

@@ -13,6 +13,7 @@ from support import PATIENCE, lowball, records, require, write
 import emu
 from emu.report import write_report
 
+pytestmark = pytest.mark.slow
 expect.set_options(timeout=1000 * PATIENCE)
 
 

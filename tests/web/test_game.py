@@ -24,6 +24,7 @@ def assert_replays(trials):
         assert first_difference(Path("game"), None, None, simulate) == (trials, None)
 
 
+@pytest.mark.slow
 def test_the_clock_waits_for_a_person_for_longer_than_the_timeout(start, serve):
     flags = f"{GAME} --protocol aloha,p=1 --until all --trials 2 --timeout 2s --server {serve().address}"
     page = Served(start, flags)
