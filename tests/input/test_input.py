@@ -170,6 +170,7 @@ def test_paths_are_relative_to_the_scenario_and_flags_override_it():
     assert Path("deep/kept/result.json").exists()
 
 
+@pytest.mark.filterwarnings("ignore:.*no effect in a simulation")
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.name)
 @pytest.mark.parametrize("how", [{"simulate": True}, slow({"nodes_per_process": 8})], ids=str)
 def test_the_shipped_scenarios_run(path, how):

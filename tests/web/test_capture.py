@@ -124,7 +124,7 @@ def test_a_full_disk_is_reported_and_leaves_whole_records():
     ("flags", "cause"),
     [
         ("--pcap old.pcap", "replace it with --overwrite"),
-        ("--pcap new.pcap --simulate", "--simulate sends no datagrams"),
+        ("--pcap new.pcap --simulate", "a simulation sends no datagrams"),
         ("--pcap new.pcap --server 127.0.0.1:9", "give --pcap to `lowball server`"),
         ("--pcap out/trace.jsonl --out out", "--out needs out/trace.jsonl"),
         ("--pcap nowhere/new.pcap", "there is no folder nowhere"),
