@@ -21,9 +21,9 @@ from emu.study.sweep.execution import SweepWatcher, run_sweep
 from emu.study.sweep.grid import DEFAULT_TRIALS, read_grid
 from emu.study.sweep.result import SHOWN_CELLS, SweepResult
 from emu.study.sweep.tables import SETTINGS, caution_lines, cell_rows, differing, show_cell, trial_rows
-from nodes.chunk import Chunk, Listen
+from nodes.chunk import Action
 
-Protocol = str | Callable[..., Iterator[Chunk | Listen]]
+Protocol = str | Callable[..., Iterator[Action]]
 Adversary = str | Callable[..., Iterator[Move]]
 Feedback = Literal["none", "success", "carrier", "ternary"]
 

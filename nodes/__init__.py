@@ -1,10 +1,10 @@
-"""What runs on a node. A protocol needs only `Chunk`, and `Listen` if it reacts to the channel."""
+"""What runs on a node. A protocol needs only `Chunk`, and `Listen` or `Countdown` to react to the channel."""
 
 from importlib.util import find_spec
 
-from nodes.chunk import Chunk, Heard, Listen
+from nodes.chunk import Chunk, Countdown, Heard, Listen
 
-__all__ = ["Chunk", "Heard", "Listen"]
+__all__ = ["Chunk", "Countdown", "Heard", "Listen"]
 
 # A package that is hidden cannot say so itself.
 if (_emu := find_spec("emu")) and _emu.submodule_search_locations is None:

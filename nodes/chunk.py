@@ -1,4 +1,4 @@
-"""The two things that a protocol yields, and what it hears in return."""
+"""The actions that a protocol yields, and what it hears in return."""
 
 from collections.abc import Generator, Iterator
 from typing import Literal, NamedTuple
@@ -26,13 +26,23 @@ class Listen(NamedTuple):
     probability: float = 0
 
 
+class Countdown(NamedTuple):
+    """Listen until that many quiet slots have passed, without counting the others, and send in the next.
+
+    The `yield` returns a `Heard` of the slot of the send.
+    """
+
+    slots: int
+
+
 class Heard(NamedTuple):
-    """How a `Listen` ended."""
+    """How a `Listen` or a `Countdown` ended."""
 
     slots: int  # that passed, the last included
     sent: bool  # in the last
     signal: Signal  # of the last
 
 
+Action = Chunk | Listen | Countdown
 Chunks = Iterator[Chunk]
-Actions = Generator[Chunk | Listen, Heard, None]
+Actions = Generator[Action, Heard, None]

@@ -10,7 +10,7 @@ from emu import Move
 from emu.scenario.flags import from_flags
 from emu.scenario.prepare import prepare
 from emu.simulation.engine import simulate
-from nodes import Chunk, Listen
+from nodes import Chunk, Countdown, Listen
 from nodes.protocols.catalog import FEEDBACK
 
 
@@ -18,8 +18,11 @@ def erratic(rng):
     """Anything that a protocol may yield, in an order that depends on all that it has heard."""
     for _ in range(rng.choice([0, 1, 3, 8, 300])):
         slots, probability = rng.choice([0, 1, 1, 2, 5, 17]), rng.choice([0, 0, 0.05, 0.3, 1])
-        if rng.random() < 0.5:
+        if rng.random() < 0.4:
             yield Chunk(slots, probability)
+        elif rng.random() < 0.4:
+            heard = yield Countdown(slots)
+            rng.seed(f"{rng.random()}{heard}")
         else:
             heard = yield Listen(math.inf if rng.random() < 0.15 else slots, probability)
             rng.seed(f"{rng.random()}{heard}")

@@ -12,7 +12,7 @@ from channel_server.wire import FOREVER
 from emu.adversary.player import Player
 from emu.results import events
 from emu.results.trial import Trial
-from nodes import Heard, Listen
+from nodes import Countdown, Heard, Listen
 from nodes.stepping.draws import draw
 
 HEARS = {
@@ -23,6 +23,24 @@ HEARS = {
 }
 
 
+def spelled_out(protocol):
+    """The same protocol, with each `Countdown` as the loop of `Listen` that it stands for."""
+    reply = None
+    while True:
+        try:
+            action = protocol.send(reply)
+        except StopIteration:
+            return
+        if not isinstance(action, Countdown):
+            reply = yield action
+            continue
+        counter, slots = action.slots, 1
+        while counter:
+            heard = yield Listen(counter)
+            counter, slots = counter - heard.slots + (heard.signal != "quiet"), slots + heard.slots
+        reply = (yield Listen(1, 1))._replace(slots=slots)
+
+
 class Packet:
     """Draws by the recipe of docs/wire.md."""
 
@@ -30,7 +48,7 @@ class Packet:
         self.sends = self.listens = 0
         self._draws = (draw(seed, number) for number in itertools.count(1))
         self._total, self._target = 0.0, next(self._draws)
-        self._generator = protocol.start(cost=cost, rng=Random(seed))
+        self._generator = spelled_out(protocol.start(cost=cost, rng=Random(seed)))
         self._next(None)
 
     def _next(self, heard):

@@ -29,6 +29,7 @@ class Packet(Batch):
     sends: tuple[int, ...] = ()  # the ages in its last offer
     listens_from: int = 0  # the age from which that offer listens, or 0
     then: str = "more"  # what follows that offer; "sending" once it is stuck
+    countdown: int = 0  # the quiet slots that it lets pass, if `then` is "countdown"
     signal: str = "quiet"  # for its next question
     listens: int = 0  # slots, over its whole life
 

@@ -170,7 +170,7 @@ class Channel:
     def _close_next(self, now: int) -> int | None:
         """Close the next slot in which something happens, or end a hopeless trial, or say when to do so."""
         give_up_ns = self._lateness.give_up_ns if self._lateness else NEVER
-        if not (self.intents.agenda or self.intents.unanswered) and self._silent_for_good():
+        if self._silent_for_good():
             self._end("silent", now)
         elif now >= give_up_ns:
             self._end("too-late", now)
@@ -183,8 +183,11 @@ class Channel:
         return None
 
     def _silent_for_good(self) -> bool:
-        """Given that no packet has a send or a question ahead, whether nothing can come to change that."""
-        if self._rules.length or (self._rules.until_all and not self._seats.packets):
+        """Whether no packet has a send or a question ahead, and nothing can come to change that."""
+        intents = self.intents
+        if self._rules.length or intents.agenda or intents.unanswered or intents.countdowns.first < FOREVER:
+            return False
+        if self._rules.until_all and not self._seats.packets:
             return False
         if self.intents.listeners and self._on_collision != "quiet":
             return self.turns.finished and self.jammer.upcoming >= FOREVER
@@ -192,10 +195,8 @@ class Channel:
 
     def _next_visit(self) -> int:
         intents = self.intents
-        slot = min(
-            intents.agenda.first(), self.turns.next - 1, self._last_slot, intents.closed + self._stride
-        )
-        if self._on_collision != "quiet" and (intents.listeners or intents.unanswered):
+        slot = min(intents.first, self.turns.next - 1, self._last_slot, intents.closed + self._stride)
+        if self._on_collision != "quiet" and intents.any_may_listen:
             return min(slot, self.jammer.upcoming)
         return slot
 

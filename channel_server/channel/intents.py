@@ -9,6 +9,7 @@
 from collections.abc import Sequence
 
 from channel_server.channel.agenda import Agenda, Batch, Packet, Slot
+from channel_server.channel.countdowns import Countdowns
 from channel_server.channel.lateness import Lateness
 from channel_server.channel.seats import Seats
 from channel_server.rules import Rules
@@ -17,7 +18,7 @@ from channel_server.wire import FOREVER
 
 class Intents:
     def __init__(self, rules: Rules, seats: Seats, lateness: Lateness | None) -> None:
-        self.agenda = Agenda()
+        self.agenda, self.countdowns = Agenda(), Countdowns()
         self.listeners: dict[Packet, None] = {}  # in the slot after `closed`
         self.to_ask: list[Batch] = []  # for the caller to take
         self.dropped: list[Packet] = []  # likewise
@@ -27,6 +28,15 @@ class Intents:
         self.faithful = True
         self._lookahead, self._leaves = rules.lookahead, not rules.wakeup
         self._seats, self._lateness = seats, lateness
+
+    @property
+    def first(self) -> int:
+        """The next slot in which anything was declared to happen."""
+        return min(self.agenda.first(), self.countdowns.first)
+
+    @property
+    def any_may_listen(self) -> bool:
+        return bool(self.listeners or self.unanswered) or self.countdowns.first < FOREVER
 
     def ask(self, batch: Batch, now: int) -> None:
         """Note that the batch's next intents are wanted. The caller sends the question."""
@@ -71,6 +81,10 @@ class Intents:
             self.faithful &= not (unheard or (then == "end" and self._leaves and born + last < closed))
         if then == "end" and not self._leaves:
             last, then = FOREVER, "more"
+        if then == "countdown" and born + last <= closed:
+            then = "more"  # too late to be put off
+        elif then == "countdown":  # the slot of its send is not known yet
+            packet.countdown, last, sends = last - listen, FOREVER, sends[:-1]
         had_slots = last > packet.covered
         packet.covered, packet.through, packet.signal = last, 0, "quiet"
         packet.sends, packet.listens_from = sends, listen
@@ -83,7 +97,7 @@ class Intents:
         if listen and born + listen - 1 > closed:
             agenda[born + listen - 1].batches[packet] = None
         elif listen:
-            self.listeners[packet] = None
+            self._listen(packet)
         if born + last > closed:
             if last != FOREVER:
                 agenda[born + last].batches[packet] = None
@@ -101,11 +115,19 @@ class Intents:
         """Forget a packet that was delivered, or that the trial has outlasted."""
         self.agenda.withdraw(packet)
         self.stuck -= packet.then == "sending"
-        if packet in self.listeners:
+        if packet in self.listeners or (
+            packet.then == "countdown" and packet.born + packet.listens_from <= self.closed
+        ):
             self._stop_listening(packet)
 
     def senders(self) -> list[int]:
         """The numbers of the packets that send in the slot `closed`."""
+        while self.countdowns.first == self.closed:  # from here on it is a listener that sends
+            packet = self.countdowns.take_first()
+            packet.covered, packet.then = self.closed - packet.born, "more"
+            packet.sends = (packet.covered,)
+            self.listeners[packet] = self.agenda[self.closed].batches[packet] = None
+            self.agenda[self.closed].senders.append(packet.number)
         slot = self.agenda.get(self.closed)
         return list(slot.senders) if slot else []
 
@@ -114,6 +136,7 @@ class Intents:
         spent: list[Batch] = []
         if signal != "quiet":
             self.last_signal = self.closed
+            self.countdowns.put_off()
             for packet in list(self.listeners):
                 self.agenda.withdraw(packet)
                 self._stop_listening(packet)
@@ -125,7 +148,7 @@ class Intents:
             if not isinstance(batch, Packet):
                 spent.append(batch)
             elif batch.born + batch.covered > self.closed:
-                self.listeners[batch] = None
+                self._listen(batch)
             elif self._spend(batch):
                 spent.append(batch)
         return spent
@@ -141,8 +164,14 @@ class Intents:
             self.dropped.append(packet)
         return packet.then != "end"
 
+    def _listen(self, packet: Packet) -> None:
+        if packet.then == "countdown":
+            self.countdowns.add(packet, packet.born + packet.listens_from + packet.countdown)
+        else:
+            self.listeners[packet] = None
+
     def _stop_listening(self, packet: Packet) -> None:
-        del self.listeners[packet]
+        self.listeners.pop(packet, None)
         age = min(packet.covered, self.closed - packet.born)
         slots = age - packet.listens_from + 1 - (age >= packet.listens_from and age in packet.sends[-1:])
         packet.listens += slots

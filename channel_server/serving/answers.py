@@ -34,9 +34,10 @@ def check_offer(first: int, last: int, sends: Message, listen: int, then: str, t
         sound &= len(sends) <= MAX_SENDS and first <= sends[0] and sends[-1] <= min(last, through)
         sound &= _ascending(sends)
     if listen:
-        sound &= first <= listen <= min(last, through) and then == "more"
+        sound &= first <= listen <= min(last, through) and then in ("more", "countdown")
         sound &= not any(listen <= age < last for age in sends)
-    if not (sound and (then in ("more", "end") or (then == "stuck" and last in sends))):
+    ends_in_a_send = then == "stuck" or (then == "countdown" and listen)
+    if not (sound and (then in ("more", "end") or (ends_in_a_send and last in sends))):
         raise Rejected("out-of-range")
 
 

@@ -10,7 +10,7 @@ from emu.results.formatting import counted
 from emu.results.trial import Trial
 from emu.runner.watcher import Watcher
 from emu.scenario.settings import Scenario
-from nodes.chunk import Chunk, Heard, Listen
+from nodes.chunk import Action, Countdown, Heard, Listen
 from nodes.stepping.packet import Diary
 
 NAMED_PACKETS = 5
@@ -93,7 +93,8 @@ class Explainer(Watcher):
             if isinstance(action, Heard) or first > last:
                 continue
             heard = following if isinstance(following, Heard) else None
-            end = min(first + (heard.slots if heard else action.slots) - 1, last)
+            most = math.inf if isinstance(action, Countdown) else action.slots
+            end = min(first + (heard.slots if heard else most) - 1, last)
             slots = f"slots {first:,} to {end:,}" if end < math.inf else f"from slot {first:,}"
             yield f"  {f'slot {first:,}' if end == first else slots}: {_action(action)}"
             while self._sends and self._sends[0].slot <= end:
@@ -113,7 +114,11 @@ class Explainer(Watcher):
         return f", and collides with {rivals}" + " in a jammed slot" * send.jammed
 
 
-def _action(action: Chunk | Listen) -> str:
+def _action(action: Action) -> str:
+    if isinstance(action, Countdown):
+        return (
+            f"Countdown({action.slots}), so it lets {counted(action.slots, 'quiet slot')} pass and then sends"
+        )
     slots, probability = action
     written = f"{type(action).__name__}({slots}, {probability:.4g})"
     if isinstance(action, Listen):

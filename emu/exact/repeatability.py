@@ -15,7 +15,7 @@ from emu.errors import BadInput
 from emu.scenario.child_process import isolated
 from emu.scenario.parcel import Parcel, pack
 from emu.scenario.settings import Scenario
-from nodes.chunk import Heard, Listen, Signal
+from nodes.chunk import Countdown, Heard, Listen, Signal
 from nodes.loading.program import Mistake, Program
 from nodes.stepping.actions import actions
 
@@ -71,7 +71,7 @@ def _conduct(program: Program, scenario: Scenario, is_protocol: bool) -> Sequenc
     if not is_protocol:
         return [_moves(program, scenario, story) for story in range(STORIES)]
     first = _actions(program, scenario, 0)
-    reacts = "rng" in program.wants or any(isinstance(action, Listen) for action in first)
+    reacts = "rng" in program.wants or any(isinstance(action, Listen | Countdown) for action in first)
     return [first, *(_actions(program, scenario, story) for story in range(1, STORIES) if reacts)]
 
 
@@ -81,15 +81,19 @@ def _actions(protocol: Program, scenario: Scenario, story: int) -> list[object]:
     with suppress(StopIteration, Mistake):  # a mistake is for a trial to report, if one gets so far
         while len(told) < STEPS:
             told.append(action := source.send(heard))
-            heard = _hear(action, scenario.feedback, chance) if isinstance(action, Listen) else None
+            heard = (
+                _hear(action, scenario.feedback, chance) if isinstance(action, Listen | Countdown) else None
+            )
             if heard is None and action.slots == math.inf:
                 break
     return told
 
 
-def _hear(listen: Listen, feedback: str, chance: Random) -> Heard | None:
+def _hear(listen: Listen | Countdown, feedback: str, chance: Random) -> Heard | None:
     """One of the ways in which it can end, if there is one."""
     success, collision = cast(tuple[Signal, Signal], SIGNALS[feedback])
+    if isinstance(listen, Countdown):
+        return Heard(listen.slots + chance.randint(1, 8), True, collision)
     early = 1 if listen.probability == 1 else chance.randint(1, int(min(listen.slots, 8)))
     endings = [Heard(early, True, collision)] if listen.probability else []
     if listen.probability < 1:

@@ -31,6 +31,7 @@ SIGNALS: dict[str, tuple[Signal, Signal]] = {
     "carrier": ("busy", "busy"),
     "ternary": ("success", "collision"),
 }
+_LISTENING = "listen", "countdown"
 VISITS_PER_PAUSE = 2048
 JAMS_PER_VISIT = 200  # random ones, on average; it bounds the work between two pauses
 
@@ -120,22 +121,24 @@ class Model:
                 ready.append(packet)
             elif packet.step == "leave":
                 self._leaving.append(packet.number)
-            elif packet.step == "listen":
+            elif packet.step in _LISTENING:
                 self._listeners.add(packet)
             elif packet.step == "send":
                 self._stuck.add(packet.number)
                 self._sends.add(packet)
             elif not too_late:
                 raise packet.mistake
-        self._advance(ready)
+        self._advance(ready, slot)
 
-    def _advance(self, packets: list[Packet]) -> None:
+    def _advance(self, packets: list[Packet], slot: int) -> None:
         for packet in packets:
             packet.advance()
             if packet.step == "send" and not packet.stuck:
                 self._sends.add(packet)
             elif packet.step == "resume":
                 self._resumes.add(packet)
+            elif packet.step in _LISTENING and packet.born + packet.age == slot:
+                self._listeners.add(packet)
             elif packet.step != "rest":
                 self._others.add(packet)
 
@@ -171,16 +174,16 @@ class Model:
         """Decide the slot's outcome. Return whether any packet sent in it, or stopped listening."""
         jammed = self.jams.pass_through(slot)
         sending = self._sends.take_first() if self._sends.first == slot else []
-        stopping = self._listeners.take_due(slot)
+        stopping = self._listeners.take_due(slot) if self._listeners.first == slot else []
         senders = [packet.number for packet in sending]
         if stopping:
             senders += [packet.number for packet in stopping if packet.sends]
         success = len(senders) == 1 and not jammed
         signal = self._on_success if success else self._on_collision if senders or jammed else "quiet"
-        if signal != "quiet":
-            stopping += self._listeners.take_all()
+        if signal != "quiet" and self._listeners.packets:
+            stopping += self._listeners.take_cut_short()
         for packet in stopping:
-            self._count_listens(packet, slot)
+            self._count_listens(packet, slot, packet.sends and slot >= packet.born + packet.last)
             packet.hear(slot - packet.born, signal)
         self._ready = sending + stopping
         if success:
@@ -201,9 +204,8 @@ class Model:
             self._ready.remove(self._packets[number])
             self._leave(slot, number, "delivered")
 
-    def _count_listens(self, packet: Packet, through: int) -> None:
-        age = through - packet.born
-        slots = age - packet.age + 1 - (packet.sends and age == packet.last)
+    def _count_listens(self, packet: Packet, through: int, sent: bool) -> None:
+        slots = through - packet.born - packet.age + 1 - sent
         self._listened[packet.number] = self._listened.get(packet.number, 0) + slots
         self.listens += slots
 
@@ -234,7 +236,7 @@ class Model:
             undisturbed = self._turn > FOREVER or len(self._packets) == self._scenario.nodes
         # Nothing can happen before these packets are resumed, so doing that now runs nothing in vain.
         while undisturbed and self._resumes.first < FOREVER and not self._has_steps():
-            self._advance(self._resumes.take_first())
+            self._advance(self._resumes.take_first(), 0)
         return undisturbed and not self._has_steps()
 
     def _has_steps(self) -> bool:
@@ -242,7 +244,7 @@ class Model:
 
     def _end(self, slots: int, reason: Reason | None) -> tuple[int, Reason | None]:
         for packet in self._listeners.packets.values():
-            self._count_listens(packet, slots)
+            self._count_listens(packet, slots, False)
         for number in list(self._packets) if self._leaves else ():
             self._leave(slots, number, "unfinished")
         return slots, reason

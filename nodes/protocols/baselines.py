@@ -1,6 +1,7 @@
 """Classic protocols that never listen, to compare Lowball with."""
 
 import math
+from collections.abc import Iterable
 from itertools import count
 from random import Random
 
@@ -40,38 +41,35 @@ def backoff(rng: Random, first: int = 2) -> Chunks:
     """Binary exponential backoff (Metcalfe and Boggs): send once in each window; the windows double."""
     if first < 1:
         raise ValueError(f"first must be at least 1, not {first}")
-    for doublings in count():
-        yield from _window(rng, first << doublings)
+    yield from _windows(rng, (first << doublings for doublings in count()))
 
 
 def log_backoff(rng: Random) -> Chunks:
     """Log-backoff (Bender, Farach-Colton, He, Kuszmaul and Leiserson): windows of w = 4, 8, ..., each lg w
     times.
     """
-    for lg_w in count(2):
-        for _ in range(lg_w):
-            yield from _window(rng, 2**lg_w)
+    yield from _windows(rng, (2**lg_w for lg_w in count(2) for _ in range(lg_w)))
 
 
 def loglog_backoff(rng: Random) -> Chunks:
     """LogLog-backoff (Bender, Farach-Colton, He, Kuszmaul and Leiserson): windows of w = 4, 8, ..., each
     floor(lg lg w) times.
     """
-    for lg_w in count(2):
-        for _ in range(math.floor(math.log2(lg_w))):
-            yield from _window(rng, 2**lg_w)
+    yield from _windows(rng, (2**lg_w for lg_w in count(2) for _ in range(math.floor(math.log2(lg_w)))))
 
 
 def sawtooth(rng: Random) -> Chunks:
     """Sawtooth backoff (Gereb-Graus and Tsantilas; Greenberg and Leiserson): for k = 1, 2, ..., windows of
     2^k, 2^(k-1), ..., 1.
     """
-    for k in count(1):
-        for lg_w in range(k, -1, -1):
-            yield from _window(rng, 2**lg_w)
+    yield from _windows(rng, (2**lg_w for k in count(1) for lg_w in range(k, -1, -1)))
 
 
-def _window(rng: Random, slots: int) -> tuple[Chunk, ...]:
-    """Send in one of the slots, chosen uniformly."""
-    before = rng.randrange(slots)
-    return Chunk(before, 0), Chunk(1, 1), Chunk(slots - before - 1, 0)
+def _windows(rng: Random, sizes: Iterable[int]) -> Chunks:
+    """In each window, send in one slot, chosen uniformly."""
+    send, left_over = Chunk(1, 1), 0
+    for slots in sizes:
+        before = rng.randrange(slots)
+        yield Chunk(left_over + before, 0)
+        yield send
+        left_over = slots - before - 1

@@ -4,7 +4,7 @@ import math
 from itertools import count
 from random import Random
 
-from nodes.chunk import Actions, Chunk, Listen
+from nodes.chunk import Actions, Chunk, Countdown, Listen
 
 
 def dcf(rng: Random, cw_min: int = 15, cw_max: int = 1023, retries: int | None = None) -> Actions:
@@ -17,11 +17,7 @@ def dcf(rng: Random, cw_min: int = 15, cw_max: int = 1023, retries: int | None =
         raise ValueError(f"retries must be a whole number from 0, not {retries}")
     window = cw_min
     for _ in count() if retries is None else range(int(retries) + 1):
-        counter = rng.randint(0, window)
-        while counter:
-            heard = yield Listen(counter)
-            counter -= heard.slots if heard.signal == "quiet" else heard.slots - 1
-        yield Chunk(1, 1)
+        yield Countdown(rng.randint(0, window))
         window = min(2 * window + 1, cw_max)
 
 

@@ -6,65 +6,61 @@ from numbers import Real
 from random import Random
 from typing import Any
 
-from nodes.chunk import Chunk, Heard, Listen
+from channel_server.wire import FOREVER
+from nodes.chunk import Action, Chunk, Countdown, Heard, Listen
 from nodes.loading.program import Mistake, Program
 
 MAX_EMPTY_CHUNKS = 10_000
 NO_SLOT_PASSES = (
     f"{MAX_EMPTY_CHUNKS:,} packets in a row returned before their first slot: no slot ever passes"
 )
-CHOOSE_FEEDBACK = "it yields Listen, so choose what it hears: --feedback none, success, carrier or ternary"
+CHOOSE_FEEDBACK = "so choose what it hears: --feedback none, success, carrier or ternary"
 _NOTHING_HEARD = Heard(0, False, "quiet")
+_CHUNKS_ARE_DEAF = "`yield Chunk(...)` returns None. To hear the channel, yield Listen(...)."
+_NUMBERS = float, int
+
+
+class _Unsound(Exception):
+    """What is wrong with an action."""
 
 
 class Listens(Mistake):
-    """A protocol yielded `Listen` where only chunks will do."""
+    """A protocol listened where only chunks will do."""
 
 
 def actions(
     protocol: Program, cost: int, seed: int, may_listen: bool
-) -> Generator[Chunk | Listen, Heard | None, None]:
+) -> Generator[Action, Heard | None, None]:
     """Run the protocol for one packet: yield its actions, checked and without the empty ones.
 
     What is sent to this generator goes on to the protocol. Raises `Mistake`.
     """
-    empty, heard, kind = 0, None, None
+    empty, reply, action = 0, None, None
     try:
         generator = protocol.start(cost=cost, rng=Random(seed) if "rng" in protocol.wants else None)
-        while True:
-            if heard and (getattr(generator, "gi_yieldfrom", generator) is None or takes_replies(generator)):
-                action = generator.send(heard)
-            else:
-                action = next(generator)
-            kind = type(action)
-            if kind is Chunk or (kind is Listen and may_listen):
-                slots, probability = action
-                plain = type(slots) is int and type(probability) in (float, int)
-                if plain and slots > 0 and 0 <= probability <= 1:
-                    empty, heard = 0, (yield action)
+        while empty <= MAX_EMPTY_CHUNKS:
+            action = generator.send(reply) if reply and takes_replies(generator) else next(generator)
+            if not _is_plain(action, may_listen):
+                action = _checked(action, may_listen)
+                if not (action.slots or type(action) is Countdown):
+                    empty, reply = empty + 1, _NOTHING_HEARD if type(action) is Listen else None
                     continue
-            if problem := _problem(action, may_listen):
-                break
-            kind = Listen if isinstance(action, Listen) else Chunk
-            if action.slots:
-                slots = math.inf if action.slots == math.inf else int(action.slots)
-                empty, heard = 0, (yield kind(slots, float(action.probability)))
-            elif (empty := empty + 1) > MAX_EMPTY_CHUNKS:
-                problem = f"more than {MAX_EMPTY_CHUNKS:,} empty chunks in a row: no slot ever passes"
-                break
-            else:
-                heard = _NOTHING_HEARD if kind is Listen else None
+            empty, reply = 0, (yield action)
+        raise _Unsound(f"more than {MAX_EMPTY_CHUNKS:,} empty chunks in a row: no slot ever passes")
     except StopIteration:
         return
+    except _Unsound as problem:
+        kind = Listens if CHOOSE_FEEDBACK in str(problem) else Mistake
+        raise kind(*protocol.yielded(generator, str(problem)).args) from None
     except (Exception, SystemExit) as error:
         mistake = protocol.raised(error)
-        if kind is Chunk and isinstance(error, AttributeError | TypeError) and "NoneType" in str(error):
-            mistake = Mistake(
-                f"{mistake}\n`yield Chunk(...)` returns None. To hear the channel, yield Listen(...)."
-            )
+        if (
+            type(action) is Chunk
+            and isinstance(error, AttributeError | TypeError)
+            and "NoneType" in str(error)
+        ):
+            mistake = Mistake(f"{mistake}\n{_CHUNKS_ARE_DEAF}")
         raise mistake from None
-    mistake = protocol.yielded(generator, problem)
-    raise Listens(*mistake.args) if problem is CHOOSE_FEEDBACK else mistake
 
 
 def takes_replies(generator: Any) -> bool:
@@ -74,19 +70,37 @@ def takes_replies(generator: Any) -> bool:
     return hasattr(generator, "send")
 
 
-def _problem(action: object, may_listen: bool) -> str | None:
-    if not isinstance(action, Chunk | Listen):
-        return (
-            "a protocol yields Chunk(slots, probability) or Listen(slots, probability), "
+def _is_plain(action: Any, may_listen: bool) -> bool:
+    """Whether it is sound, not empty, and of the exact types, as nearly every action is."""
+    kind = type(action)
+    if kind is Countdown:
+        return may_listen and type(action[0]) is int and 0 <= action[0] < FOREVER
+    if kind is Chunk or (kind is Listen and may_listen):
+        slots, probability = action
+        return type(slots) is int and slots > 0 and type(probability) in _NUMBERS and 0 <= probability <= 1
+    return False
+
+
+def _checked(action: object, may_listen: bool) -> Action:
+    """The same action with plain numbers in it. Raises `_Unsound`."""
+    if not isinstance(action, Action):
+        raise _Unsound(
+            "a protocol yields Chunk(slots, probability), Listen(slots, probability) or Countdown(slots), "
             f"not a value of type {type(action).__name__}"
         )
-    slots, probability = action
-    whose = "a Listen's" if isinstance(action, Listen) else "a chunk's"
-    if not (_is_real(slots) and slots >= 0 and (slots == math.inf or slots == int(slots))):
-        return f"{whose} slots must be a whole number from 0, or math.inf, not {slots!r}"
-    if not (_is_real(probability) and 0 <= probability <= 1):
-        return f"{whose} probability must be from 0 to 1, not {probability!r}"
-    return CHOOSE_FEEDBACK if isinstance(action, Listen) and not may_listen else None
+    kind = next(kind for kind in (Chunk, Listen, Countdown) if isinstance(action, kind))
+    whose, slots = "a chunk's" if kind is Chunk else f"a {kind.__name__}'s", action.slots
+    endless = _is_real(slots) and slots == math.inf and kind is not Countdown
+    if not (endless or (_is_real(slots) and 0 <= slots < math.inf and slots == int(slots))):
+        infinite = "" if kind is Countdown else ", or math.inf"
+        raise _Unsound(f"{whose} slots must be a whole number from 0{infinite}, not {slots!r}")
+    if not (isinstance(action, Countdown) or (_is_real(action[1]) and 0 <= action[1] <= 1)):
+        raise _Unsound(f"{whose} probability must be from 0 to 1, not {action[1]!r}")
+    if not (may_listen or kind is Chunk):
+        raise _Unsound(f"it yields {kind.__name__}, {CHOOSE_FEEDBACK}")
+    if isinstance(action, Countdown):
+        return Countdown(min(int(slots), FOREVER))
+    return (Chunk if kind is Chunk else Listen)(math.inf if endless else int(slots), float(action[1]))
 
 
 def _is_real(value: object) -> bool:

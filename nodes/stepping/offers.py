@@ -1,4 +1,4 @@
-"""Say what one packet will do in the coming slots, as far as its next `Listen`. See "offer" in docs/wire.md.
+"""Say what one packet will do in the coming slots, as far as it next listens. See "offer" in docs/wire.md.
 
 A user's protocol is not resumed while one of its sends is undecided: that send may succeed.
 """
@@ -16,7 +16,7 @@ class Offer(NamedTuple):
     last: int  # the last age that it covers
     sends: Sequence[int] = ()
     listens_from: int = 0
-    then: Literal["more", "end", "stuck"] = "more"
+    then: Literal["more", "end", "stuck", "countdown"] = "more"
 
 
 class Offers:
@@ -26,13 +26,19 @@ class Offers:
 
     def is_next(self, age: int, signal: Signal) -> bool:
         """Whether the latest offer can have ended at that age, with that signal."""
-        last, _, listens_from, _ = self.latest
+        last, _, listens_from, then = self.latest
+        if then == "countdown":
+            return age >= last
         return age == last or (signal != "quiet" and 0 < listens_from <= age < last)
 
     def after(self, age: int, signal: Signal, through: int) -> Offer:
         """Decide the ages after `age`, in which the packet heard `signal`, at most to `through`."""
-        if self.latest.listens_from and (age == self.packet.last or signal != "quiet"):
-            self.packet.hear(age, signal)
+        packet = self.packet
+        if self.latest.listens_from:
+            if age >= packet.last or (signal != "quiet" and packet.step == "listen"):
+                packet.hear(age, signal)
+            elif signal != "quiet":
+                packet.last += 1  # of a countdown that is too long for one offer
         self.latest = self._decide(age + 1, through)
         self._answered += 1
         return self.latest
@@ -66,10 +72,12 @@ class Offers:
             return Offer(sends[-1], sends)
         if packet.step == "leave" and packet.age <= through + 1:
             return Offer(packet.age - 1, sends, then="end")
-        if packet.step != "listen" or packet.age > through:
+        if packet.step not in ("listen", "countdown") or packet.age > through:
             return Offer(min(packet.age - 1, through), sends)
-        since = max(packet.age, first)
+        since, through = max(packet.age, first), min(through, OLDEST)
         if packet.sends and packet.last <= through:
-            return Offer(packet.last, [*sends, packet.last], since)
+            return Offer(
+                packet.last, [*sends, packet.last], since, "more" if packet.step == "listen" else "countdown"
+            )
         for_good = packet.last == OLDEST and not packet.sends
         return Offer(FOREVER if for_good else min(packet.last, through), sends, since)

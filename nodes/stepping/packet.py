@@ -13,7 +13,7 @@ from math import inf, log1p
 from typing import Literal
 
 from channel_server.wire import FOREVER
-from nodes.chunk import Chunk, Heard, Listen, Signal
+from nodes.chunk import Action, Chunk, Countdown, Heard, Listen, Signal
 from nodes.loading.program import Mistake, Program
 from nodes.stepping.actions import actions
 from nodes.stepping.draws import draws
@@ -21,13 +21,14 @@ from nodes.stepping.draws import draws
 Step = Literal[
     "send",  # without listening
     "listen",  # from this age through `last`, unless a signal cuts that short
+    "countdown",  # it listens from this age and sends at `last`, which each signal puts off by one
     "resume",  # its action is over, and its protocol has yet to be asked for the next
     "pause",  # the same after many chunks; nobody looks beyond it early, which bounds their work
     "leave",  # its protocol has returned, so the age before was its last
     "fail",  # its protocol raises `mistake`, though only if the trial gets so far
     "rest",  # it is silent for good
 ]
-Diary = list[Chunk | Listen | Heard]  # all that a protocol has yielded and heard
+Diary = list[Action | Heard]  # all that a protocol has yielded and heard
 
 OLDEST = FOREVER - 1  # the last age of an action without end
 ACTIONS_PER_PAUSE = 128  # a hopeless trial ends at a pause, so stored seeds depend on this too
@@ -61,10 +62,10 @@ class Packet:
     step: Step = "resume"
     age: int = 1
     stuck: bool = False  # this send is the first of a send in every slot, for good
-    last: int = 0  # of a "listen": its last age if all stays quiet
+    last: int = 0  # of a "listen" or a "countdown": its last age if all stays quiet
     sends: bool = False  # and whether it sends then
     mistake: Mistake = field(init=False)
-    _actions: Generator[Chunk | Listen, Heard | None, None] | None = None
+    _actions: Generator[Action, Heard | None, None] | None = None
     _reply: Heard | None = None
     _taken: int = 0  # actions
     _start: int = 0  # the action under way has the ages after this through `_end`
@@ -93,7 +94,7 @@ class Packet:
 
     def hear(self, age: int, signal: Signal) -> None:
         """End its listening at that age, in which it heard `signal`."""
-        self._reply = heard = Heard(age - self._start, self.sends and age == self.last, signal)
+        self._reply = heard = Heard(age - self._start, self.sends and age >= self.last, signal)
         if self.diary is not None:
             self.diary.append(heard)
         if self._rate < inf:
@@ -120,6 +121,9 @@ class Packet:
         self._reply = None
         self._taken += 1
         self._start, self._total_before = self._end, self._total_after
+        if isinstance(action, Countdown):
+            self.step, self.last, self.sends, self._rate = "countdown", self.age + action.slots, True, inf
+            return
         self._end, self._rate, self._total_after = stretch(action, self._start, self._total_before)
         if self._draws is _NO_DRAWS and 0 < self._rate < inf:
             self._draws = draws(self.seed)

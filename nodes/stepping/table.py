@@ -9,6 +9,7 @@ from functools import lru_cache
 from itertools import islice, repeat
 from math import inf
 
+from nodes.chunk import Chunk
 from nodes.protocols.catalog import FEEDBACK
 from nodes.stepping.actions import actions
 from nodes.stepping.draws import draws, first_draws
@@ -39,6 +40,7 @@ class _Table:
         size = len(self.chunks)
         _, start, _, _, before = self.chunks[-1] if size else (0, 0, 0.0, 0.0, 0.0)
         for action in islice(self._source, ACTIONS_PER_PAUSE if size < MAX_CHUNKS else 0):
+            assert isinstance(action, Chunk)
             end, rate, after = stretch(action, start, before)
             self.chunks.append((start, end, rate, before, after))
             self.totals.append(after)

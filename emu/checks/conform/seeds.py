@@ -25,7 +25,7 @@ async def varies(protocol: Program, cost: int, behaviour: Callable[[int], Awaita
 def _first_sends(protocol: Program, cost: int, seed: int) -> tuple[int, ...]:
     sends, packet = [], Packet(Terms(protocol, cost, may_listen=True), seed)
     while packet.age <= AGES and packet.step not in ("fail", "rest"):
-        if packet.step == "listen":
+        if packet.step in ("listen", "countdown"):
             sends += [packet.last] * (packet.sends and packet.last <= AGES)
             packet.hear(packet.last, "quiet")
         else:
