@@ -33,12 +33,13 @@ def own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_reading_ahead(monkeypatch):
-    """Spare each `emu.run` of a user's code the child process that looks for exact values and warnings."""
+    """Spare each `emu.run` of a user's code the child processes that look for exact values and warnings."""
 
     def refuse(*arguments, **options):
         raise Mistake("this test does without it")
 
     monkeypatch.setattr("emu.exact.forecast.isolated", refuse)
+    monkeypatch.setattr("emu.exact.repeatability.isolated", refuse)
 
 
 @pytest.fixture

@@ -38,10 +38,11 @@ HEAD = "import math, random\nfrom emu import Move\nfrom nodes import Chunk\n"
         ("adversary", "yield Move(2); raise OSError('no')", 5, "OSError: no"),
     ],
 )
-def test_a_mistake_is_reported_once_with_its_file_and_line(role, body, line, words, capfd):
+@pytest.mark.parametrize("how", [{"simulate": True}, slow({"fast": True, "timeout": "60s"})], ids=str)
+def test_a_mistake_is_reported_once_with_its_file_and_line(role, body, line, words, how, capfd):
     write("mine.py", f"{HEAD}def mine():\n    {body}\n")
     with pytest.raises((emu.BadInput, emu.RunBroke)) as caught:
-        emu.run(nodes=4, fast=True, seed=1, timeout="60s", **{role: "mine.py:mine"})
+        emu.run(nodes=4, seed=1, **how, **{role: "mine.py:mine"})
     report = str(caught.value) + capfd.readouterr().err
     assert report.count(f"mine.py, line {line}: ") == report.count(words) == 1
 

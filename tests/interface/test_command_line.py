@@ -31,7 +31,7 @@ def test_the_document_has_the_promised_keys_and_is_what_out_stores():
 
 
 def test_piped_output_is_plain_lines():
-    text = lowball("run", "--fast", "--trials", 50, "--seed", 1).stdout
+    text = lowball("run", "--fast", "--nodes-per-process", 8, "--trials", 50, "--seed", 1).stdout
     assert "\x1b" not in text and "\r" not in text
     assert re.search(r"latency \(slots\) +[\d.]+ +[\d.]+ to [\d.]+ +425.2\n", text)
     assert re.search(r"collision cost +[\d.]+ +[\d.]+ to [1-9][\d.]+ +1.003\n", text)

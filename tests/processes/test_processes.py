@@ -171,12 +171,12 @@ def test_finished_trials_survive_a_full_disk():
 
 
 def test_a_result_is_replaced_only_on_request():
-    flags = "run", "--nodes", 1, "--fast", "--out", "run"
-    first = document(*flags, "--seed", 1)
+    flags = "run", "--nodes", 1, "--out", "run"
+    first = document(*flags, "--simulate", "--seed", 1)
     assert "--overwrite" in lowball(*flags, status=2).stderr
     lowball(*flags, "--overwrite", "--node-command", "false", status=3)
     assert json.loads(Path("run/result.json").read_text()) == first
-    second = document(*flags, "--seed", 2, "--overwrite")
+    second = document(*flags, "--simulate", "--seed", 2, "--overwrite")
     assert json.loads(Path("run/result.json").read_text()) == second != first
 
 

@@ -42,9 +42,14 @@ def test_a_script_that_uses_the_whole_python_surface():
     assert printed == (HERE / "surface.txt").read_text()
 
 
-def test_the_stored_run_passes_the_audit_replays_and_is_drawn():
+def test_the_stored_run_passes_the_audit_and_replays():
     shutil.copytree(STORED / "run", "run")
     assert "same events in 4 faithful trials" in lowball("audit", "run", "--replay").stdout
+
+
+@pytest.mark.slow
+def test_the_stored_run_is_drawn():
+    shutil.copytree(STORED / "run", "run")
     lowball("report", "run")
     assert "reactive,size=4" in Path("run/report.html").read_text()
 
@@ -53,7 +58,7 @@ def test_the_stored_run_passes_the_audit_replays_and_is_drawn():
     ("name", "grid"),
     [
         ("sweep", "--cost 4,9 --nodes 2"),
-        (
+        slow(
             "own-sweep",
             "--cost 16 --nodes 12 --nodes-per-process 12 --protocol mine.py:ramp --protocol aloha,p=0.2 "
             "--adversary script,file=waves.csv --adversary mine.py:ambush",

@@ -76,14 +76,10 @@ def test_a_stored_run_passes_the_audit_and_replays(name, flags, words):
     assert words in lowball("audit", "run", "--replay", *flags.split()).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "words"),
-    [
-        ("run", "poisson,rate=0.9"),
-        pytest.param("jammed-run", "spoiler", marks=pytest.mark.slow),
-        pytest.param("wakeup-run", "lowball", marks=pytest.mark.slow),
-        pytest.param("sweep", "aloha", marks=pytest.mark.slow),
-    ],
+    [("run", "poisson,rate=0.9"), ("jammed-run", "spoiler"), ("wakeup-run", "lowball"), ("sweep", "aloha")],
 )
 def test_what_was_stored_is_drawn(name, words):
     shutil.copytree(STORED / name, "stored")

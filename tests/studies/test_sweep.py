@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from study_support import command, table
-from support import ROOT, essence, records, stored_trials, wait_for, write
+from support import ROOT, essence, records, slow, stored_trials, wait_for, write
 
 import emu
 from emu.files.folders import claim
@@ -123,7 +123,7 @@ def test_a_released_sweep_with_nothing_to_run_keeps_its_trials_file():
     assert Path("s/trials.csv").read_bytes() == before
 
 
-@pytest.mark.parametrize("edited", [None, "trials", "means"])
+@pytest.mark.parametrize("edited", [None, "trials", slow("means")])
 def test_a_released_cell_is_resumed_only_if_its_neighbours_still_give_its_trials(edited):
     shutil.copytree(ROOT / "tests/release/own", ".", dirs_exist_ok=True)
     shutil.copytree(ROOT / "tests/stored/format-1/own-sweep", "s")

@@ -109,6 +109,7 @@ def test_a_standalone_servers_capture_is_whole_after_ctrl_c(serve):
     assert b"secret" not in Path("server.pcap").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_reported_and_leaves_whole_records():
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))

@@ -63,6 +63,7 @@ def test_a_silent_trial_ends_with_the_persons_last_move(start):
     assert_replays(2)
 
 
+@pytest.mark.slow
 def test_a_node_that_dies_while_the_person_thinks_is_named(start):
     page = Served(start, GAME)
     page.phase("waiting")
