@@ -68,6 +68,10 @@ TO_CONTROLLER = {**_TO_CLIENT, "data": TO_SERVER["data"]}
 class Rejected(Exception):
     """The peer's fault, not ours: a datagram that must change nothing. Its text is the counted reason."""
 
+    def __init__(self, reason: str, rule: str = "") -> None:
+        super().__init__(reason)
+        self.rule = rule  # the one that it broke, where the reason alone does not tell
+
 
 class Echo(Rejected):
     """A repeated answer that our own retransmission provoked, and that is therefore not counted."""
@@ -114,15 +118,18 @@ def check(message: Message, shapes: Shapes) -> Message:
             return message
     except (TypeError, LookupError):
         pass
-    raise Rejected(_fault(message, shapes))
+    raise _fault(message, shapes)
 
 
-def _fault(message: object, shapes: Shapes) -> str:
+def _fault(message: object, shapes: Shapes) -> Rejected:
     if type(message) is not tuple or len(message) < 2 or type(message[0]) is not int:
-        return "malformed"
+        return Rejected("malformed")
     if message[0] != VERSION:
-        return "other-version"
-    return "wrong-type" if type(message[1]) is str and message[1] in shapes else "unknown-kind"
+        return Rejected("other-version")
+    if type(message[1]) is not str or message[1] not in shapes:
+        return Rejected("unknown-kind")
+    types = ", ".join(each.__name__ for each in shapes[message[1]]).replace("tuple", "list")
+    return Rejected("wrong-type", f"the elements of `{message[1]}` must be exactly {types}")
 
 
 def printable(text: str, limit: int = MAX_TEXT) -> str:

@@ -1,4 +1,4 @@
-"""Whether a node's answer is one that the wire allows. Each check raises `Rejected`."""
+"""Whether a node's answer is one that the wire allows. Each check raises `Rejected` with the broken rule."""
 
 from operator import lt
 
@@ -7,40 +7,52 @@ from channel_server.wire import FOREVER, MAX_SENDS, Message, Rejected
 
 def check_plan(first: int, last: int, sends: Message, stuck: Message, through: int, size: int) -> None:
     if not (first <= last <= through or last == FOREVER):
-        raise Rejected("out-of-range")
+        raise _broken(f"`last` must be from {first} to {through}, which is `through`")
     if not (sends or stuck):
         return
-    if not {*map(type, sends + stuck)} <= {int}:
-        raise Rejected("wrong-type")
+    _check_integers(sends + stuck)
     ages, members = sends[::2], sends[1::2]
-    if not (0 < len(ages) == len(members) <= MAX_SENDS and len(stuck) <= size):
-        raise Rejected("out-of-range")
-    in_range = (
-        first <= ages[0] and ages[-1] <= min(last, through) and 0 <= min(members) <= max(members) < size
-    )
-    if not (in_range and _ascending(ages if size == 1 else tuple(zip(ages, members, strict=True)))):
-        raise Rejected("out-of-range")
-    if stuck and any(stuck.count(age) > ages.count(age) for age in stuck):
-        raise Rejected("out-of-range")
+    if len(ages) != len(members) or not 0 <= min(members, default=0) <= max(members, default=0) < size:
+        raise _broken(f"the sends must be pairs of an age and a member from 0 to {size - 1}")
+    if stuck and (len(stuck) > size or any(stuck.count(age) > ages.count(age) for age in stuck)):
+        raise _broken("each stuck age must be that of a send, and a member is stuck only once")
+    _check_sends(ages, ages if size == 1 else (*zip(ages, members, strict=True),), first, min(last, through))
 
 
 def check_offer(first: int, last: int, sends: Message, listen: int, then: str, through: int) -> None:
+    if sends:
+        _check_integers(sends)
+    if then not in ("more", "end", "stuck", "countdown"):
+        raise _broken("`then` must be more, end, stuck or countdown")
     # It has no slot only if the packet has ended, or if none was asked for.
     least = first - 1 if then == "end" or through < first else first
-    sound = least <= last <= through or (last == FOREVER and then == "more")
+    if not (least <= last <= through or (last == FOREVER and then == "more")):
+        if through < first:
+            raise _broken(f"when `through` = `age`, the offer must be empty, with `last` = {through}")
+        raise _broken(f"`last` must be from {least} to {through}, which is `through`")
     if sends:
-        if not {*map(type, sends)} <= {int}:
-            raise Rejected("wrong-type")
-        sound &= len(sends) <= MAX_SENDS and first <= sends[0] and sends[-1] <= min(last, through)
-        sound &= _ascending(sends)
-    if listen:
-        sound &= first <= listen <= min(last, through) and then in ("more", "countdown")
-        sound &= not any(listen <= age < last for age in sends)
-    ends_in_a_send = then == "stuck" or (then == "countdown" and listen)
-    if not (sound and (then in ("more", "end") or (ends_in_a_send and last in sends))):
-        raise Rejected("out-of-range")
+        _check_sends(sends, sends, first, min(last, through))
+    if listen and not (first <= listen <= min(last, through) and then in ("more", "countdown")):
+        raise _broken("`listen` must be 0, or one of its ages in an offer that says more or countdown")
+    if listen and any(listen <= age < last for age in sends):
+        raise _broken("a packet that listens may send only at `last`")
+    if then == "countdown" and not listen:
+        raise _broken("a countdown must listen")
+    if then in ("stuck", "countdown") and last not in sends:
+        raise _broken(f"an offer that says {then} must send at `last`")
 
 
-def _ascending(items: Message) -> bool:
-    """Strictly, so that no send can count twice."""
-    return all(map(lt, items, items[1:]))
+def _check_integers(items: Message) -> None:
+    if not {*map(type, items)} <= {int}:
+        raise Rejected("wrong-type", "its lists must hold only integers")
+
+
+def _check_sends(ages: Message, sends: Message, first: int, last: int) -> None:
+    if len(sends) > MAX_SENDS or not all(map(lt, sends, sends[1:])):
+        raise _broken(f"the sends must be at most {MAX_SENDS}, ascending, with none twice")
+    if not (first <= ages[0] and ages[-1] <= last):
+        raise _broken(f"the sends must be at ages from {first} to {last}")
+
+
+def _broken(rule: str) -> Rejected:
+    return Rejected("out-of-range", rule)

@@ -13,7 +13,7 @@ from channel_server import wire
 from channel_server.rules import Rules
 from channel_server.serving.served_run import Run, WrongAnswers
 from channel_server.transport.courier import IDLE_TIMEOUT_NS, Courier, Peer
-from channel_server.transport.rejections import Rejections
+from channel_server.transport.rejections import Rejections, explained
 from channel_server.transport.roster import Roster
 from channel_server.transport.stream import Stream
 from channel_server.wire import NEVER, Address, Message, Rejected, encode, printable
@@ -142,7 +142,7 @@ class Arbiter:
             try:
                 self.run.receive(peer, message, now)
             except WrongAnswers as wrong:
-                self._forget(peer, f"sent a bundle of answers that was rejected as {wrong}", now)
+                self._forget(peer, f"sent a bundle of answers that was rejected as {explained(wrong)}", now)
                 raise
 
     def _obey(self, controller: Peer, command: Message, now: int) -> None:

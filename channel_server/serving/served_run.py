@@ -88,17 +88,21 @@ class Run:
             if (trial := trials.get(message[3])) is None:
                 self._courier.repeated(peer, "stale-trial")
             if peer in self.queue.context.bundles.lanes:
-                raise Rejected("unasked")
+                raise Rejected("unasked", "a bundle must be answered with `answers`")
             trial.receive(peer, message, now)
             return
         answers, complete = self.queue.context.bundles.receive(peer, message, now)
         try:
             for answer in answers:
                 trials[wire.check(answer, wire.IN_ANSWERS)[3]].receive(peer, answer, now)
-        except (Rejected, KeyError) as error:
-            raise WrongAnswers(str(error) if isinstance(error, Rejected) else "stale-trial") from None
+        except Rejected as rejection:
+            raise WrongAnswers(str(rejection), rejection.rule) from None
+        except KeyError:
+            raise WrongAnswers("stale-trial") from None
         if not complete:
-            raise WrongAnswers("out-of-range")
+            raise WrongAnswers(
+                "out-of-range", "each question gets one answer, and `more` says if any are owed"
+            )
 
     def play(self, number: int, moves: Message) -> None:
         """Queue a trial, with its first moves."""

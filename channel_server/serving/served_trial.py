@@ -64,13 +64,13 @@ class Trial:
             return
         batch = self._seats.batches.get((peer, message[4]))
         if batch is None:
-            raise Rejected("unasked")
+            raise Rejected("unasked", "its `node` must be that of the question")
         if kind == "later":
             if not (batch.through and peer in self._bundled):
                 raise Rejected("unasked")
             self.put_off.append(batch)
         elif isinstance(batch, Packet) != (kind == "offer"):
-            raise Rejected("unasked")
+            raise Rejected("unasked", "`start` and `heard` are answered with `offer`, and nothing else is")
         elif isinstance(batch, Packet):
             self._offer(batch, message, now)
         else:
@@ -154,7 +154,7 @@ class Trial:
         elif batch.size == 1:
             last, sends, stuck = first, (first, 0) if message[6] else (), ()
         else:
-            raise Rejected("out-of-range")
+            raise Rejected("out-of-range", "a batch of several nodes must answer with `plan`")
         if batch.peer not in self._bundled:
             self._courier.answered(batch, now)
         if self._context.rules.drop:
@@ -163,8 +163,10 @@ class Trial:
 
     def _offer(self, packet: Packet, message: Message, now: int) -> None:
         turn, first, last, sends, listen, then = message[5:]
-        if turn != packet.turn:
-            self._refuse(packet, first if 0 < turn < packet.turn else 0, old=True)
+        if not 0 < turn <= packet.turn:
+            raise Rejected("out-of-range", f"its `turn` must be that of the question, {packet.turn}")
+        if turn < packet.turn:
+            self._refuse(packet, first, old=True)
         if first != packet.covered + 1 or not packet.through:
             self._refuse(packet, first, old=first == packet.covered + 1)
         check_offer(first, last, sends, listen, then, packet.through)
@@ -179,7 +181,7 @@ class Trial:
             raise Rejected("out-of-range")
         if old or first <= batch.covered:
             self._courier.repeated(batch.peer, "replayed")
-        raise Rejected("unasked")
+        raise Rejected("unasked", f"it must begin at the age asked for, and {first} was not")
 
     def _ack(self, peer: Peer, now: int) -> None:
         if self._wakes is None:

@@ -18,7 +18,7 @@ class Rejections:
     def add(self, rejection: Rejected, datagram: bytes, address: Address, now: int) -> None:
         if not isinstance(rejection, Echo):
             self.counts[str(rejection)] += 1
-        self._last[address] = str(rejection), datagram, now
+        self._last[address] = explained(rejection), datagram, now
         self._last.move_to_end(address)
         if len(self._last) > MAX_ADDRESSES:
             self._last.popitem(last=False)
@@ -37,9 +37,12 @@ class Rejections:
                 last = f"its last, {message[1]} {wire.printable(', '.join(shown))},"
         except Rejected:
             pass
-        return (
-            f"gave only wrong answers for {seconds:g} s: {last} was rejected as {reason} ({_CAUSES[reason]})"
-        )
+        return f"gave only wrong answers for {seconds:g} s: {last} was rejected as {reason}"
+
+
+def explained(rejection: Rejected) -> str:
+    """The counted reason, and the rule that was broken."""
+    return f"{rejection} ({rejection.rule or _CAUSES[str(rejection)]})"
 
 
 _CAUSES = {
@@ -48,8 +51,8 @@ _CAUSES = {
     "other-version": f"its first element must be {wire.VERSION}",
     "unknown-kind": "the wire has no such kind",
     "wrong-type": "its fields are not of the number and types that the wire gives",
-    "out-of-range": "it has an age, a count or a member that cannot be; ages count from 1",
-    "replayed": "it answers an earlier question than the open one",
+    "out-of-range": "it has an age or a count that cannot be; ages count from 1",
+    "replayed": "it answers an earlier question; `feedback` and `heard` ask for the age after theirs",
     "stale-trial": "its trial is not the one under way",
     "unasked": "it answers a question that was not asked",
     "unknown-session": "its session is not the one that joined",
