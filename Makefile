@@ -54,7 +54,7 @@ offline-base: engine $(VENV)/.core
 
 # On the stand-in, unless LOWBALL_BASE names another base.
 test-containers: engine $(VENV)/.dev $(if $(LOWBALL_BASE),,offline-base)
-	COMPOSE="$(COMPOSE)" LOWBALL_BASE=$(or $(LOWBALL_BASE),$(STAND_IN)) $(BIN)/pytest -m containers
+	COMPOSE="$(COMPOSE)" LOWBALL_BASE=$(or $(LOWBALL_BASE),$(STAND_IN)) $(BIN)/pytest --numprocesses 3 -m containers
 
 engine:
 	@docker info > /dev/null 2>&1 || { echo "error: no Docker engine answers (try: docker info)" >&2; exit 2; }

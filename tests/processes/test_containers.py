@@ -1,5 +1,6 @@
 """The compose file on a real engine. `make test-containers` prepares the base image and runs these."""
 
+import fcntl
 import json
 import os
 import re
@@ -90,9 +91,11 @@ class Project:
 def build_cache():
     """One image that outlasts the projects, so that removing theirs does not remove its layers."""
     name, base = f"lowballtest{secrets.token_hex(4)}", os.environ.get("LOWBALL_BASE", "python:3.11-slim")
-    subprocess.run(
-        ["docker", "build", "--quiet", "--build-arg", f"BASE={base}", "--tag", name, ROOT], check=True
-    )
+    with open(ROOT / "Dockerfile") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # one of pytest's workers builds, and the others reuse its layers
+        subprocess.run(
+            ["docker", "build", "--quiet", "--build-arg", f"BASE={base}", "--tag", name, ROOT], check=True
+        )
     yield
     docker("rmi", name)
 
