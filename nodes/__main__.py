@@ -8,6 +8,7 @@ import sys
 
 import uvloop
 
+from nodes.loading.kept_state import StateWatch, kept_state_warning
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake
 from nodes.process.client import NoServer, exit_on_signal, serve_nodes
@@ -34,7 +35,14 @@ def main(patience_seconds: float) -> int:
         else:
             log(f"runs {protocol.label}; gives up after {patience_seconds:g} s without a server at {server}")
         count = int(env["LOWBALL_COUNT"])
-        uvloop.run(serve_nodes(protocol, server, key, name, count, patience_seconds, None if quiet else log))
+        watch = StateWatch(protocol)
+        try:
+            uvloop.run(
+                serve_nodes(protocol, server, key, name, count, patience_seconds, None if quiet else log)
+            )
+        finally:
+            if not quiet and (changed := watch.changed()):
+                log(f"warning: {kept_state_warning(protocol.label, changed)}")
     except (Mistake, NoServer) as error:
         log(f"error: {error}")
     except Refused as error:

@@ -44,7 +44,7 @@ class Player:
         self.activated = 0
         self.finished = False  # it has made its last move
         self._adversary, self._terms = adversary, terms
-        self._moves = adversary.start(nodes=terms.nodes, cost=terms.cost, rng=rng)
+        self._rng = rng
         self._looks = not adversary.built_in
         fixed = adversary.built_in and adversary.name in OBLIVIOUS and rng is None
         self._known = _known_moves(adversary, terms) if fixed else None
@@ -57,6 +57,10 @@ class Player:
 
     def open(self) -> Order:
         """Its first move that activates anyone, with what is left of any earlier jam."""
+        try:  # an ordinary function that returns a generator runs already
+            self._moves = self._adversary.start(nodes=self._terms.nodes, cost=self._terms.cost, rng=self._rng)
+        except (Exception, SystemExit) as error:
+            raise AdversaryMistake(*self._adversary.raised(error).args) from None
         order, jam = self._ask(None), 0
         for _ in range(MAX_IDLE_MOVES):
             jam = max(jam, order.jam)
@@ -128,7 +132,7 @@ class Player:
 
     def _next_move(self, history: History | None) -> Order:
         try:
-            move = self._moves.send(history if history and takes_replies(self._moves) else None)
+            move = self._moves.send(history) if history and takes_replies(self._moves) else next(self._moves)
         except StopIteration:
             return _LAST
         except (Exception, SystemExit) as error:

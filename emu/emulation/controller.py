@@ -50,11 +50,13 @@ class Controller:
             declared, processes = await self._testbed.start()
             self._emit(Ready(declared, processes, time.monotonic() - started))
             if self._setup.manual_moves:
-                return await self._attend(self._setup.manual_moves)
-            asked = deque(map(self._ask_for, islice(numbers, ahead)))
-            while asked:
-                await self._follow(*asked.popleft())
-                asked += map(self._ask_for, islice(numbers, 1))
+                await self._attend(self._setup.manual_moves)
+            else:
+                asked = deque(map(self._ask_for, islice(numbers, ahead)))
+                while asked:
+                    await self._follow(*asked.popleft())
+                    asked += map(self._ask_for, islice(numbers, 1))
+            await self._testbed.report_kept_state()
         finally:
             if self._listener and not self._listener.cancel():
                 self._listener.exception()  # or asyncio would print it

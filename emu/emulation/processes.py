@@ -18,6 +18,7 @@ from emu.errors import RunBroke
 from emu.scenario.child_process import python_command, python_environment
 from emu.scenario.parcel import Parcel
 from nodes.process.client import LAST_WORDS
+from nodes.process.prints import CHANGED
 
 SERVER = "the channel server"
 TAIL_LINES = 10
@@ -25,7 +26,10 @@ _NOT_INHERITED = "LOWBALL_CONTROL_KEY", "LOWBALL_NODE_KEY"
 
 
 class Processes:
-    """Posts `("output", name, line)`, `("exit", name)` and `("broken", why)`."""
+    """Posts `("output", name, line)`, `("exit", name)` and `("broken", why)`.
+
+    A node that is retired first posts `("changed", name, variable)` for what its protocol has changed.
+    """
 
     def __init__(self, descriptors: int, post: Callable[[Message], None], sock: socket.socket | None) -> None:
         self._post = post
@@ -67,6 +71,10 @@ class Processes:
         """`paced_cost` is the run's C if it is paced, and otherwise None."""
         self._started.add(name)
         self._order("node", name, server, key, count, paced_cost)
+
+    def retire(self, name: str) -> None:
+        """Have a forked node name the variables that its protocol has changed, and exit."""
+        self._order("retire", name)
 
     def running(self, name: str) -> bool:
         return name in self._started and name not in self._statuses
@@ -127,7 +135,9 @@ class Processes:
             self._post(("broken", "the process that owns the nodes was killed"))
         self._unpacker.feed(data)
         for kind, *fields in self._unpacker:
-            if kind == "line":
+            if kind == "line" and fields[1].startswith(CHANGED):
+                self._post(("changed", fields[0], fields[1].removeprefix(CHANGED)))
+            elif kind == "line":
                 name, line = fields
                 self._tails[name].append(line.removeprefix(LAST_WORDS))
                 if not line.startswith(LAST_WORDS):

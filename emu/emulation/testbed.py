@@ -17,7 +17,7 @@ from emu.emulation.capacity import descriptor_limit
 from emu.emulation.processes import SERVER, Processes, node_environment
 from emu.emulation.server_link import START_SECONDS, ServerLink
 from emu.errors import BadInput, Failure, RunBroke
-from emu.results.events import Emit, Lost, Notice, Output
+from emu.results.events import Emit, KeptState, Lost, Notice, Output
 from emu.results.formatting import counted
 from emu.results.packet_names import PacketNames
 from emu.results.result import Network
@@ -25,11 +25,14 @@ from emu.scenario import parsing
 from emu.scenario.child_process import python_command
 from emu.scenario.parcel import pack
 from emu.scenario.settings import Setup
+from nodes.loading.program import NOT_A_GENERATOR
 from nodes.process.prints import SEED_MARK
 from nodes.stepping.actions import CHOOSE_FEEDBACK
 
 RECENT_TRIALS = 200  # more than the server can have under way
 EXIT_SECONDS = 1.0  # from a node's goodbye to its exit status
+RETIRING_AT_ONCE = 8  # nodes; each copies the shared memory that it looks at
+RETIRING_SECONDS = 10.0  # for them all
 _MARKED_SEED = re.compile(f"{SEED_MARK}([0-9]{{1,20}}){SEED_MARK}")
 
 
@@ -40,6 +43,7 @@ class Testbed:
             scenario.seed, scenario.nodes if scenario.until == "first" else None, RECENT_TRIALS
         )
         self._lost_any = False
+        self._own_code: dict[str, str] = {}  # the label of the user's protocol that each forked node runs
         self._setup, self._scenario, self._emit = setup, scenario, emit
         self._inbox: asyncio.Queue[Message] = asyncio.Queue()
         self._deferred: deque[Message] = deque()
@@ -122,6 +126,32 @@ class Testbed:
             else:
                 return event
 
+    async def report_kept_state(self) -> None:
+        """After the last trial, emit what a user's protocol has changed in each node. That ends the nodes."""
+        if not (self._own_code and self._processes and self._link):
+            return
+        link, self._link = self._link, None
+        await link.close()  # first, or the server would miss the nodes
+        waiting = list(self._own_code)
+        retiring: set[str] = set()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(RETIRING_SECONDS):
+                while waiting or retiring:
+                    if waiting and len(retiring) < RETIRING_AT_ONCE:
+                        if self._processes.running(name := waiting.pop()):
+                            retiring.add(name)
+                            self._processes.retire(name)
+                        continue
+                    kind, *fields = await self._inbox.get()
+                    if kind == "changed":
+                        self._emit(KeptState(self._own_code[fields[0]], fields[1]))
+                    elif kind == "output":
+                        self._relay(*fields)
+                    elif kind == "exit":
+                        retiring.discard(fields[0])
+                    elif kind == "broken":
+                        return
+
     async def close(self) -> None:
         try:
             if self._link:
@@ -201,6 +231,8 @@ class Testbed:
                     name, shlex.split(scenario.node_command), env | {"LOWBALL_SPAWNED": "1"}
                 )
             else:
+                if protocol and not protocol.built_in:
+                    self._own_code[name] = protocol.label
                 self._processes.fork_node(
                     name, self._address, self._guest_key, count, scenario.cost if scenario.slot_ns else None
                 )
@@ -212,14 +244,16 @@ class Testbed:
 
     async def _lose(self, name: str, why: str, fatal: bool, network: dict[str, Any]) -> None:
         self._emit(Network(**network))
+        self._own_code.pop(name, None)
         if self._processes and why.startswith(("failed", "was stopped", "left", "exited")):
             with suppress(TimeoutError):
                 async with asyncio.timeout(EXIT_SECONDS):
                     while self._processes.running(name):
                         self._deferred.append(await self._inbox.get())
         exit_report = self._exit_report(name, why)
-        if CHOOSE_FEEDBACK in why + exit_report:
-            raise BadInput(why.removeprefix("failed: ") if CHOOSE_FEEDBACK in why else exit_report)
+        for words in CHOOSE_FEEDBACK, NOT_A_GENERATOR:
+            if words in why + exit_report:
+                raise BadInput(why.removeprefix("failed: ") if words in why else exit_report)
         if fatal:
             raise RunBroke(f"{exit_report}\nNo node is left." if self._lost_any else exit_report)
         if not self._lost_any:

@@ -37,6 +37,10 @@ class Forecast:
     unrepeatable: bool = False
     packets: int = 0  # that its schedule activates
 
+    @property
+    def warning(self) -> str | None:
+        return self.why_not if self.unrepeatable else None
+
     def judge(self, trials: Sequence[Trial]) -> Exact:
         """The exact values, and whether the trials agree with them."""
         expectation = self.expectation

@@ -42,7 +42,7 @@ class Document:
     format: int
     status: RunStatus
     error: str | None
-    warning: str | None  # why the seed would not repeat it
+    warning: str | None  # why the seed would not repeat it, on this engine or the other
     scenario: Scenario
     trials: list[Trial]
     summary: Summary
@@ -52,6 +52,11 @@ class Document:
     lost: list[str]  # what became of each process that `--late drop` went on without
     startup_seconds: float
     ignored_default_cost: bool = False  # nobody chose C, and the protocol does not take it
+
+
+def joined(*warnings: str | None) -> str | None:
+    """The `warning` of a run that may have several."""
+    return ". ".join(filter(None, warnings)) or None
 
 
 def total_time(exact: Exact) -> Expected | None:

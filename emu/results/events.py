@@ -139,6 +139,14 @@ class Lost:
     exit_report: str
 
 
+@dataclass(frozen=True, slots=True)
+class KeptState:
+    """After the last trial: a variable that outlives a packet no longer holds what it did at the start."""
+
+    protocol: str  # its label
+    variable: str
+
+
 ChannelEvent = Activation | Jam | Start | Noise | Collision | Success | Release | Packet | Backlog
-Event = ChannelEvent | Progress | Trial | Ready | Network | Output | Notice | Lost
+Event = ChannelEvent | Progress | Trial | Ready | Network | Output | Notice | Lost | KeptState
 Emit = Callable[[Event], None]

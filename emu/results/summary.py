@@ -76,7 +76,7 @@ def remarks(result: Document) -> list[str]:
         lines += undelivered(result.trials, scenario.nodes)
     if exact.agrees:
         lines.append("The trials agree with the exact distribution.")
-    elif exact.agrees is None and exact.note and exact.note != result.warning:
+    elif exact.agrees is None and exact.note and exact.note not in (result.warning or ""):
         lines.append(sentence(exact.note if exact.latency else f"there are no exact values: {exact.note}"))
     if result.large_cost_regime is not None:
         nodes = counted(scenario.nodes, "node")

@@ -12,7 +12,8 @@ from emu.emulation.background import STOP_SECONDS, LoopFactory, emulate
 from emu.emulation.capacity import check_capacity
 from emu.errors import Failure, RunBroke
 from emu.results import run_folder
-from emu.results.events import ChannelEvent, Event, Jam, Lost, Ready
+from emu.results.document import joined
+from emu.results.events import ChannelEvent, Event, Jam, KeptState, Lost, Ready
 from emu.results.result import FORMAT, Exact, Network, Result, RunStatus, large_cost_regime
 from emu.results.trial import Trial, summarize
 from emu.runner.background_forecast import BackgroundForecast
@@ -20,6 +21,7 @@ from emu.runner.watcher import Watcher
 from emu.scenario.settings import Setup
 from emu.simulation.engine import simulate
 from nodes.loading.import_scope import remove_aliases
+from nodes.loading.kept_state import StateWatch, kept_state_warning
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake
 from nodes.loading.spelling import split_spec
@@ -39,6 +41,7 @@ class Run:
         self._trials: list[Trial] = []
         self._network = Network()
         self._lost: list[str] = []
+        self._kept_state: dict[str, set[str]] = {}  # the variables that each protocol has changed
         self._jammed = False  # by the adversary
 
     def run(self) -> Result:
@@ -92,6 +95,9 @@ class Run:
 
     def _play(self) -> None:
         setup = self._setup
+        # On real processes too for a function object, whose values the adversary may change in this process.
+        here = [each for each in [setup.protocol] if each and (setup.scenario.simulate or not each.scope)]
+        watches = {protocol: StateWatch(protocol) for protocol in here}
         if setup.protocol:
             self._forecaster.begin(setup, may_wait=True)
         detailed = bool(setup.out) or self._watcher.detailed
@@ -99,6 +105,9 @@ class Run:
             simulate(setup, self._take, detailed, self._cancelled)
         else:
             emulate(setup, self._take, detailed, self._cancelled, self._new_loop)
+        for protocol, watch in watches.items():
+            for variable in watch.changed():
+                self._take(KeptState(protocol.label, variable))
         remove_aliases()
         self._forecaster.wait(self._cancelled)
         if self._cancelled.is_set():
@@ -119,6 +128,8 @@ class Run:
             self._network = event
         elif isinstance(event, Lost):
             self._lost.append(event.exit_report)
+        elif isinstance(event, KeptState):
+            self._kept_state.setdefault(event.protocol, set()).add(event.variable)
         elif isinstance(event, Ready):
             self._begin(event)
         self._watcher.event(event)
@@ -150,11 +161,12 @@ class Run:
     def _snapshot(self, status: RunStatus, error: str | None) -> Result:
         scenario = self._setup.scenario
         known = None if status == "running" else self._forecaster.forecast
+        kept_state = [kept_state_warning(*each) for each in sorted(self._kept_state.items())]
         return Result(
             format=FORMAT,
             status=status,
             error=error,
-            warning=known.why_not if known and known.unrepeatable else None,
+            warning=joined(known.warning if known else None, *kept_state),
             scenario=scenario,
             trials=self._trials,
             summary=summarize(self._trials, scenario),

@@ -10,7 +10,7 @@ from emu.results.events import Emit
 from emu.results.recorder import Recorder
 from emu.scenario.settings import Setup
 from emu.simulation.model import Model
-from nodes.loading.program import Mistake
+from nodes.loading.program import NOT_A_GENERATOR, Mistake
 from nodes.stepping.actions import Listens
 from nodes.stepping.packet import Packet, Terms
 from nodes.stepping.table import new_packets
@@ -67,6 +67,8 @@ def simulate_trial(setup: Setup, number: int, emit: Emit, detailed: bool, check:
     except Listens as mistake:
         raise BadInput(str(mistake)) from None
     except Mistake as mistake:
+        if NOT_A_GENERATOR in str(mistake):
+            raise BadInput(str(mistake)) from None
         raise RunBroke(f"the protocol failed in trial {number}: {mistake}") from None
     woken = 0 if reason or terms.leaves else scenario.nodes
     wall_seconds = time.monotonic() - started

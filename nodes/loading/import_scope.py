@@ -10,7 +10,7 @@ import importlib
 import os
 import sys
 from binascii import crc32
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.machinery import FrozenImporter, ModuleSpec, PathFinder
 from importlib.util import module_from_spec, resolve_name, spec_from_file_location
 from types import FrameType, ModuleType
@@ -41,6 +41,8 @@ class ImportScope:
         self.title, self.first_path = title, list(path)
         self.sources = dict(sources)
         self.modules: dict[str, ModuleType] = {}
+        self.on_import: Callable[..., None] | None = None  # is given all modules, once an import is over
+        self._importing = 0  # how many modules are running, one within another
         self._shared: set[str] = set()
         self._prefix = f"_lowball_{crc32(os.fsencode(title)):08x}_"
         self._sys = _stand_in(sys, path=list(path))
@@ -102,12 +104,17 @@ class ImportScope:
             # It may be named so by chance, like a protocol in `random.py`, so it hides only what it defines.
             vars(module)["__getattr__"] = lambda key: getattr(importlib.import_module(name), key)
         sys.modules[private] = module
+        self._importing += 1
         try:
             self._execute(module, source)
         except BaseException:
             del self.modules[name]
             raise
+        finally:
+            self._importing -= 1
         self.modules[name] = sys.modules.get(private, module) if self._replaced(private) else module
+        if self.on_import and not self._importing:
+            self.on_import(*self.modules.values())
         return self.modules[name]
 
     def add(self, name: str) -> ModuleType:
@@ -120,14 +127,14 @@ class ImportScope:
 
     def _replaced(self, private: str) -> bool:
         """A module may put another object in its place. Another load of the same file is not that."""
-        return _scope_of(getattr(sys.modules.get(private), "__dict__", {})) is None
+        return scope_of(getattr(sys.modules.get(private), "__dict__", {})) is None
 
     def _execute(self, module: ModuleType, source: Source) -> None:
         exec(compile(source.content, source.path or "", "exec", dont_inherit=True), vars(module))
         self._builtins.update(vars(builtins) | self._builtins)  # it may have added some, as gettext does
 
     def _reload(self, module: ModuleType) -> ModuleType:
-        if _scope_of(vars(module)) is not self:
+        if scope_of(vars(module)) is not self:
             return importlib.reload(module)
         if source := self.sources.get(module.__name__.removeprefix(self._prefix)):
             self._execute(module, source)
@@ -250,16 +257,17 @@ def remove_aliases() -> None:
 
 def _running_scope() -> ImportScope | None:
     frame: FrameType | None = sys._getframe()
-    while frame and not _scope_of(frame.f_globals):
+    while frame and not scope_of(frame.f_globals):
         frame = frame.f_back
-    return _scope_of(frame.f_globals) if frame else None
+    return scope_of(frame.f_globals) if frame else None
 
 
 def _a_library_has(name: str) -> bool:
     return PathFinder.find_spec(name, [f for f in sys.path if is_library(os.path.join(f, name))]) is not None
 
 
-def _scope_of(names: Mapping[str, Any]) -> ImportScope | None:
+def scope_of(names: Mapping[str, Any]) -> ImportScope | None:
+    """The scope of the module with these globals, if it has one."""
     given = names.get("__builtins__")
     return given.get("__import_scope__") if isinstance(given, dict) else None
 

@@ -15,7 +15,7 @@ from random import Random
 from nodes.loading.import_scope import ImportScope, Source, remove_aliases
 from nodes.loading.libraries import is_users
 from nodes.loading.mistakes import Mistake, did_you_mean, locate
-from nodes.loading.program import Function, Program
+from nodes.loading.program import Function, Program, not_a_generator, parameters_of
 from nodes.loading.spelling import read_value, split_spec
 from nodes.protocols.catalog import PROTOCOLS
 
@@ -62,7 +62,7 @@ def with_parameter(program: Program, key: str, text: str, offered: Collection[st
     name, own = program.name, _own_parameters(program)
     if key in offered:
         raise Mistake(f"{key} is not a parameter of {name}: the run supplies it")
-    declared = inspect.signature(program.function).parameters.values()
+    declared = parameters_of(program.function).values()
     if key not in own and not any(parameter.kind is parameter.VAR_KEYWORD for parameter in declared):
         raise Mistake(f"{name} has no parameter {key!r}; {did_you_mean(key, own)}")
     value = read_value(f"{name}: {key}", text, own.get(key), strict=program.built_in)
@@ -101,11 +101,14 @@ def _new(
         inner = function.func if isinstance(function, functools.partial) else function
         name = next((key for key, known in built_in.items() if known is function), "")
         name = name or f"<python>:{getattr(inner, '__name__', type(inner).__name__)}"
-    if not (callable(function) and inspect.isgeneratorfunction(inspect.unwrap(function))):
-        code = getattr(function, "__code__", None)
-        where = f"{code.co_filename}, line {code.co_firstlineno}: " if code else ""
-        raise Mistake(f"{where}{name} is not a generator function: it must `yield` (or `yield from`)")
-    wants = tuple(key for key in offered if key in inspect.signature(function).parameters)
+    # What any other function returns shows only when a trial calls it.
+    if inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function):
+        raise not_a_generator(name, function)
+    try:
+        declared = parameters_of(function)
+    except (TypeError, ValueError):  # it cannot be called, or is one of Python's own
+        raise not_a_generator(name, function) from None
+    wants = tuple(key for key in offered if key in declared)
     program = Program(name, function, {}, wants, name in built_in, scope)
     for key, text in texts.items():
         program = with_parameter(program, key, text, offered)
@@ -115,7 +118,7 @@ def _new(
 def _own_parameters(program: Program) -> dict[str, inspect.Parameter]:
     return {
         key: parameter
-        for key, parameter in inspect.signature(program.function).parameters.items()
+        for key, parameter in parameters_of(program.function).items()
         if key not in program.wants
         and parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
     }

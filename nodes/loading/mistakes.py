@@ -42,10 +42,15 @@ def locate(error: BaseException) -> str:
     if isinstance(error, SyntaxError) and error.filename:
         users, text = [*users, (error.filename, error.lineno or 1)], error.msg
     kind = "" if isinstance(error, Mistake) else f"{type(error).__name__}: "
-    report = _places(users or frames[-1:]) + kind + _PRIVATE_PREFIX.sub("", text)
+    report = _places(users or frames[-1:]) + kind + plain_names(text)
     if _size(report) <= REPORT_BYTES:
         return report
     return report.encode(errors="replace")[:REPORT_BYTES].decode(errors="ignore") + "..."
+
+
+def plain_names(text: str) -> str:
+    """The text without the prefix that keeps a program's modules apart from the caller's."""
+    return _PRIVATE_PREFIX.sub("", text)
 
 
 def _places(frames: list[tuple[str, int]]) -> str:

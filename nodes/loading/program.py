@@ -12,9 +12,24 @@ from nodes.loading.import_scope import ImportScope, remove_aliases
 from nodes.loading.mistakes import Mistake, locate
 from nodes.loading.spelling import join_spec
 
-__all__ = ["Function", "Mistake", "Parcel", "Program"]
+__all__ = ["NOT_A_GENERATOR", "Function", "Mistake", "Parcel", "Program", "not_a_generator", "parameters_of"]
 
 Function = Callable[..., Any]
+NOT_A_GENERATOR = "is not a generator function: it must `yield` (or `yield from`), or return a generator"
+
+
+def parameters_of(function: Function) -> Mapping[str, inspect.Parameter]:
+    if sys.version_info >= (3, 14):  # it evaluates annotations now, and they may name what was never imported
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF).parameters
+    return inspect.signature(function).parameters
+
+
+def not_a_generator(name: str, function: object) -> Mistake:
+    code = getattr(function, "__code__", None)
+    where = f"{code.co_filename}, line {code.co_firstlineno}: " if code else ""
+    return Mistake(f"{where}{name} {NOT_A_GENERATOR}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +45,12 @@ class Program:
     @property
     def spec(self) -> str:
         """Text that loads it again."""
-        return join_spec(self.name, self.parameters, inspect.signature(self.function).parameters)
+        return join_spec(self.name, self.parameters, parameters_of(self.function))
 
     @property
     def label(self) -> str:
         """Text that is the same wherever its file lies and however its parameters were spelled."""
-        declared = inspect.signature(self.function).parameters
+        declared = parameters_of(self.function)
         changed = {
             key: int(value) if type(value) is float and value.is_integer() else value
             for key, value in sorted(self.parameters.items())
@@ -51,6 +66,8 @@ class Program:
     def start(self, **offered: object) -> Generator[Any, Any, Any]:
         given = {name: offered[name] for name in self.wants}
         generator: Generator[Any, Any, Any] = self.function(**given, **self.parameters)
+        if not hasattr(generator, "__next__"):
+            raise not_a_generator(self.name, self.function)
         return generator
 
     def raised(self, error: BaseException) -> Mistake:

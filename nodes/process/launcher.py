@@ -4,7 +4,8 @@ The controller writes orders to its standard input and reads reports from its st
 End of input, which even a controller's SIGKILL causes, is the order to end everything. Python nodes are
 forked from here, which is far cheaper than a new interpreter each; so this process has no loop or thread.
 
-Orders: exec(name, argv, env, fd), load(parcel, path), node(name, server, key, count, paced_cost).
+Orders: exec(name, argv, env, fd), load(parcel, path), node(name, server, key, count, paced_cost),
+retire(name), which has a forked node print what its protocol has changed, and exit.
 Reports: line(name, text), exit(name, status), error(text).
 """
 
@@ -28,10 +29,11 @@ from typing import Any, NoReturn
 import msgpack
 import uvloop
 
+from nodes.loading.kept_state import SHOWN_NAMES, StateWatch
 from nodes.loading.program import Mistake, Program
 from nodes.process import reaping, reseeding
 from nodes.process.client import LAST_WORDS, serve_nodes
-from nodes.process.prints import prepare_node_process
+from nodes.process.prints import CHANGED, prepare_node_process
 from nodes.process.rehearsal import rehearse
 
 MAX_LINE_BYTES = 2000
@@ -52,7 +54,8 @@ class Launcher:
         self._selector = selectors.DefaultSelector()
         self._children: dict[int, _Child] = {}
         self._commands: list[subprocess.Popen[bytes]] = []  # kept, or subprocess would reap them itself
-        self._loaded: tuple[Program, list[Any]] | None = None
+        self._loaded: tuple[Program, StateWatch] | None = None
+        self._generators: list[Any] = []  # the random ones, which each node reseeds
         self._load_order: tuple[Any, ...] = ()
         self._rehearsed = False
         self._protocol_files: set[int] = set()  # descriptors that it opened as it loaded
@@ -93,6 +96,10 @@ class Launcher:
             self._preload(fields)
             return
         name = fields[0]
+        if kind == "retire":
+            for pid in (pid for pid, child in self._children.items() if child.name == name):
+                os.kill(pid, signal.SIGUSR2)
+            return
         output, sink = os.pipe()
         self._highest = max(self._highest, output, sink)
         try:
@@ -110,6 +117,9 @@ class Launcher:
         """Load before the forks so that they share the memory, and freeze it so that they go on sharing."""
         before = _open_descriptors()
         self._load_order, self._loaded = order, _load(*order)
+        if not self._loaded[0].built_in:
+            gc.unfreeze()
+            self._generators = reseeding.generators()
         self._protocol_files = _open_descriptors() - before
         self._highest = max(self._highest, *before, *self._protocol_files)
         if threading.active_count() > 1:
@@ -157,8 +167,10 @@ class Launcher:
             for below, above in pairwise([2, *sorted(self._protocol_files), self._highest + 1]):
                 os.closerange(below + 1, above)
             prepare_node_process()
-            protocol, generators = self._loaded or _load(*self._load_order)
-            reseeding.reseed(generators)
+            protocol, watch = self._loaded or _load(*self._load_order)
+            reseeding.reseed(self._generators + ([] if self._loaded else reseeding.generators()))
+            watch.note_generators()
+            signal.signal(signal.SIGUSR2, lambda *_: _retire(watch))
             rehearse(protocol, paced_cost, 3)
             uvloop.run(serve_nodes(protocol, server, key, name, count, math.inf))
         except BaseException as error:
@@ -197,11 +209,19 @@ class Launcher:
         self._reports.write(msgpack.packb(report))
 
 
-def _load(parcel: bytes, path: list[bytes]) -> tuple[Program, list[Any]]:
-    """Return the protocol, and the random generators that it may draw from."""
+def _load(parcel: bytes, path: list[bytes]) -> tuple[Program, StateWatch]:
     sys.path += [folder for folder in map(os.fsdecode, path) if folder not in sys.path]
     protocol: Program = pickle.loads(parcel).unpack()
-    return protocol, [] if protocol.built_in else reseeding.generators()
+    return protocol, StateWatch(protocol)
+
+
+def _retire(watch: StateWatch) -> NoReturn:
+    """Looking at the values copies the memory that the nodes share, so it is the last thing a node does."""
+    try:
+        for name in watch.changed()[: SHOWN_NAMES + 1]:
+            os.write(2, f"\n{CHANGED}{name}\n".encode(errors="replace"))
+    finally:
+        os._exit(0)
 
 
 def _open_descriptors() -> set[int]:

@@ -9,6 +9,7 @@ from nodes.stepping.packet import Packet
 
 # A node knows a packet by its seed alone. It puts that between two of these, for the controller to look up.
 SEED_MARK = "\x1e"
+CHANGED = "\0\0"  # starts a line that is no print, but the name of a variable that the protocol has changed
 
 
 class Labelled:

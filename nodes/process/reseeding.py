@@ -2,14 +2,14 @@
 
 import gc
 import random
-import sys
 from typing import Any
+
+from nodes.loading.fingerprint import generator_kinds
 
 
 def generators() -> list[Any]:
-    """Python's and numpy's, wherever in this process they are kept."""
-    numpy = sys.modules.get("numpy.random")
-    kinds = (random.Random, numpy.BitGenerator, numpy.RandomState) if numpy else (random.Random,)
+    """Python's and numpy's, wherever in this process they are kept, unless `gc.freeze` has hidden them."""
+    kinds = generator_kinds()
     return [each for each in gc.get_objects() if issubclass(type(each), kinds)]
 
 
@@ -19,5 +19,5 @@ def reseed(found: list[Any]) -> None:
             random.Random.seed(generator)
         elif hasattr(generator, "get_state"):  # it keeps a normal draw in hand
             generator.set_state(generator.get_state(legacy=False) | {"has_gauss": 0})
-        else:
+        elif hasattr(generator, "state"):  # and not a `Generator`, whose state is in its `BitGenerator`
             generator.state = type(generator)().state

@@ -19,10 +19,12 @@ def p():
 
 
 @pytest.mark.usefixtures("no_reading_ahead")
-def test_forked_nodes_share_no_generator(capfd):
+@pytest.mark.parametrize("more", ["", "threading.Thread(target=threading.Event().wait, daemon=True).start()"])
+def test_forked_nodes_share_no_generator(more, capfd):
     write(
         "m.py",
-        f"""{HEAD}import numpy
+        f"""{HEAD}import numpy, threading
+{more}
 draws = numpy.random.random, numpy.random.default_rng(1).random, random.Random(1).random, numpy.random.normal
 numpy.random.normal()
 def p():
@@ -30,7 +32,7 @@ def p():
     yield Chunk(math.inf, 0.3)
 """,
     )
-    emu.run(protocol="m.py:p", nodes=3, fast=True, seed=1)
+    assert "`draws`" in emu.run(protocol="m.py:p", nodes=3, fast=True, seed=1).warning
     drawn = [line.partition("drew")[2].split() for line in capfd.readouterr().err.splitlines()]
     assert [len(set(column)) for column in zip(*drawn, strict=True)] == [3] * 4
 

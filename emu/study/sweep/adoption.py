@@ -93,7 +93,7 @@ def _same_trials(cell: Cell, job: Job) -> bool:
             raise _Differs
 
     try:
-        return run_cell(job.setup, compare) is None
+        return run_cell(job.setup, compare).error is None
     except _Differs:
         return False
 

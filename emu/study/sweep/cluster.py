@@ -15,13 +15,13 @@ from emu.errors import BadInput, RunBroke
 from emu.results.trial import Trial
 from emu.scenario.flags import Given, Settings
 from emu.scenario.parcel import Parcel
-from emu.study.sweep.job import Job, prepare_cell, run_cell
+from emu.study.sweep.job import Ending, Job, prepare_cell, run_cell
 from nodes.loading.program import Mistake
 
 ANSWER_SECONDS = 10  # for the scheduler
 WORKER_SECONDS = 30  # for a cluster to get a worker, or to replace its last one
 POLL_SECONDS = 0.5
-Outcome = tuple[list[Trial], str | None]  # and why it failed, if it did
+Outcome = tuple[list[Trial], Ending]
 _RESUME = "the finished cells are stored, and the same command resumes the sweep"
 
 
@@ -66,7 +66,7 @@ class Cluster:
             outcome: Outcome | str = future.result()
         except Exception as error:  # its workers kept dying
             self._check()
-            return [], f"the cluster could not run it: {_briefly(error)}"
+            return [], Ending(f"the cluster could not run it: {_briefly(error)}")
         if isinstance(outcome, str):
             raise RunBroke(f"a worker lacks this version of lowball-emu ({outcome}); install it on every one")
         return outcome
@@ -166,5 +166,5 @@ def _on_worker(parcels: dict[str, Parcel], settings: Settings, first_trial: int)
     try:
         programs = {role: Given(parcel.unpack(), f"--{role}") for role, parcel in parcels.items()}
     except Mistake as mistake:
-        return [], f"a worker could not load it: {mistake}"
+        return [], Ending(f"a worker could not load it: {mistake}")
     return trials, run_cell(prepare_cell(settings | programs, first_trial), trials.append)

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from emu.errors import BadInput, need_extra
+from emu.results.document import joined
 from emu.results.events import Progress
 from emu.results.trial import Trial
 from emu.scenario.flags import from_flags
@@ -15,7 +16,7 @@ from emu.study.sweep.cluster import Cluster, connect
 from emu.study.sweep.folder import open_store, stored_max_slots
 from emu.study.sweep.forecasts import Forecasts
 from emu.study.sweep.grid import Grid
-from emu.study.sweep.job import Job, run_cell
+from emu.study.sweep.job import Ending, Job, run_cell
 
 
 class SweepWatcher:
@@ -65,14 +66,16 @@ def run_sweep(
             watcher.advanced(1)
 
         forecasts = Forecasts(jobs)
-        for job, error in _run(jobs, keep, watcher, cluster):
+        for job, (error, kept_state) in _run(jobs, keep, watcher, cluster):
             cell = jobs[job]
             if error:
                 store.failed(cell, error)
                 watcher.advanced(max(0, grid.trials - len(cell.trials)))
             else:
                 known = forecasts.of(job)
-                store.done(cell, known.judge(cell.trials), known.why_not if known.unrepeatable else None)
+                # A cell that is resumed still holds the trials that had a warning.
+                warning = joined(known.warning, kept_state) if kept_state else cell.warning or known.warning
+                store.done(cell, known.judge(cell.trials), warning)
             watcher.finished(sweep, cell)
     return sweep, list(points)
 
@@ -94,12 +97,18 @@ def _run(
     keep: Callable[[Cell, Trial], None],
     watcher: SweepWatcher,
     cluster: Cluster | None,
-) -> Iterator[tuple[Job, str | None]]:
+) -> Iterator[tuple[Job, Ending]]:
     if cluster is None:
+        # Simulated cells share their protocol's variables, so a later one starts from what was changed.
+        kept_state: dict[int, str | None] = {}
         for job, cell in jobs.items():
-            yield job, run_cell(job.setup, partial(keep, cell), partial(watcher.working, cell))
+            error, warning = run_cell(job.setup, partial(keep, cell), partial(watcher.working, cell))
+            if cell.key.simulate:
+                function = id(job.point.protocol.program.function)
+                warning = kept_state[function] = warning or kept_state.get(function)
+            yield job, Ending(error, warning)
         return
-    for job, (trials, error) in cluster.run(list(jobs), watcher.working):
+    for job, (trials, ending) in cluster.run(list(jobs), watcher.working):
         for trial in trials:
             keep(jobs[job], trial)
-        yield job, error
+        yield job, ending

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from emu.errors import BadInput, Failure
 from emu.results.events import Event, Progress
@@ -47,18 +48,22 @@ def prepare_cell(settings: Settings, first_trial: int) -> Setup | BadInput:
         return error
 
 
+class Ending(NamedTuple):
+    error: str | None = None  # why the cell failed
+    warning: str | None = None  # about state that its protocol kept between packets
+
+
 def run_cell(
     setup: Setup | BadInput, keep: Callable[[Trial], None], progress: Callable[[Progress], None] | None = None
-) -> str | None:
-    """Return why it failed, if it did."""
+) -> Ending:
     if isinstance(setup, BadInput):
-        return str(setup)
+        return Ending(str(setup))
+    if setup.first_trial >= setup.scenario.trials:
+        return Ending()
     try:
-        if setup.first_trial < setup.scenario.trials:
-            Run(setup, _Keeper(keep, progress)).run()
+        return Ending(warning=Run(setup, _Keeper(keep, progress)).run().warning)
     except Failure as error:
-        return str(error)
-    return None
+        return Ending(str(error))
 
 
 class _Keeper(Watcher):

@@ -1,6 +1,5 @@
 """The protocols or adversaries of a sweep: each is loaded once, and then given its varied parameters."""
 
-import inspect
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ from emu.scenario.parcel import Parcel, identity, pack
 from emu.study.sweep.cells import Role, Value
 from nodes.loading.loader import load_protocol
 from nodes.loading.mistakes import Mistake, did_you_mean
-from nodes.loading.program import Function, Program
+from nodes.loading.program import Function, Program, parameters_of
 from nodes.loading.spelling import takes_text
 from nodes.protocols.catalog import PROTOCOLS
 
@@ -45,7 +44,7 @@ def load_programs(role: Role, named: Sequence[Given], axes: Axes) -> Loaded:
 
 def is_text(bases: Loaded, key: str) -> bool:
     """Whether any of the programs declares that parameter as text."""
-    declared = (inspect.signature(base.function).parameters.get(key) for _, base in bases)
+    declared = (parameters_of(base.function).get(key) for _, base in bases)
     return any(parameter and takes_text(parameter) for parameter in declared)
 
 
@@ -140,9 +139,9 @@ def _name(given: Given, program: Program) -> str:
 
 
 def _own_parameters(program: Program) -> list[str]:
-    return [key for key in inspect.signature(program.function).parameters if key not in program.wants]
+    return [key for key in parameters_of(program.function) if key not in program.wants]
 
 
 def _takes(program: Program, key: str) -> bool:
-    declared = inspect.signature(program.function).parameters
+    declared = parameters_of(program.function)
     return key in declared or any(each.kind is each.VAR_KEYWORD for each in declared.values())
