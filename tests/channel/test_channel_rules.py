@@ -5,7 +5,7 @@ import time
 
 import pytest
 from sockets import Puppet
-from support import essence, records, slow
+from support import essence, records
 
 import emu
 from emu import Move
@@ -14,12 +14,13 @@ from nodes import Chunk
 pytestmark = pytest.mark.usefixtures("no_reading_ahead")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "adversary"),
     [
-        slow("lowball", "uniform,span=4"),
+        ("lowball", "uniform,span=4"),
         ("decrease-slowly", "reactive,size=3"),
-        slow("backoff", "drip,every=2,size=6"),
+        ("backoff", "drip,every=2,size=6"),
     ],
 )
 def test_one_seed_gives_the_same_trials_in_every_mode(protocol, adversary):

@@ -41,6 +41,7 @@ def test_delay_is_real_and_in_both_directions():
     assert result.trials[0].wall_seconds >= 0.12
 
 
+@pytest.mark.slow
 def test_standalone_parts_behind_a_lossy_relay(serve, start):
     with Relay(serve().address, loss=0.2, duplicate=0.1, jitter=0.003) as relay:
         for count in 1, 3, 4:
@@ -160,6 +161,7 @@ def test_a_standalone_server_forgets_those_that_are_gone(serve, start):
     assert essence(emu.run(**SCENARIO, server=server.address, spawn=0, timeout="60s")) == clean()
 
 
+@pytest.mark.slow
 def test_nodes_of_another_protocol_are_left_out_and_named(serve, start):
     server = serve()
     start("node", "--server", server.address, "--protocol", "aloha", "--name", "other")

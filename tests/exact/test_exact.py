@@ -10,7 +10,7 @@ from exact_values import ROWS
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import document, lowball
+from support import document, lowball, slow
 
 from emu.adversary.activation_file import read_script
 from emu.exact.ages import AgeTable
@@ -239,7 +239,7 @@ def test_tune_beats_the_coarse_grid():
     assert "bound on n" in found["note"] and "outside the theorem" in found["note"]
 
 
-@pytest.mark.parametrize("protocol", ["lowball", "aloha", "decrease-slowly"])
+@pytest.mark.parametrize("protocol", ["lowball", slow("aloha"), slow("decrease-slowly")])
 def test_attack_is_at_least_as_bad_as_every_fixed_built_in(protocol):
     found = attack(AgeTable(load_protocol(protocol), 4), 130, effort=1_000_000)
     assert {"batch", "pair", "drip"} <= set(found.built_in)

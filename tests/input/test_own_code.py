@@ -129,6 +129,7 @@ def test_a_stored_scenario_runs_again_from_python():
     assert essence(emu.run(**vars(result.scenario))) == essence(result)
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(start):
     code = f"{HEAD}import emu\nwait = 4\ndef mine():\n    yield Chunk(wait, 0)\n    yield Chunk(1, 1)\n"
     write("script.py", code + "print('latency', emu.run(protocol=mine, nodes=1).trials[0].latency)\n")

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import write
+from support import slow, write
 
 import emu
 from emu.checks.replay import first_difference
@@ -43,7 +43,7 @@ def test_only_what_needs_quotes_gets_them():
 
 
 @pytest.mark.usefixtures("no_reading_ahead")
-@pytest.mark.parametrize("folder", ["n=2,c=16", 'a.py:b,k="c" ', os.fsdecode(b"caf\xe9")], ids=ascii)
+@pytest.mark.parametrize("folder", [slow("n=2,c=16"), 'a.py:b,k="c" ', os.fsdecode(b"caf\xe9")], ids=ascii)
 def test_a_run_in_any_folder_is_stored_and_runs_again(folder, monkeypatch):
     write(f"{folder}/m.py", PROTOCOL)
     write(f"{folder}/s.csv", "slot,count\n1,2\n")

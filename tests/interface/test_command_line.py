@@ -39,6 +39,7 @@ def test_piped_output_is_plain_lines():
         assert words in text
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_the_live_view():
     ours, theirs = pty.openpty()
     flags = ["run", "--nodes=8", "--cost=16", "--slot=50ms", "--seed=27", "--trials=2"]

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import document, essence, lowball, write
+from support import document, essence, lowball, slow, write
 
 import emu
 from emu import Move
@@ -35,7 +35,7 @@ def test_breakpoints_stop_in_a_protocol_and_an_adversary():
     assert json.loads(done.stdout)["trials"][0]["latency"] == 1
 
 
-@pytest.mark.parametrize(("role", "status"), [("protocol", 3), ("adversary", 2)])
+@pytest.mark.parametrize(("role", "status"), [("protocol", 3), slow("adversary", 2)])
 def test_on_real_processes_a_breakpoint_says_to_simulate(role, status):
     write("stops.py", STOPS)
     error = lowball("run", "--nodes", 1, f"--{role}", f"stops.py:{role}", status=status).stderr
@@ -130,6 +130,7 @@ def test_other_cores_give_the_same_trials_even_if_they_fail(monkeypatch, sound):
     assert len(here) < 150 if sound else len(here) == 299
 
 
+@pytest.mark.slow
 def test_it_runs_with_standard_output_closed():
     lowball("run", "--fast", "--nodes", 2, "--out", "run", preexec_fn=lambda: os.close(1))
     assert json.loads(Path("run/result.json").read_text())["status"] == "finished"

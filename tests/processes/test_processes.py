@@ -33,7 +33,7 @@ def assert_trials_survive(status):
 
 @pytest.mark.parametrize(
     ("blow", "words"),
-    [(signal.SIGKILL, "was killed by SIGKILL (exit status -9)"), (signal.SIGSTOP, "stopped or stuck")],
+    [(signal.SIGKILL, "was killed by SIGKILL (exit status -9)"), slow(signal.SIGSTOP, "stopped or stuck")],
 )
 def test_a_node_that_is_killed_or_stopped_ends_the_run(start, blow, words):
     run = under_way(start, "--timeout", "3s")
@@ -71,6 +71,7 @@ def test_a_node_that_raises_exits_or_loops_is_named_with_its_last_lines(start, f
     run.assert_no_descendants()
 
 
+@pytest.mark.slow
 def test_under_drop_the_run_goes_on_and_is_marked(start):
     flags = "--nodes", 3, "--protocol", "aloha,p=0.3", "--cost", 2, "--slot", "10ms", "--late", "drop"
     run = start("run", *flags, "--trials", 100, "--seed", 1, "--out", "run", "--json")
@@ -99,7 +100,7 @@ def test_the_end_of_the_controller_leaves_the_trials_and_no_process(start, blow,
     assert_trials_survive(stored)
 
 
-@pytest.mark.parametrize("victim", ["channel_server", "nodes.process.launcher"])
+@pytest.mark.parametrize("victim", ["channel_server", slow("nodes.process.launcher")])
 def test_the_death_of_the_server_or_the_launcher_ends_the_run(start, victim):
     run = under_way(start)
     [pid] = set(run.family(victim)) - set(run.family("lowball-node"))
@@ -164,6 +165,7 @@ def limit(kind, soft, hard=None):
     return lambda: resource.setrlimit(kind, (soft, hard or soft))
 
 
+@pytest.mark.slow
 def test_finished_trials_survive_a_full_disk():
     done = lowball(*ENDLESS, status=3, preexec_fn=limit(resource.RLIMIT_FSIZE, 20_000))
     assert "cannot write" in done.stderr
@@ -188,7 +190,7 @@ def test_a_low_soft_limit_on_descriptors_is_raised():
 
 @pytest.mark.parametrize(
     ("kind", "words"),
-    [(resource.RLIMIT_NOFILE, "file descriptors"), (resource.RLIMIT_NPROC, "limit on processes")],
+    [(resource.RLIMIT_NOFILE, "file descriptors"), slow(resource.RLIMIT_NPROC, "limit on processes")],
 )
 def test_a_hard_limit_is_refused_before_spawning(kind, words):
     error = lowball("run", "--nodes", 500, status=2, preexec_fn=limit(kind, 100)).stderr

@@ -37,6 +37,7 @@ def test_a_released_seed_gives_the_same_trials(pin, engine):
     assert hashlib.sha256(json.dumps(events).encode()).hexdigest() == pin["events"]
 
 
+@pytest.mark.slow
 def test_a_script_that_uses_the_whole_python_surface():
     printed = subprocess.check_output([sys.executable, "surface.py"], text=True)
     assert printed == (HERE / "surface.txt").read_text()

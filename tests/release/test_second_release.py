@@ -19,7 +19,7 @@ import emu
 HERE = Path(__file__).parent / "second"
 STORED = ROOT / "tests/stored/second-release"
 PINS = records(HERE / "trials.jsonl")
-QUICK_ON_REAL_PROCESSES = {226, 242, 246, 252, 265, 269, 280, 285}  # by seed
+QUICK_ON_REAL_PROCESSES = {226, 242, 252, 265, 269}  # by seed
 
 
 @pytest.fixture(autouse=True)
