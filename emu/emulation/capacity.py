@@ -1,11 +1,11 @@
 """Refuse, before spawning anything, a run that this machine cannot hold."""
 
 import resource
-from pathlib import Path
 
 import psutil
 
 from emu.errors import BadInput
+from emu.files import cgroups
 from emu.scenario.settings import Scenario
 
 MAX_PROCESSES = 20_000  # each takes one of the some 28,000 ephemeral ports
@@ -33,8 +33,7 @@ def check_capacity(scenario: Scenario) -> None:
         "the limit on node processes": MAX_PROCESSES,
         "the limit on file descriptors (ulimit -Hn)": _hard(resource.RLIMIT_NOFILE) - SPARE_DESCRIPTORS,
         "the limit on processes (ulimit -Hu)": _hard(resource.RLIMIT_NPROC) - SPARE_PROCESSES,
-        "the container's limit on processes": _cgroup_room("pids", "pids.max", "pids.current")
-        - SPARE_PROCESSES,
+        "the container's limit on processes": int(min(cgroups.free_processes(), UNLIMITED)) - SPARE_PROCESSES,
         "the free memory": memory // PROCESS_BYTES,
     }
     cause, room = min(rooms.items(), key=lambda item: item[1])
@@ -55,28 +54,9 @@ def _limit(reported: int) -> int:
     return reported if 0 <= reported < 1 << 31 else UNLIMITED
 
 
-def _number(path: str, label: str = "") -> int | None:
-    try:
-        return int(Path(path).read_text().partition(label)[2].split()[0] if label else Path(path).read_text())
-    except (OSError, ValueError, IndexError):
-        return None  # not Linux, or no limit
-
-
-def _cgroup_room(controller: str, limit_file: str, used_file: str, used_label: str = "") -> int:
-    for folder in "/sys/fs/cgroup", f"/sys/fs/cgroup/{controller}":
-        limit, used = _number(f"{folder}/{limit_file}"), _number(f"{folder}/{used_file}", used_label)
-        if limit is not None and used is not None:
-            return limit - used
-    return UNLIMITED
-
-
 def _free_memory() -> int:
     try:
         available = psutil.virtual_memory().available
     except OSError:
         available = UNLIMITED  # a sandbox may hide it
-    return min(
-        available,
-        _cgroup_room("memory", "memory.max", "memory.stat", "anon "),
-        _cgroup_room("memory", "memory.limit_in_bytes", "memory.stat", "total_rss "),
-    )
+    return int(min(available, cgroups.free_bytes()))

@@ -1,5 +1,6 @@
 """Share many trials among the cores. Blocks of them go round in turn, so they still end in order."""
 
+import math
 import os
 import pickle
 import select
@@ -8,6 +9,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 
+from emu.files import cgroups
 from emu.results.events import Emit, Event
 from emu.results.trial import Trial
 from emu.scenario.child_process import python_command, python_environment
@@ -21,7 +23,8 @@ MAX_BLOCK = 100  # trials; a few blocks fit in a pipe, so a worker seldom waits
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return math.ceil(min(allowed, cgroups.cores()))
 
 
 def share(setup: Setup, trials: range, seconds_each: float, emit: Emit, check: Callable[[], None]) -> None:

@@ -1,0 +1,64 @@
+"""The limits that Linux's control groups put on this process, as a container or a job scheduler sets them."""
+
+import math
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+MEMBERSHIP = Path("/proc/self/cgroup")
+ROOT = Path("/sys/fs/cgroup")
+
+
+def free_bytes() -> float:
+    """Memory that only caches files counts as free."""
+    return min(
+        _room("memory", "memory.max", "memory.stat", "anon"),
+        _room("memory", "memory.limit_in_bytes", "memory.stat", "total_rss"),
+    )
+
+
+def free_processes() -> float:
+    return _room("pids", "pids.max", "pids.current")
+
+
+def cores() -> float:
+    """How many cores the quota of processor time keeps busy."""
+    shares = [math.inf]
+    for folder in _folders("cpu"):
+        words = _words(folder / "cpu.max") or (
+            _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
+        )
+        with suppress(ValueError):  # there is no such file, or it says "max"
+            quota, period = map(int, words)
+            shares.append(quota / period if quota > 0 else math.inf)
+    return min(shares)
+
+
+def _room(controller: str, limit_file: str, used_file: str, used_label: str = "") -> float:
+    rooms = [math.inf]
+    for folder in _folders(controller):
+        limit, used = _words(folder / limit_file), _words(folder / used_file)
+        with suppress(ValueError, IndexError):  # there is no such file, or it says "max"
+            rooms.append(int(limit[0]) - int(used[used.index(used_label) + 1 if used_label else 0]))
+    return min(rooms)
+
+
+def _folders(controller: str) -> list[Path]:
+    """Of this process's group and of all above it, since the limits of each apply."""
+    # Version 2 has one tree, which is listed with no controller's name. Version 1 has one for each.
+    groups = {"": "/", controller: "/"}
+    for line in _text(MEMBERSHIP).splitlines():
+        names, _, group = line.partition(":")[2].partition(":")
+        groups |= {name: group for name in names.split(",") if name in groups}
+    paths = {tree: PurePosixPath(group.lstrip("/")) for tree, group in groups.items()}
+    return [ROOT / tree / part for tree, path in paths.items() for part in (path, *path.parents)]
+
+
+def _words(path: Path) -> list[str]:
+    return _text(path).split()
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text(errors="surrogateescape")
+    except OSError:
+        return ""
