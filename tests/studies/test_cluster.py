@@ -79,6 +79,15 @@ def test_a_scheduler_that_dies_ends_the_sweep_in_one_line(cluster, monkeypatch):
         run_sweep(read_grid({}, {}), Path("s"), Closer(), cluster.scheduler_address)
 
 
+def test_a_worker_of_another_python_is_named_before_it_is_given_code(cluster, monkeypatch):
+    own = sweep_cluster.PYTHON
+    monkeypatch.setattr(sweep_cluster, "PYTHON", "3.7")
+    monkeypatch.setattr("cloudpickle.dumps", lambda *_, **__: b"would crash it")
+    cluster.scale(1)
+    said = command("sweep", "--out", "s", "--scheduler", cluster.scheduler_address, status=3)
+    assert f"a worker runs Python {own} and this machine Python 3.7" in said
+
+
 def test_a_scheduler_of_another_version_is_refused_by_name(cluster):
     cluster.scheduler.handlers["versions"] = lambda: {"packages": {"distributed": "2023.1.0"}}
     said = command("sweep", "--out", "s", "--scheduler", cluster.scheduler_address, status=3)

@@ -4,11 +4,13 @@ import asyncio
 import logging
 import pickle
 import queue
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from emu.errors import BadInput, RunBroke
@@ -21,7 +23,13 @@ from nodes.loading.program import Mistake
 ANSWER_SECONDS = 10  # for the scheduler
 WORKER_SECONDS = 30  # for a cluster to get a worker, or to replace its last one
 POLL_SECONDS = 0.5
+PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 Outcome = tuple[list[Trial], Ending]
+# A function that travels by value is bytecode, which crashes another version of Python. So it goes as plain
+# bytes, beside this text, which a worker of any version can evaluate.
+_IF_SAME_PYTHON = """
+loads(opener)(task) if (own := "%d.%d" % __import__("sys").version_info[:2]) == python else {"python": own}
+"""
 _RESUME = "the finished cells are stored, and the same command resumes the sweep"
 
 
@@ -40,6 +48,9 @@ class Cluster:
                 return str(error)
             return function(*arguments)
 
+        import cloudpickle  # it is slow to import, and only a cluster needs it
+
+        names = {"loads": pickle.loads, "opener": cloudpickle.dumps(open_and_run), "python": PYTHON}
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         futures = {}
         for job in jobs:
@@ -49,7 +60,9 @@ class Cluster:
             parcels = {"protocol": job.point.protocol.parcel, "adversary": job.point.adversary.parcel}
             task = pickle.dumps((_on_worker, (parcels, job.settings, job.first_trial)))
             with self._asking():
-                future = self._client.submit(open_and_run, task, pure=False)
+                future = self._client.submit(
+                    partial(eval, _IF_SAME_PYTHON, names | {"task": task}), pure=False
+                )
                 future.add_done_callback(ended.put)
             futures[future] = job
         while futures:
@@ -63,10 +76,15 @@ class Cluster:
 
     def _outcome(self, future: Any) -> Outcome:
         try:
-            outcome: Outcome | str = future.result()
+            outcome: Outcome | str | dict[str, str] = future.result()
         except Exception as error:  # its workers kept dying
             self._check()
             return [], Ending(f"the cluster could not run it: {_briefly(error)}")
+        if isinstance(outcome, dict):
+            raise RunBroke(
+                f"a worker runs Python {outcome['python']} and this machine Python {PYTHON}, but code "
+                f"can travel only within one version; start the workers with Python {PYTHON}"
+            )
         if isinstance(outcome, str):
             raise RunBroke(f"a worker lacks this version of lowball-emu ({outcome}); install it on every one")
         return outcome
