@@ -2,6 +2,7 @@
 the trace.
 """
 
+import platform
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from emu.errors import BadInput
 from emu.results import events
 from emu.results.events import ChannelEvent, Event, Progress
 from emu.results.formatting import counted
+from emu.results.run_folder import RESULT, read_document
 from emu.results.trace import read_trace
 from emu.results.trial import Trial
 from emu.runner.run import Run
@@ -123,6 +125,21 @@ def first_difference(
     except _Differs as difference:
         return comparer.compared, str(difference)
     return comparer.compared, None
+
+
+def python_remark(folder: Path, differs: bool) -> str | None:
+    """Name the Python that made the run, if it is another one or the replay differs."""
+    try:
+        stored, own = read_document(folder / RESULT).get("python"), platform.python_version()
+    except BadInput:  # which the audit reports
+        return None
+    if stored == own:
+        return f"The run and the replay both used Python {own}." if differs else None
+    if not (stored or differs):
+        return None
+    made = f"Python {stored}" if stored else "a Python whose version it did not store"
+    cause = " Of the methods of `rng`, only random() is sure to draw the same in every version." * differs
+    return f"The run used {made}, and the replay Python {own}.{cause}"
 
 
 def _setup(

@@ -30,7 +30,7 @@ def audit(
       lowball audit runs/first --replay
     """
     from emu.checks.audit import audit as check
-    from emu.checks.replay import first_difference
+    from emu.checks.replay import first_difference, python_remark
     from emu.results.formatting import counted
 
     if (protocol or adversary or simulate) and not replay:
@@ -51,6 +51,8 @@ def audit(
         engine = "in memory" if simulate else "on real processes"
         same = f"The replay {engine} gives the same events in {counted(compared, 'faithful trial')}."
         say(f"The replay {engine} DIFFERS: {difference}." if difference else same)
+        if remark := python_remark(user_path(folder), bool(difference)):
+            say(remark)
     return Status.CHECK_FAILED if findings.faults or difference else Status.OK
 
 

@@ -52,6 +52,7 @@ class Document:
     lost: list[str]  # what became of each process that `--late drop` went on without
     startup_seconds: float
     ignored_default_cost: bool = False  # nobody chose C, and the protocol does not take it
+    python: str | None = None  # the version that ran it; older runs did not store it
 
 
 def joined(*warnings: str | None) -> str | None:

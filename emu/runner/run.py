@@ -1,6 +1,7 @@
 """One run: start the engine that its scenario names, and fold the events into a result and its files."""
 
 import asyncio
+import platform
 import threading
 from concurrent.futures import Future
 from contextlib import closing, nullcontext, suppress
@@ -176,6 +177,7 @@ class Run:
             lost=self._lost,
             startup_seconds=self._ready.startup_seconds if self._ready else 0.0,
             ignored_default_cost=self._setup.ignored_default_cost,
+            python=platform.python_version(),
         )
 
 

@@ -14,8 +14,9 @@ import os
 import sys
 import threading
 from collections.abc import Iterable
+from contextlib import suppress
 from types import CellType, CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, NewType, ParamSpec, TypeVar, TypeVarTuple
 from weakref import WeakKeyDictionary
 
 import cloudpickle
@@ -26,7 +27,7 @@ from emu.scenario.neighbours import gather
 from nodes.loading import rebuilding
 from nodes.loading.import_scope import ImportScope
 from nodes.loading.libraries import OUR_PACKAGES, is_users
-from nodes.loading.program import Function, Mistake
+from nodes.loading.program import Function, Mistake, parameters_of
 
 Globals = dict[str, Any]
 _LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
@@ -55,19 +56,25 @@ class Pickled(NamedTuple):
 
 def by_value(function: Function, texts: Iterable[object]) -> Pickled:
     """`texts` are its parameters' values. Raises `Mistake` if it needs what cannot be sent."""
-    reach = _Reach(function, list(texts))
-    scope = reach.scope
-    contents = sorted((name, source.content) for name, source in scope.sources.items())
-    digest = hashlib.sha256(_Canonical(reach).dumps((contents, reach.everything(but=_PLACE)))).hexdigest()
+    texts = list(texts)
+    reach = digested = _Reach(function, texts)
+    if reach.has_named_types:  # the digests in stored sweeps have only their names
+        with suppress(Mistake):
+            digested = _Reach(function, texts, types_by_name=True)
+    contents = sorted((name, source.content) for name, source in digested.scope.sources.items())
+    digest = hashlib.sha256(
+        _Canonical(digested).dumps((contents, digested.everything(but=_PLACE)))
+    ).hexdigest()
     return Pickled(_Pickler(reach).dumps(reach.everything()), digest, reach.has_sets)
 
 
 class _Reach:
     """All that a function reaches. Each global is tried by itself, so one that fails spoils no other."""
 
-    def __init__(self, function: Function, texts: list[object]) -> None:
+    def __init__(self, function: Function, texts: list[object], types_by_name: bool = False) -> None:
         self.scope = ImportScope("<python>", [os.path.abspath(folder) for folder in sys.path], {})
-        self.has_sets = False
+        self.has_sets = self.has_named_types = False
+        self.types_by_name = types_by_name
         self._function, self._texts = function, texts
         self._modules: dict[int, Call] = {}
         self._values: dict[tuple[int, str], object] = {}
@@ -171,6 +178,7 @@ class _Reach:
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, reach: _Reach) -> None:
         self._reach, self._file = reach, io.BytesIO()
+        self._aliases: set[int] = set()  # those that it has begun to write
         super().__init__(self._file)
 
     def dumps(self, value: object) -> bytes:
@@ -192,7 +200,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             reach.read(value)
             state = {f"__{key}__": getattr(value, f"__{key}__") for key in _FUNCTION_STATE.split()}
             state["__annotations__"] = {
-                key: hint for key, hint in value.__annotations__.items() if hint in (int, str, "int", "str")
+                key: hint for key, hint in _annotations(value).items() if hint in (int, str, "int", "str")
             }
             arguments = value.__code__, reach.module(value.__globals__), value.__closure__
             return rebuilding.new_function, arguments, state, None, None, rebuilding.set_attributes
@@ -213,6 +221,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return rebuilding.new_class, (make, (*arguments[:-2], None, arguments[-1]), hooked), *rest
         if kind is TypeVar:  # it would be looked up in its module, which may still be empty
             return TypeVar, (value.__name__,)
+        if not reach.types_by_name and (recipe := self._named_type(value)):
+            reach.has_named_types = True
+            return recipe
         if kind is WeakKeyDictionary:  # `functools.singledispatch` keeps one
             return WeakKeyDictionary, (dict(value),)
         if kind in _LOCKS:
@@ -222,6 +233,22 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if kind is io.TextIOWrapper and _is_log(value):
             return open, (os.path.abspath(value.name), "a", 1, value.encoding)
         return super().reducer_override(value)
+
+    def _named_type(self, value: Any) -> tuple[object, tuple[object, ...]] | None:
+        """Rebuild what `typing` would look up by name, in a module that the other process does not have."""
+        kind: Any = type(value)
+        if kind in (ParamSpec, TypeVarTuple):
+            return kind, (value.__name__,)
+        if issubclass(kind, NewType) and self._reach.travels(value.__module__):
+            return kind, (value.__name__, value.__supertype__)
+        if kind.__name__ == "TypeAliasType" and self._reach.travels(value.__module__):
+            meaning: object = Any  # if it refers to itself, or to what only a type checker imports
+            if id(value) not in self._aliases:
+                self._aliases.add(id(value))
+                with suppress(NameError):
+                    meaning = value.__value__
+            return functools.partial(kind, type_params=value.__type_params__), (value.__name__, meaning)
+        return None
 
 
 class _Canonical(_Pickler):
@@ -241,6 +268,13 @@ class _Canonical(_Pickler):
         if type(value) is Call and value.__reduce__()[0] is ImportScope:
             return tuple, ()
         return super().reducer_override(value)
+
+
+def _annotations(function: FunctionType) -> dict[str, Any]:
+    try:
+        return function.__annotations__
+    except NameError:  # from Python 3.14 they are evaluated here, and may name what was never imported
+        return {key: parameter.annotation for key, parameter in parameters_of(function).items()}
 
 
 def _contents(cell: CellType) -> dict[str, object]:
