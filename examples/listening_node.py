@@ -30,16 +30,17 @@ PATIENCE = 30  # seconds of silence after which the server is taken to be gone
 
 
 class Packet:
-    """One packet's backoff. Each offer is either a stretch of listening or a single deaf send."""
+    """One packet's backoff. It offers its whole countdown if that fits, and otherwise only listens."""
 
     def __init__(self, seed: int) -> None:
         self.rng = random.Random(seed)
         self.window = 15
         self.counter = self.rng.randint(0, self.window)
         self.age = 0  # the slots through this age are over
+        self.reach: float = 0  # the last age at which its latest offer can end
 
     def hear(self, age: int, signal: str) -> None:
-        if self.counter == 0:  # it sent, and is still here
+        if self.reach == float("inf"):  # it counted down and sent, and is still here
             self.window = min(2 * self.window + 1, 1023)
             self.counter = self.rng.randint(0, self.window)
         else:  # only the last slot heard can have been other than quiet
@@ -48,12 +49,11 @@ class Packet:
 
     def offer(self, through: int) -> list[Any]:
         """Return first, last, sends, listen and then."""
-        first = self.age + 1
-        if through < first:  # the trial has had its last slot
-            return [first, self.age, [], 0, "more"]
-        if self.counter == 0:
-            return [first, first, [first], 0, "more"]
-        return [first, min(self.age + self.counter, through), [], first, "more"]
+        first, last = self.age + 1, self.age + 1 + self.counter
+        self.reach = float("inf") if last <= through else through  # signals can put a countdown off
+        if last <= through:
+            return [first, last, [last], first, "countdown"]
+        return [first, through, [], first if first <= through else 0, "more"]  # empty after the last slot
 
 
 class Node:
@@ -86,7 +86,7 @@ class Node:
                     self.offer = self.packet.offer(through)
                 return self.reply(trial, turn, 0)
             case ["heard", trial, 0, turn, age, through, signal]:
-                if self.holds(trial) and turn == self.turn and age > self.packet.age:
+                if self.holds(trial) and turn == self.turn and self.packet.age < age <= self.packet.reach:
                     self.packet.hear(age, signal)
                     self.offer = self.packet.offer(through)
                 return self.reply(trial, turn, age)

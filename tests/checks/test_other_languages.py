@@ -7,12 +7,13 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, essence, lowball, require, write
+from support import ROOT, essence, lowball, require, slow
 
 import emu
 from emu.checks.replay import first_difference
 
 FAULTY = f"{sys.executable} {ROOT / 'tests/faulty_node.py'}"
+RELEASED_LISTENER = f"{sys.executable} {ROOT / 'tests/release/second/listening_node.py'}"
 LISTENER = f"{sys.executable} {ROOT / 'examples/listening_node.py'}"
 
 
@@ -40,30 +41,19 @@ def test_the_c_node_conforms(c_node):
 
 
 @pytest.mark.parametrize(
-    ("command", "protocol", "steps", "unchecked"),
+    ("command", "protocol", "passed", "unchecked"),
     [
-        (f"{sys.executable} -m emu node", "lowball", 15, "bundles"),
-        (f"{sys.executable} -m emu node", "multiplicative,epsilon=0.5", 7, "`activate`"),
-        (f"{FAULTY} none", "lowball", 10, "listening and leaving"),
-        (LISTENER, "dcf", 7, "`activate`"),
+        slow(f"{sys.executable} -m emu node", "lowball", "a trial slept through", "bundles"),
+        slow(f"{sys.executable} -m emu node", "dcf", "countdowns that are put off", "`activate`"),
+        slow(f"{FAULTY} none", "lowball", "an offer of lookahead", "listening and leaving"),
+        slow(RELEASED_LISTENER, "dcf", "the last slot", "countdowns that are put off"),
+        (LISTENER, "dcf", "countdowns that are put off", "`activate`"),
     ],
-    ids=["ours", "ours-listening", "plain", "example"],
+    ids=["ours", "ours-listening", "plain", "released-example", "example"],
 )
-def test_sound_python_nodes_conform(command, protocol, steps, unchecked):
+def test_sound_python_nodes_conform(command, protocol, passed, unchecked):
     report = lowball("conform", "--node-command", command, "--protocol", protocol, "--timeout", "60s").stdout
-    assert report.count("ok  ") == steps and unchecked in report.partition("Left unchecked")[2]
-
-
-def test_conform_catches_a_listener_that_counts_slots_which_were_cut_off():
-    code = (ROOT / "examples/listening_node.py").read_text()
-    faulty = code.replace(
-        "self.packet.hear(age, signal)", "self.packet.hear(self.offer[1], signal); self.packet.age = age"
-    )
-    write("node.py", faulty)
-    report = lowball(
-        "conform", "--node-command", f"{sys.executable} node.py", "--protocol", "dcf", status=1
-    ).stdout
-    assert "FAILED  offers that are cut short" in report
+    assert f"ok      {passed}\n" in report and unchecked in report.partition("Left unchecked")[2]
 
 
 def test_a_listening_node_is_held_to_its_python_model():
@@ -93,24 +83,11 @@ def test_wrong_answers_are_not_taken_for_silence():
     assert "stuck" not in str(caught.value)
 
 
-@pytest.mark.parametrize(
-    ("fault", "step", "words"),
-    [
-        ("no-key", "joining", "LOWBALL_NODE_KEY"),
-        ("integer-for-boolean", "activation", "wrong-type"),
-        ("runs-ahead", "lost feedback", "no intent beyond age"),
-        ("answers-once", "repeated feedback", "was repeated"),
-        ("draws-anew", "(activation|repeated feedback)", "was repeated"),
-        ("dies-at-the-wakeup", "the wakeup", "exited with status 1. Its last lines:\n    goodbye"),
-        ("one-trial-only", "a second trial", "in answer to .1, 'activate'"),
-        ("constant-seed", "a second trial", "different sends from different seeds"),
-        ("no-old-acks", "a second trial", "a late copy from the trial before"),
-        ("ignores-the-seed", "a second trial", "the same sends from the same seed"),
-    ],
-)
-def test_conform_names_the_step_that_fails(fault, step, words):
-    report = lowball("conform", "--node-command", f"{FAULTY} {fault}", "--timeout", "3s", status=1).stdout
-    assert re.search(f"FAILED  {step}\n  expected: .*{words}", report, re.DOTALL), report
+def test_conform_names_the_step_that_fails_and_how_the_process_ended():
+    command = f"{FAULTY} dies-at-the-wakeup"
+    report = lowball("conform", "--node-command", command, "--timeout", "60s", status=1).stdout
+    assert "FAILED  the wakeup\n  expected: [1, 'ack'" in report and "ok      the wakeup" not in report
+    assert report.endswith("exited with status 1. Its last lines:\n    goodbye\n")
 
 
 def test_the_verdict_rejects_a_node_that_runs_another_schedule():

@@ -3,15 +3,17 @@
 import asyncio
 import socket
 from contextlib import suppress
+from itertools import count
 
 import msgpack
 
 from channel_server import wire
+from channel_server.transport.rejections import explained
 from channel_server.wire import Message, Rejected, encode
 
 QUIET_SECONDS = 0.3
 # Wider than 32 bits, as real ones are.
-FIRST_TRIAL, NONCE, SEED = 1_800_000_000_000_001, 2**52 + 12345, 2**52 + 67890
+FIRST_TRIAL, FIRST_NONCE = 1_800_000_000_000_001, 2**52 + 12345
 
 
 class Failed(Exception):
@@ -28,7 +30,8 @@ class Conversation:
         self._sock, self._timeout = sock, timeout
         self._session, self._address = 0, wire.Address()
         self._question: Message = ()
-        self._answers: list[Message] = []
+        self._answers: list[Message] = []  # about the latest packet
+        self._nonces = count(FIRST_NONCE)
 
     def read(self) -> None:
         with suppress(OSError):
@@ -37,17 +40,19 @@ class Conversation:
     def send(self, kind: object, *fields: object) -> None:
         self._sock.sendto(encode(kind, self._session, *fields), self._address)
 
-    async def admit(self, key: str) -> Message:
+    async def admit(self, key: str, protocol: str) -> Message:
         """Return its `join`."""
         wanted = "a join with LOWBALL_NODE_KEY, a name and a count of 1, sent to LOWBALL_SERVER"
         join = await self._next(wanted, self._timeout, joins=True)
         if not (join and join[1] == "join" and join[3] == key and join[5] == 1):
             raise Failed(wanted, self.show(join))
+        if join[6] not in ("", protocol):
+            raise Failed(f'a join whose protocol is "" or "{protocol}", from --protocol', self.show(join))
         self._session = join[2]
         wanted = "the join again, as the first had no answer"
         if (again := await self._next(wanted, self._timeout, joins=True)) != join:
             raise Failed(wanted, self.show(again))
-        await self.exchange(("ping", NONCE), ("pong", NONCE))
+        await self.ping()
         self.send("welcome")
         return join
 
@@ -59,15 +64,26 @@ class Conversation:
         answer = await self._fresh(wanted, self._timeout)
         if not (answer and answer[1] in kinds and answer[2 : 3 + len(start)] == (self._session, *start)):
             raise Failed(wanted, self.show(answer))
+        if question[0] in ("activate", "start"):
+            self._answers.clear()
         self._answers.append(answer)
         return answer
 
     async def repeat(self) -> None:
         self.send(*self._question)
         wanted = f"{self.show(self._answers[-1])} again, as {self.full(self._question)} was repeated"
-        answer = await self._fresh(wanted, self._timeout, self._answers[-1])
-        if answer != self._answers[-1]:
+        if (answer := await self._fresh(wanted, self._timeout, self._answers[-1])) != self._answers[-1]:
             raise Failed(wanted, self.show(answer))
+
+    async def ping(self, why: str = "") -> None:
+        nonce = next(self._nonces)
+        await self.exchange(("ping", nonce), ("pong", nonce), why)
+
+    async def ignored(self, what: str, *questions: Message) -> None:
+        """Send what must get no answer. An answer would come before the pong, so there is no need to wait."""
+        for question in questions:
+            self.send(*question)
+        await self.ping(f", and no answer to {what}: {', '.join(str(self.full(each)) for each in questions)}")
 
     async def exchange(self, question: Message, reply: Message, why: str = "") -> None:
         self.send(*question)
@@ -90,7 +106,7 @@ class Conversation:
         return wire.printable(str(list(message)), 300) if message else f"nothing for {self._timeout:g} s"
 
     async def _fresh(self, wanted: str, seconds: float, awaited: Message = ()) -> Message | None:
-        """The next message that is not a copy of an earlier answer, which a server would pass over too."""
+        """The next message that is not a copy of an answer about this packet, which does no harm."""
         deadline = asyncio.get_running_loop().time() + seconds
         while message := await self._next(wanted, deadline - asyncio.get_running_loop().time()):
             if message == awaited or message not in self._answers:
@@ -105,10 +121,16 @@ class Conversation:
                     if kind in ("exit", "broken"):
                         raise Failed(wanted, "nothing, as its process ended" if kind == "exit" else fields[0])
                     if kind == "datagram":
-                        message, self._address = _decode(fields[0], wanted), fields[1]
+                        message = self._take(fields[0], fields[1], wanted)
                         if joins or message[1] != "join":
                             return message
         return None
+
+    def _take(self, datagram: bytes, address: wire.Address, wanted: str) -> Message:
+        self._address = self._address or address
+        if address != self._address:
+            raise Failed(wanted, "a datagram from another socket than its first, which a server rejects")
+        return _decode(datagram, wanted)
 
 
 def _decode(datagram: bytes, wanted: str) -> Message:
@@ -120,5 +142,5 @@ def _decode(datagram: bytes, wanted: str) -> Message:
         except Exception:
             shown = f"the bytes {datagram[:40].hex(' ')}"
         raise Failed(
-            wanted, f"a datagram that a server rejects as {rejection}: {wire.printable(shown)}"
+            wanted, f"a datagram that a server rejects as {explained(rejection)}: {wire.printable(shown)}"
         ) from None

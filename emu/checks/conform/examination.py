@@ -8,8 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from channel_server import wire
-from emu.checks.conform.conversation import NONCE, Conversation, Failed
+from emu.checks.conform.conversation import Conversation, Failed
 from emu.checks.conform.listening import Listening
+from emu.checks.conform.part import Steps, Unchecked
 from emu.checks.conform.wakeup import Wakeup
 from emu.emulation.capacity import descriptor_limit
 from emu.emulation.processes import Processes, node_environment
@@ -18,6 +19,12 @@ from nodes.loading.program import Program
 from nodes.protocols.catalog import FEEDBACK
 
 NAME = "the node"
+NEVER_CHECKED = (
+    "whether it sends as its protocol should (run it with --out, then `lowball audit --replay --simulate`)",
+    "several nodes in one process",
+    "`refuse`, and a server that restarts or goes away",
+    "datagrams that no server sends, such as a malformed one, or a question beyond the latest answer",
+)
 
 
 @dataclass
@@ -48,15 +55,35 @@ class Examination:
                     wire.show_address(sock.getsockname()), key, NAME, 1, self.protocol.portable
                 )
                 processes.execute(NAME, shlex.split(command), told | {"LOWBALL_SPAWNED": "1"})
-                return Verdict(unchecked=await self._steps(talk, key))
+                return Verdict(unchecked=await self.take_steps(talk, key))
             except Failed as failure:
                 return Verdict(f"{self.step}{failure}\n  {processes.account(NAME)}")
             finally:
                 loop.remove_reader(sock)
                 processes.close()
 
-    async def _steps(self, talk: Conversation, key: str) -> list[str]:
-        name = (await talk.admit(key))[4]
+    async def take_steps(self, talk: Conversation, key: str) -> list[str]:
+        """Return what is left unchecked. Raises `Failed`."""
+        name = (await talk.admit(key, wire.printable(self.protocol.label)))[4]
+        steps, unchecked = self._plan(talk, name)
+        self.passed(self.step)
+        self.step = "sleeping"
+        talk.send("a-kind-from-a-later-version", 1)
+        await talk.silence("nothing while asleep, and no answer to an unknown kind")
+        await talk.ping()
+        self.passed(self.step)
+        for step, take in steps.items():
+            self.step = step
+            try:
+                await take()
+            except Unchecked as why:
+                unchecked.append(f"{step}: {why}")
+            else:
+                self.passed(step)
+        return [*unchecked, *NEVER_CHECKED]
+
+    def _plan(self, talk: Conversation, name: str) -> tuple[Steps, list[str]]:
+        """The steps for a node that joined under that name, and the parts of the wire that they leave out."""
         declared = wire.split_name(name)[1]
         feedback = self.feedback or FEEDBACK.get(self.protocol.name, [""])[0]
         needs_listening = feedback not in ("", "none") or self.cost < 2
@@ -64,34 +91,14 @@ class Examination:
             raise Failed(
                 f"a name that ends in {wire.LISTENS}, which such a run needs", repr(wire.printable(name))
             )
-        self._next("sleeping")
-        talk.send("a-kind-from-a-later-version", 1)
-        await talk.silence("nothing while asleep, and no answer to an unknown kind")
-        await talk.exchange(("ping", NONCE + 1), ("pong", NONCE + 1))
-        parts: list[Wakeup | Listening] = []
-        unchecked = [
-            "whether it sends as its protocol should (run it with --out, then `lowball audit --replay "
-            "--simulate`)",
-            "several nodes in one process",
-            "a server that restarts",
-        ]
-        if feedback or needs_listening:
+        steps: Steps = {}
+        unchecked = ["bundles"] * (wire.BUNDLES in declared)
+        if wire.LISTENS in declared and (feedback or needs_listening):
             unchecked.append("`activate` and `feedback`, which a run with these settings does not use")
         else:
-            parts.append(Wakeup(talk, self.protocol, self.cost))
+            steps |= Wakeup(talk, self.protocol, self.cost).steps()
         if wire.LISTENS in declared:
-            parts.append(Listening(talk, self.protocol, self.cost, feedback or "ternary"))
+            steps |= Listening(talk, self.protocol, self.cost, feedback or "ternary").steps()
         else:
             unchecked.append("listening and leaving, which it does not declare")
-        for part in parts:
-            for step, take in part.steps().items():
-                self._next(step)
-                await take()
-        self._next("")
-        if not all(part.seeds_checked for part in parts):
-            unchecked.append("whether it uses its seed, as this protocol's first slots hardly depend on one")
-        return unchecked + ["bundles"] * (wire.BUNDLES in declared)
-
-    def _next(self, step: str) -> None:
-        self.passed(self.step)
-        self.step = step
+        return steps, unchecked

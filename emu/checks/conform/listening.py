@@ -1,100 +1,91 @@
 """The steps for the wire's optional part on listening and leaving."""
 
-from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
-from channel_server.rules import SIGNALS
-from channel_server.serving.answers import check_offer
-from channel_server.wire import FOREVER, Message, Rejected
-from emu.checks.conform.conversation import SEED, Conversation, Failed
-from emu.checks.conform.seeds import AGES, varies
-from nodes.loading.program import Program
-
-Life = tuple[str, ...]  # what a packet does at each age
+from emu.checks.conform.conversation import Failed
+from emu.checks.conform.lives import GIVEN_UP, ListeningLife
+from emu.checks.conform.part import SAME, Part, Steps, Unchecked
+from emu.checks.conform.seeds import SEED, SEEDS
 
 
-class Listening:
-    """The channel is scripted by age, so a packet must live the same life however it is asked."""
+@dataclass
+class Listening(Part[ListeningLife]):
+    feedback: str
 
-    def __init__(self, talk: Conversation, protocol: Program, cost: int, feedback: str) -> None:
-        self.seeds_checked = False
-        self._talk, self._protocol, self._cost, self._feedback = talk, protocol, cost, feedback
-        self._turn, self._age, self._ended = 0, 0, False
-        self._first_life: Life = ()
-
-    def steps(self) -> dict[str, Callable[[], Awaitable[None]]]:
+    def steps(self) -> Steps:
         return {
-            "a packet that may listen": self._first_packet,
-            "the next packet on the node": self._next_packet,
-            "offers that are cut short": self._lookahead,
-            "the last slot": self._last_slot,
-            "other seeds in a later trial": self._later_trial,
+            "a packet that may listen": self.first_question,
+            "`heard`, slot by slot": self.slot_by_slot,
+            "the same seed in a later trial": self.second_trial,
+            "a lost `heard`": self.lost_question,
+            "a repeated `heard`": self.repeated_questions,
+            "a late `heard`": self.late_questions,
+            "the next packet on the node": self.next_packet,
+            "room for longer offers": self.lookahead,
+            "offers that are cut short": self.cut_short,
+            "countdowns that are put off": self.put_off,
+            "the last slot": self.last_slot,
+            "a wakeup that listens": self.wakeup,
+            "the end of a trial": self.ending,
+            "a `start` or `heard` of the trial before": self.old_trial,
+            "other seeds in a later trial": self.other_seeds,
+            "a `start` after its trial": self.slept_through,
         }
 
-    async def _first_packet(self) -> None:
-        self._first_life = await self._live(SEED, repeat=True)
+    def new_life(
+        self, seed: int, lookahead: int = 1, disturbed: tuple[str, ...] = ("more",)
+    ) -> ListeningLife:
+        return ListeningLife(self.talk, self.cost, seed, lookahead, self.feedback, disturbed=disturbed)
 
-    async def _next_packet(self) -> None:
-        talk = self._talk
-        await self._live_again(1, "as the first packet, which had the same seed and signals")
-        talk.send("start", talk.trial, 0, 1, 1, self._cost, SEED + 1, self._feedback, True)
-        talk.send("heard", talk.trial, 0, 1, self._age, self._age + 1, "quiet")
-        await talk.silence("nothing new after late copies of questions about the first packet")
+    async def next_packet(self) -> None:
+        model, late = self.first, await self._other_packet()
+        life = replace(model.again(), turn=2)
+        await life.live(len(late), partial(self.talk.ignored, "late questions of an earlier `turn`", *late))
+        await self._finish(life, model)
 
-    async def _lookahead(self) -> None:
-        for width in 7, FOREVER:
-            await self._live_again(width, "as when it was asked slot by slot")
+    async def lookahead(self) -> None:
+        await self._look_ahead(partial(self.new_life, disturbed=()))
 
-    async def _last_slot(self) -> None:
-        if not self._ended:
-            await self._ask("heard", self._age, self._age, self._age, "quiet")
-        await self._talk.end_trial()
-        old, self._turn = self._talk.trial - 1, 0
-        await self._live_again(1, "as in the trial before, with the same seed and signals")
-        await self._talk.exchange(("stop", old), ("ack", old), ", a late copy from the trial before")
+    async def cut_short(self) -> None:
+        if not any("more" in life.changed for life in await self._look_ahead(self.new_life)):
+            raise Unchecked("it made none that a signal could cut short")
 
-    async def _later_trial(self) -> None:
-        self.seeds_checked = await varies(self._protocol, self._cost, self._live)
-        await self._talk.end_trial()
+    async def put_off(self) -> None:
+        lives = await self._look_ahead(partial(self.new_life, disturbed=("more", "countdown")))
+        if not any("countdown" in life.changed for life in lives):
+            raise Unchecked("it offered none that a signal could put off")
 
-    async def _live_again(self, width: int, why: str) -> None:
-        life, first = await self._live(SEED, width), self._first_life
-        for age, (was, now) in enumerate(zip([*first, "has left"], [*life, "has left"], strict=False), 1):
-            if was != now:
-                raise Failed(f"a packet that {was} at age {age}, {why}", f"one that {now}")
+    async def last_slot(self) -> None:
+        """End a trial after each sort of slot that a packet has."""
+        asked = False
+        for seed, lookahead in zip(SEEDS, (1, 1, 7, 7), strict=False):
+            model = self.new_life(seed, lookahead, ("more", "countdown"))
+            await model.live()
+            await self.talk.end_trial()
+            sorts = {
+                (model.deeds[age - 1], signal, model.deeds[age] == GIVEN_UP): age
+                for *_, age, _, signal in reversed(model.questions[1:])
+            }
+            for (_, _, gives_up), age in sorts.items():
+                await self._end_at(age, model.again(lookahead), gives_up)
+                asked = True
+        if not asked:
+            raise Unchecked("each packet's first answer was its last")
 
-    async def _live(self, seed: int, width: int = 1, repeat: bool = False) -> Life:
-        self._turn, self._age = self._turn + 1, 0
-        offer = await self._ask("start", width, width, self._cost, seed, self._feedback, True)
-        life: list[str] = []
-        while True:
-            if repeat:
-                await self._talk.repeat()
-            last, sends, listen, then = offer[7:]
-            signal = "quiet"
-            while self._age < last and signal == "quiet" and self._age < 4 * AGES:
-                self._age = age = self._age + 1
-                listens, sent = 0 < listen <= age, age in sends
-                life.append(("is silent", "listens", "sends", "listens and sends")[listens + 2 * sent])
-                signal = self._signal(age, sent) if listens else "quiet"
-            self._ended = self._age < last or then == "end" or signal != "quiet"  # no last slot can be tried
-            if self._age >= 2 * AGES or (then == "end" and self._age == last):
-                return tuple(life[: 2 * AGES])
-            through = min(self._age + width, FOREVER)
-            offer = await self._ask("heard", through, self._age, through, signal)
+    async def wakeup(self) -> None:
+        await replace(self.new_life(SEED, disturbed=()), leaves=False).live()
+        await self.talk.exchange(("wake", self.talk.trial, 0), ("ack", self.talk.trial))
+        self.talk.trial += 1
 
-    def _signal(self, age: int, sent: bool) -> str:
-        success, collision = SIGNALS[self._feedback]
-        return collision if sent or age % 7 == 3 else success if age % 11 == 5 else "quiet"
-
-    async def _ask(self, kind: str, through: int, *fields: object) -> Message:
-        talk, first = self._talk, self._age + 1
-        place = talk.trial, 0, self._turn
-        offer = await talk.ask(
-            (kind, *place, *fields), ("offer",), (*place, first), "last, sends, listen, then"
-        )
-        try:
-            check_offer(first, offer[7], offer[8], offer[9], offer[10], through)
-        except Rejected:
-            wanted = f"an offer within ages {first} to {through}" if through >= first else "an empty offer"
-            raise Failed(f"{wanted}, by the rules of docs/wire.md", talk.show(offer)) from None
-        return offer
+    async def _end_at(self, age: int, life: ListeningLife, gives_up: bool) -> None:
+        await life.live(age)
+        if life.age != age or life.over:
+            raise Failed(f"an offer that ends at age {age}, {SAME}", f"one that ends at age {life.age}")
+        await life.ask(through=age)
+        if (GIVEN_UP in life.deeds) != gives_up:
+            wanted, got = ("end", "more") if gives_up else ("more", "end")
+            why = f"as the packet {'gives up' if gives_up else 'goes on'} after age {age} in a longer trial"
+            raise Failed(f'an empty offer that says "{wanted}", {why}', f'one that says "{got}"')
+        await self.talk.repeat()
+        await self.talk.end_trial()

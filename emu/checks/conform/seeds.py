@@ -1,32 +1,22 @@
-"""Whether a node takes its randomness from the seed that it is given."""
+"""The seeds that a node is given, and whether its protocol would show what it does with them."""
 
-from collections.abc import Awaitable, Callable, Hashable
-
-from emu.checks.conform.conversation import SEED, Failed
 from nodes.loading.program import Program
 from nodes.stepping.packet import Packet, Terms
 
-AGES = 40  # in each step that goes through slots: enough that a node which draws anew is caught
+SEED = 2**52 + 67890  # wider than 32 bits, as real ones are
 SEEDS = range(SEED + 1, SEED + 9)
 
 
-async def varies(protocol: Program, cost: int, behaviour: Callable[[int], Awaitable[Hashable]]) -> bool:
-    """Return False if the protocol itself does so little at first that nothing can be concluded."""
-    if len({_first_sends(protocol, cost, seed) for seed in SEEDS}) <= len(SEEDS) // 2:
-        return False
-    if len({await behaviour(seed) for seed in SEEDS}) == 1:
-        raise Failed(
-            f"different sends from different seeds, as {protocol.label} has",
-            f"the same from all {len(SEEDS)}",
-        )
-    return True
+def depends_on_seed(protocol: Program, cost: int, ages: int) -> bool:
+    """Whether most of `SEEDS` give different sends within that many ages."""
+    return len({_first_sends(protocol, cost, seed, ages) for seed in SEEDS}) > len(SEEDS) // 2
 
 
-def _first_sends(protocol: Program, cost: int, seed: int) -> tuple[int, ...]:
+def _first_sends(protocol: Program, cost: int, seed: int, ages: int) -> tuple[int, ...]:
     sends, packet = [], Packet(Terms(protocol, cost, may_listen=True), seed)
-    while packet.age <= AGES and packet.step not in ("fail", "rest"):
+    while packet.age <= ages and packet.step not in ("fail", "rest"):
         if packet.step in ("listen", "countdown"):
-            sends += [packet.last] * (packet.sends and packet.last <= AGES)
+            sends += [packet.last] * (packet.sends and packet.last <= ages)
             packet.hear(packet.last, "quiet")
         else:
             sends += [packet.age] * (packet.step == "send")
