@@ -2,6 +2,7 @@
 --
 --   wireshark -X lua_script:lowball.lua capture.pcap
 --
+-- Run that as an ordinary user: under root, Wireshark 4.6 ignores the script.
 -- It knows a datagram by its first bytes, so the port does not matter.
 
 local lowball = Proto("lowball", "Lowball channel emulator")
@@ -16,7 +17,7 @@ local KINDS = {
   welcome = "",
   refuse = "why",
   leave = "why",
-  activate = "trial node through cost seed",
+  activate = "trial node through cost seeds",
   feedback = "trial node age through",
   intent = "trial node age send",
   plan = "trial node first last sends stuck",
@@ -32,9 +33,9 @@ local KINDS = {
   data = "sequence acknowledgement payload",
 }
 local NAMES_BY_TYPE = {
-  uint64 = "version session nonce seed",
+  uint64 = "version session nonce seed seeds",
   int64 = "count trial node through cost age first last sends stuck turn listen winner run serial "
-    .. "sequence acknowledgement",
+    .. "datagrams sequence acknowledgement",
   string = "kind key name protocol why feedback signal then message",
   bool = "send leaves more",
   bytes = "payload",
@@ -132,7 +133,7 @@ end
 
 local function add_field(tree, name, item, summary)
   local wanted, value = types[name], item.value
-  if item.type == "array" and (name == "seed" or name == "sends" or name == "stuck") then
+  if item.type == "array" and (name == "seeds" or name == "sends" or name == "stuck") then
     for _, member in ipairs(item.items) do
       if member.items or not add_field(tree, name, member, {}) then return false end
     end
@@ -149,6 +150,8 @@ local function add_field(tree, name, item, summary)
     if item.body then add_messages(tree:add(fields[name], item.body), item.body, summary) end
   else
     tree:add(fields[name], item.range, value)
+    -- So that a filter on `seed` finds a packet's seed in either kind of datagram.
+    if name == "seeds" then tree:add(fields.seed, item.range, value):set_hidden() end
     if not (name == "version" or name == "kind" or name == "session" or name == "trial" or name == "run") then
       table.insert(summary, name .. "=" .. tostring(value))
     end
@@ -163,7 +166,10 @@ local function add_datagram(parent, datagram)
   local sound = kind and datagram.after and #datagram.items == #layouts[kind]
   for place, name in ipairs(kind and layouts[kind] or {}) do
     local item = datagram.items[place]
-    if item and name == "datagrams" and item.type == "array" then
+    if name == "datagrams" and not (item and item.type == "array") then
+      sound = false
+    elseif name == "datagrams" then
+      tree:add(fields.datagrams, item.range, Int64(#item.items))
       for _, inner in ipairs(item.items) do
         table.insert(summary, "[" .. add_datagram(tree, inner) .. "]")
       end

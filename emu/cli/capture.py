@@ -30,4 +30,6 @@ def capture_path(text: str, overwrite: bool, out: str | None = None) -> str:
 
 
 def how_to_read(path: str) -> str:
-    return "To read the capture: " + shlex.join(["wireshark", "-X", f"lua_script:{DISSECTOR}", "-r", path])
+    command = shlex.join(["wireshark", "-X", f"lua_script:{DISSECTOR}", "-r", path])
+    as_root = "" if os.geteuid() else "\nRun that as an ordinary user: under root, Wireshark may ignore -X."
+    return f"To read the capture: {command}{as_root}"

@@ -1,10 +1,12 @@
 """`--pcap`, read back with tshark and the dissector that we ship."""
 
+import os
 import re
 import resource
 import shutil
 import signal
 import subprocess
+import tempfile
 import time
 from collections import Counter
 from ipaddress import ip_address
@@ -20,16 +22,25 @@ from channel_server.capture.blanking import Blanker
 from channel_server.capture.capturing_socket import DISSECTOR
 from channel_server.capture.pcap import PcapFile
 from channel_server.rules import Rules
+from emu.cli.capture import how_to_read
 
 KEYS = {"LOWBALL_NODE_KEY": "the-nodes-secret", "LOWBALL_CONTROL_KEY": "the-controllers-secret"}
+NOBODY = 65534
 SAMPLES = {int: 7, str: "text", bool: True, tuple: (), bytes: b"x"}
 
 
 def tshark(path, *fields, where="udp"):
     require(shutil.which("tshark"), "tshark")
-    command = ["tshark", "-n", "-X", f"lua_script:{DISSECTOR}", "-r", path, "-Y", where, "-T", "fields"]
+    command = ["tshark", "-n", "-X", "lua_script:lowball.lua", "-r", "read.pcap", "-Y", where, "-T", "fields"]
     command += ["-o", "udp.check_checksum:TRUE", *(f"-e{field}" for field in fields)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    # Under root, Wireshark 4.6 ignores the script. So it runs as another user, on copies open to all.
+    user = {} if os.geteuid() else {"user": NOBODY, "group": NOBODY, "extra_groups": []}
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o755)
+        for source, name in (DISSECTOR, "lowball.lua"), (path, "read.pcap"):
+            shutil.copyfile(source, Path(folder, name)).chmod(0o644)
+        place = {"cwd": folder, "env": {"PATH": os.environ["PATH"], "HOME": folder}}
+        done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, **place, **user)
     assert done.returncode == 0 and "Lua" not in done.stderr, done.stderr
     return [line.split("\t") for line in done.stdout.splitlines()]
 
@@ -53,18 +64,33 @@ def test_every_kind_is_named_in_bundles_too_and_on_the_port_of_another_protocol(
     messages = {kind: [1, kind, *(SAMPLES[field] for field in shape[2:])] for kind, shape in shapes.items()}
     messages["answers"][5] = [[1, "intent", 7, 8, 9, 10, True], [1, "plan", 7, 8, 0, 1, 50, [3, 40], []]]
     messages["bundle"][5] = [[1, "wake", 7, 8, -1]]
+    messages["activate"][7] = [2**52 + 1, 12]
+    messages["offer"][10] = "countdown"
     file = PcapFile("kinds.pcap")
     for port in 40_001, 53:
         for message in [*messages.values(), [1, "intent", 7, 8, 9, 10, 1]]:
             file.add(0, (ip_address("::1"), 40_000), (ip_address("::1"), port), msgpack.packb(message))
     file.close()
-    fields = "kind", "sends", "winner", "malformed"
+    fields = "kind", "sends", "winner", "malformed", "seeds", "seed", "datagrams", "then"
     rows = tshark("kinds.pcap", *(f"lowball.{field}" for field in fields), "udp.checksum.status")
     inner = {"answers": "answers,intent,plan", "bundle": "bundle,wake"}
     assert [row[0] for row in rows] == 2 * [*(inner.get(kind, kind) for kind in messages), "intent"]
     assert [bool(row[3]) for row in rows] == 2 * ([False] * len(messages) + [True])
     assert {row[1] for row in rows} == {"", "3,40"} and {row[2] for row in rows} == {"", "7", "-1"}
-    assert {row[4] for row in rows} == {"1"}
+    assert {row[-1] for row in rows} == {"1"}
+    assert {row[0].split(",")[0]: row[4:-1] for row in rows if any(row[4:-1])} == {
+        "activate": [f"{2**52 + 1},12", f"{2**52 + 1},12", "", ""],
+        "start": ["", "7", "", ""],
+        "answers": ["", "", "2", ""],
+        "bundle": ["", "", "1", ""],
+        "offer": ["", "", "", "countdown"],
+    }
+
+
+@pytest.mark.parametrize("user", [0, 1000])
+def test_only_root_is_told_to_read_a_capture_as_another_user(monkeypatch, user):
+    monkeypatch.setattr(os, "geteuid", lambda: user)
+    assert ("as an ordinary user" in how_to_read("run.pcap")) == (user == 0)
 
 
 def test_no_piece_of_a_key_survives_however_it_is_sent():
