@@ -15,6 +15,10 @@ def derive_seed(seed: int, trial: int, purpose: int | str) -> int:
     return int.from_bytes(digest, "big") % FOREVER
 
 
+def station_seed(seed: int, trial: int, node: int) -> int:
+    return derive_seed(seed, trial, f"station {node}")
+
+
 def packet_seeds(seed: int, trial: int) -> Callable[[range], list[int]]:
     """`derive_seed` for the packets of one trial, in half the time."""
     fork, from_bytes, mask = (

@@ -22,6 +22,15 @@ SIGNALS: Mapping[str, tuple[str, str]] = {
 }
 
 
+class Group(NamedTuple):
+    """Nodes that run one protocol. See `Rules`."""
+
+    nodes: int
+    outside: int
+    protocol: str
+    stations: bool = False  # whether that is known to be a station's
+
+
 class Rules(NamedTuple):
     """The fields of the `open` command, in order. An older controller leaves out some that have defaults."""
 
@@ -44,6 +53,11 @@ class Rules(NamedTuple):
     feedback: str = ""  # a key of SIGNALS, or "" if no packet may listen
     jam: float = 0.0
     success_cost: int = 0
+    timed: bool = False  # `until` counts slot times
+    queue: int = 0  # the room in each node's queue; 0 means one shared queue
+    # Each is the fields of a `Group`. With none, `nodes`, `outside` and `protocol` describe the only one.
+    groups: tuple = ()  # type: ignore[type-arg]
+    knows_nodes: bool = False  # the controller takes reports that name nodes and times
 
     @property
     def wakeup(self) -> bool:
@@ -56,8 +70,17 @@ class Rules(NamedTuple):
 
     @property
     def length(self) -> int | None:
-        """The slots of every trial, if they are fixed."""
+        """The length of every trial, if that is fixed."""
         return None if self.wakeup or self.until_all else self.until
+
+    @property
+    def each_group(self) -> list[Group]:
+        return [*map(Group._make, self.groups)] or [Group(self.nodes, self.outside, self.protocol)]
+
+    @property
+    def guest_keys(self) -> list[str]:
+        """For each group, the node key of the processes that the controller starts for it."""
+        return [self.guest_key, *(f"{self.guest_key}-{index}" for index in range(1, len(self.groups)))]
 
     @property
     def needs_listen_part(self) -> str | None:
@@ -86,5 +109,12 @@ class Rules(NamedTuple):
             and 0 <= (self.length or 0) <= self.max_slots
             and self.feedback in ("", *SIGNALS)
             and 0 <= self.jam <= 1
+            and 0 <= self.queue <= FOREVER
+            and all(
+                type(each) is tuple and [*map(type, each)] == [int, int, str, bool] for each in self.groups
+            )
+            and all(0 <= each.outside <= each.nodes >= 1 for each in self.each_group)
+            and sum(each.nodes for each in self.each_group) == self.nodes
+            and (self.length is not None or not self.timed)
             and 0 <= self.success_cost <= (0 if self.wakeup else MAX_COST)
         )

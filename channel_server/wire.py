@@ -20,7 +20,7 @@ NEVER = 2**63  # a deadline, in nanoseconds, that no clock reaches
 NOBODY = -1  # the winner, as told to a process that does not hold it
 BUNDLE_BYTES = MAX_DATAGRAM - 48  # of the datagrams in one bundle
 # Words at the end of a joining node's name: the optional parts of the wire that it speaks.
-PARTS = LISTENS, BUNDLES = "+listen", "+bundle"
+PARTS = LISTENS, BUNDLES, STATION = "+listen", "+bundle", "+station"
 
 Message = tuple[Any, ...]
 Address = tuple[Any, ...]
@@ -55,12 +55,21 @@ TO_NODE = {
         # trial, node, turn, through, cost, seed, feedback, leaves
         start=(int, int, int, int, int, int, str, bool),
         heard=(int, int, int, int, int, str),  # trial, node, turn, age, through, signal
+        # trial, node, turn, through, cost, seed, feedback, number, nodes, queued
+        station=(int, int, int, int, int, int, str, int, int, int),
+        # trial, node, turn, age, through, signal, sent, delivered, queued
+        outcome=(int, int, int, int, int, str, bool, bool, int),
         bundle=(int, int, tuple),  # run, serial, datagrams
         wake=(int, int),  # trial, winner
         stop=(int,),  # trial
     ),
 }
-IN_BUNDLE = {kind: TO_NODE[kind] for kind in ("activate", "feedback", "start", "heard", "wake", "stop")}
+OPENING, FOLLOWING, ENDING = (
+    ("activate", "start", "station"),
+    ("feedback", "heard", "outcome"),
+    ("wake", "stop"),
+)
+IN_BUNDLE = {kind: TO_NODE[kind] for kind in OPENING + FOLLOWING + ENDING}
 IN_ANSWERS = {kind: TO_SERVER[kind] for kind in ("intent", "plan", "offer", "later")}
 TO_CONTROLLER = {**_TO_CLIENT, "data": TO_SERVER["data"]}
 

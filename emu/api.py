@@ -4,7 +4,7 @@ import os
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Literal, TypedDict, Unpack
 
@@ -21,9 +21,9 @@ from emu.study.sweep.execution import SweepWatcher, run_sweep
 from emu.study.sweep.grid import DEFAULT_TRIALS, read_grid
 from emu.study.sweep.result import SHOWN_CELLS, SweepResult
 from emu.study.sweep.tables import SETTINGS, caution_lines, cell_rows, differing, show_cell, trial_rows
-from nodes.chunk import Action
+from nodes.chunk import Action, AwaitPacket, Drop
 
-Protocol = str | Callable[..., Iterator[Action]]
+Protocol = str | Callable[..., Iterator[Action | AwaitPacket | Drop]]
 Adversary = str | Callable[..., Iterator[Move]]
 Feedback = Literal["none", "success", "carrier", "ternary"]
 
@@ -56,6 +56,10 @@ class Flags(TypedDict, total=False):
     jam: float
     success_cost: int
     simulate: bool
+    group: Sequence[str | tuple[int, Protocol] | Mapping[str, object]] | None
+    queue: int | str
+    link: str | Mapping[str, str | int] | None
+    warmup: int | str | None
 
 
 def run(scenario: str | os.PathLike[str] | None = None, /, **flags: Unpack[Flags]) -> Result:

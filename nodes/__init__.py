@@ -2,9 +2,9 @@
 
 from importlib.util import find_spec
 
-from nodes.chunk import Chunk, Countdown, Heard, Listen
+from nodes.chunk import AwaitPacket, Chunk, Countdown, Drop, Heard, Listen, Outcome, station
 
-__all__ = ["Chunk", "Countdown", "Heard", "Listen"]
+__all__ = ["AwaitPacket", "Chunk", "Countdown", "Drop", "Heard", "Listen", "Outcome", "station"]
 
 # A package that is hidden cannot say so itself.
 if (_emu := find_spec("emu")) and _emu.submodule_search_locations is None:

@@ -1,9 +1,11 @@
 """The actions that a protocol yields, and what it hears in return."""
 
-from collections.abc import Generator, Iterator
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeVar
 
 Signal = Literal["quiet", "success", "busy", "collision"]
+_Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 class Chunk(NamedTuple):
@@ -43,6 +45,36 @@ class Heard(NamedTuple):
     signal: Signal  # of the last
 
 
+def station(function: _Function) -> _Function:
+    """Mark a protocol that runs once for each node and trial, so that its variables are the node's memory.
+
+    Every `yield` of a station returns an `Outcome`, and even its `Chunk` ends with its first send.
+    """
+    function.is_station = True  # type: ignore[attr-defined]
+    return function
+
+
+@dataclass(frozen=True, slots=True)
+class AwaitPacket:
+    """For a station: sleep, deaf, until the node has a packet. It takes no slot if one is there."""
+
+
+@dataclass(frozen=True, slots=True)
+class Drop:
+    """For a station: discard the first packet of the node's queue, if any. It takes no slot."""
+
+
+class Outcome(NamedTuple):
+    """How a station's action ended. The first three fields are those of `Heard`."""
+
+    slots: int
+    sent: bool  # never with an empty queue
+    signal: Signal
+    delivered: bool
+    queued: float  # the packets at the node after that slot; `math.inf` under an endless queue
+
+
 Action = Chunk | Listen | Countdown
 Chunks = Iterator[Chunk]
 Actions = Generator[Action, Heard, None]
+StationActions = Generator[Action | AwaitPacket | Drop, Outcome, None]

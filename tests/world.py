@@ -3,17 +3,18 @@
 import heapq
 import itertools
 from collections import deque
+from dataclasses import replace
 from random import Random
 
 from scenarios import set_up, simulated
 from slot_by_slot import story
 
 from channel_server import wire
-from channel_server.rules import ALL, FIRST, MAX_SLOTS, Rules
 from channel_server.serving.arbiter import Arbiter
 from channel_server.transport.stream import Stream
 from emu.adversary.built_in import OBLIVIOUS
 from emu.adversary.player import Player
+from emu.emulation.rules import rules_of
 from emu.results.recorder import Recorder
 from emu.results.trial import Trial
 from nodes.process.host import Host
@@ -25,39 +26,36 @@ MS = 1_000_000
 class World:
     """`together` nodes share a process. `delays(datagram, address)` gives a delay for each copy of it."""
 
+    ahead = 3  # moves that an oblivious adversary is told ahead
+
     def __init__(
         self, flags, together=1, delays=None, slot_ns=0, lookahead=1, drop=False, timeout_ns=60_000 * MS
     ):
-        self.setup = set_up({"nodes": 2, "cost": 16, "seed": 1, "max_slots": 300} | flags)
-        self.scenario = run = self.setup.scenario
-        self.rules = Rules(
-            *(run.nodes, run.nodes, "guest", "", run.cost, run.seed, slot_ns, lookahead, drop, timeout_ns),
-            *(
-                run.max_slots or MAX_SLOTS,
-                0.0,
-                0.0,
-                0,
-                0,
-                {"first": FIRST, "all": ALL}.get(run.until, run.until),
-            ),
-            *(run.feedback if self.setup.may_listen else "", run.jam, run.success_cost),
+        defaults = {} if "group" in flags else {"nodes": 2, "cost": 16, "seed": 1, "max_slots": 300}
+        self.setup = set_up(defaults | flags)
+        self.scenario = self.setup.scenario
+        pace = {"slot_ns": slot_ns, "lookahead": lookahead, "drop": drop, "timeout_ns": timeout_ns}
+        outside = replace(
+            self.setup, scenario=replace(self.scenario, spawn=self.scenario.spawn * ("group" in flags))
         )
+        self.rules = rules_of(outside, "guest")._replace(**pace)
         self.delays = delays or (lambda datagram, address: [1000])
         self.now = 0
         self.arbiter = Arbiter(
             node_key="node", control_key="control", rng=Random(0), first_trial=0, private=True
         )
-        self.hosts = {
-            ("host", i): Host(
-                self.setup.protocol, 100 + i, "node", f"node-{i}", min(together, run.nodes - first), 0
-            )
-            for i, first in enumerate(range(0, run.nodes, together))
-        }
+        self.hosts = {}
+        for index, (nodes, protocol, _, _) in enumerate(self.setup.groups):
+            # Where groups run one protocol, only a guest's key says which it belongs to.
+            key = self.rules.guest_keys[index] if self.scenario.group else "node"
+            for first in range(0, nodes, together):
+                i, count = len(self.hosts), min(together, nodes - first)
+                self.hosts["host", i] = Host(protocol, 100 + i, key, f"node-{i}", count, 0)
         self.flight = []  # a heap of (due, order, to_server, datagram, address)
         self.to_server, self.to_nodes, self.messages, self.events, self.network = [], [], [], [], {}
         self._order, self._welcomed, self._knock_ns = itertools.count(), False, 0
         self._oblivious = self.setup.adversary.name in OBLIVIOUS
-        self._numbers, self._asked = iter(range(run.trials)), deque()
+        self._numbers, self._asked = iter(range(self.scenario.trials)), deque()
         self._stream = Stream(1, timeout_ns, 1 << 20)
         self._stream.send("open", *self.rules)
         self.done = False
@@ -87,7 +85,7 @@ class World:
         for datagram, address in outbox:
             self._post(False, datagram, address)
         for address, host in self.hosts.items():
-            if host.deadline <= self.now:
+            if host.deadline <= self.now and self._nodes_may_join():
                 self._post(True, host.poll(self.now), address)
         if self._welcomed:
             for datagram in self._stream.poll(self.now):
@@ -96,8 +94,13 @@ class World:
             self._post(True, wire.encode("hello", 1, "control"), CONTROLLER)
             self._knock_ns = self.now + 100 * MS
         deadlines = [deadline, self._stream.deadline if self._welcomed else self._knock_ns]
-        deadlines += [host.deadline for host in self.hosts.values()] + [each[0] for each in self.flight[:1]]
+        deadlines += [host.deadline for host in self.hosts.values() if self._nodes_may_join()] + [
+            each[0] for each in self.flight[:1]
+        ]
         self.now = max(self.now + 1, min(deadlines))
+
+    def _nodes_may_join(self):
+        return self.arbiter.run or not self.scenario.group
 
     def deliver(self, to_server, datagram, address):
         if to_server:
@@ -137,7 +140,10 @@ class World:
         self.done = not self._asked
 
     def _moves(self, player, first):
-        return [first, *(player.decide(0) for _ in range(3) if self._oblivious and not player.finished)]
+        return [
+            first,
+            *(player.decide(0) for _ in range(self.ahead) if self._oblivious and not player.finished),
+        ]
 
     def _follow(self, player, recorder, kind, *fields):
         getattr(recorder, kind, lambda *_: None)(*fields)

@@ -11,7 +11,7 @@ import msgpack
 
 from channel_server import wire
 from channel_server.rules import Rules
-from channel_server.serving.arbiter import COMMANDS
+from channel_server.serving.commands import read_command
 
 BLANK = b"*"
 DISTINCT_BYTES = 8  # a shorter key could match part of any datagram, and is blanked only in its own place
@@ -61,11 +61,10 @@ class Blanker:
 
 
 def _is_command(command: object) -> bool:
-    if type(command) is not tuple or not command or type(command[0]) is not str:
+    try:
+        return bool(read_command(command))
+    except wire.Rejected:
         return False
-    types, wanted = [*map(type, command[1:])], COMMANDS.get(command[0])
-    older = COMMANDS["open"][: -len(Rules._field_defaults)]
-    return types == wanted or (command[0] == "open" and types == older)
 
 
 def _harmless_length(rejected: bytes) -> int:

@@ -18,6 +18,7 @@ class Batch(Request):
     covered: int = 0  # the age through which its intents are in
     through: int = 0  # the age through which it may answer; 0 while it is not being asked
     asked_ns: int = 0
+    asked_in: int = 0  # `Intents.openings` at that time
     lost: bool = False
 
 
@@ -25,13 +26,32 @@ class Batch(Request):
 class Packet(Batch):
     """A packet that may listen or leave, and so is asked by itself."""
 
+    seat: int = 0  # its node, as the run numbers it
     turn: int = 1  # it is its node's first packet in this trial, or second, and so on
-    sends: tuple[int, ...] = ()  # the ages in its last offer
+    sends: tuple[int, ...] = ()  # the ages in its last offer at which the agenda has it as a sender
     listens_from: int = 0  # the age from which that offer listens, or 0
     then: str = "more"  # what follows that offer; "sending" once it is stuck
     countdown: int = 0  # the quiet slots that it lets pass, if `then` is "countdown"
+    listening: bool = False
+    sent: bool = False  # at the end of a countdown, or as a station
     signal: str = "quiet"  # for its next question
     listens: int = 0  # slots, over its whole life
+
+
+@dataclass(slots=True, eq=False)
+class Station(Packet):
+    """A node that is asked from slot 1 on. `number` and `listens` are those of its packet, while it has one.
+
+    Its age is the slot, and `turn` counts its questions.
+    """
+
+    holds_since: int = 0  # the slot in which that packet started, or 0
+    tries: bool = False  # at the end of its offer it sends, if it has a packet
+    asleep: bool = False  # it waits for a packet, to go on or to drop it
+    delivered: bool = False  # for its next question
+    queued: int = 0  # likewise
+    idle_listens: int = 0
+    instant_answers: int = 0  # in a row, that let no slot pass and shortened no queue
 
 
 @dataclass(slots=True)

@@ -1,7 +1,6 @@
 """One trial on the channel: slots opened and closed in order, their outcomes, and the holds.
 
-A slot opens in this order: packets that have left free their nodes, the adversary moves if it is its turn,
-and waiting packets start. Then it closes, when its time has come.
+`traffic.py` says how a slot opens. It closes when its time has come.
 
 - The adversary decides slot t after t-1 is closed, and t stays open until it has.
 - Under `wait` no slot closes while an answer is missing. Under `drop` it does, and the trial ends only
@@ -14,14 +13,17 @@ Only slots in which something happens are visited, so an empty stretch costs not
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from channel_server.channel.agenda import Packet
+from channel_server.channel.agenda import Batch
 from channel_server.channel.intents import Intents
 from channel_server.channel.jamming import Jammer
 from channel_server.channel.lateness import Lateness
 from channel_server.channel.pacing import Pacer, Timing
 from channel_server.channel.reports import Reports
 from channel_server.channel.seats import Seats
-from channel_server.channel.turns import Order, Turns
+from channel_server.channel.traffic import Traffic
+from channel_server.channel.turns import Turns
+from channel_server.moves import Clock
+from channel_server.queues import new_queues
 from channel_server.rules import SIGNALS, Rules
 from channel_server.wire import FOREVER, NEVER
 
@@ -39,11 +41,13 @@ class Channel:
     def __init__(self, rules: Rules, seats: Seats, jams: Iterator[int], timing: Timing, now: int) -> None:
         self._pacer = Pacer(rules.slot_ns, now)
         self._lateness = Lateness(timing, self._pacer, rules.timeout_ns) if rules.drop else None
-        self.intents, self.reports = Intents(rules, seats, self._lateness), Reports(now)
-        self.turns, self.jammer = Turns(), Jammer(jams)
+        queues = None if rules.wakeup else new_queues(rules.nodes, rules.queue)
+        self.intents, self.reports = Intents(rules, seats, queues, self._lateness), Reports(now)
+        self.traffic = Traffic(queues, seats, self.intents, self.reports)
+        self.turns, self.jammer, self._clock = Turns(), Jammer(jams), Clock()
         self.ending: str | None = None  # "planned", or why it was not
         self.winner: int | None = None
-        self.activated = self.collisions = self.stall_ns = self.wall_ns = 0
+        self.collisions = self.stall_ns = self.wall_ns = 0
         self._rules, self._seats, self._timing, self._started_ns = rules, seats, timing, now
         self._last_slot = rules.length or rules.max_slots
         self._ending_there = "planned" if rules.length else "max-slots"
@@ -54,19 +58,20 @@ class Channel:
             self._stride = 1 + int(min(JAMS_PER_STEP / rules.jam, glance))
         self._opened = False  # the slot after the last closed one
         self._hold: Hold | None = None
+        self._delivered_by: int | None = None  # the node, if the last slot with a sender was a success
 
     @property
     def settled(self) -> bool:
         """Whether the trial has ended, and nothing more is to be waited for."""
-        return self.ending is not None and not (self._hold or self.intents.unanswered)
+        return self.ending is not None and not (self._hold or self.intents.unanswered or self.turns.owed)
 
     def advance(self, now: int) -> int:
         """Do what can be done, and return when to be called again."""
         for _ in range(STEPS_PER_CALL):
             if self._hold and now >= self._hold.until_ns:
                 self._release(self._hold, now)
-            if self.intents.dropped:
-                self._opened = False  # a node has come free
+            if self.intents.instant:
+                self._opened = False
             if now < (until := self._blocked_until()):
                 return self._hold.until_ns if self._hold else until
             if not self._opened:
@@ -82,23 +87,13 @@ class Channel:
             return self.intents.closed
         return max(self.intents.closed, min(self._pacer.passed(now), self._next_visit() - 1))
 
-    def before_late_answer(self, gave_up: Packet | None, now: int) -> None:
-        """Under `drop`, close the empty slots whose time is over. `gave_up` says that it has already left."""
+    def before_late_answer(self, now: int) -> None:
+        """Under `drop`, close the empty slots whose time is over."""
         self._pass_through(self.slot_at(now))
-        if gave_up and gave_up.covered and self._lateness and self._opened and not self._rules.wakeup:
-            self.intents.faithful = False  # this slot has opened without its node
-            self._lateness.count(gave_up, 1, now)
-
-    def conclude(self) -> None:
-        """Once the trial is settled, account for the packets that are still there."""
-        for packet in list(self._seats.packets.values()):
-            self.intents.remove(packet)
-            if not self._rules.wakeup:
-                self._leave(packet, "unfinished")
 
     def _blocked_until(self) -> int:
         """Until when the adversary, a hold or a missing answer keeps the trial from its next step."""
-        if self.ending or self.turns.owed or (self._hold and self._opened):
+        if self.ending or (self.turns.owed and self.turns.blocks) or (self._hold and self._opened):
             return NEVER
         if not self.intents.unanswered:
             return 0
@@ -111,61 +106,61 @@ class Channel:
         return NEVER
 
     def _open(self, now: int) -> None:
-        intents, turns, seats = self.intents, self.turns, self._seats
-        if intents.dropped:
-            for packet in sorted(intents.dropped, key=lambda packet: packet.number):
-                self._leave(packet, "dropped")
-            intents.dropped.clear()
-        if self._rules.until_all and not (seats.packets or seats.waiting) and not self._more_will_come(now):
+        """Take the next part of opening a slot."""
+        intents, clock, slot = self.intents, self._clock, self.intents.closed + 1
+        intents.openings += 1
+        if intents.instant and self.traffic.settle(now):
+            self._leave_room(now)
             return
-        if intents.final:
+        if (
+            self._rules.until_all
+            and clock.moves
+            and not self.traffic.present
+            and not self._more_will_come(now)
+        ):
+            return
+        in_hold = clock.turn == slot and clock.time_of_move(slot) < clock.time_of(slot)
+        if intents.final and not in_hold:
             self._end(self._ending_there, now)
-        elif turns.next != intents.closed + 1:
-            self._start_packets(now)
+        elif clock.turn != slot:
+            asked = intents.unanswered
+            self.traffic.start(clock.time_of(slot), now)
+            if intents.unanswered > asked:
+                self._leave_room(now)
             self._opened = True
-        elif order := turns.take():
-            self._move(order, now)
+        elif self.turns.told:
+            self._move(in_hold, now)
         else:
-            self._ask_adversary("decide")
+            self._ask_adversary("decide", at_once=in_hold)
 
     def _more_will_come(self, now: int) -> bool:
         """Every packet has left. Unless more are known to come, end the trial or ask the adversary."""
-        more = self.turns.will_activate()
+        more = self._clock.turn <= FOREVER and self.turns.will_activate()
         if more is None:
-            self._ask_adversary("idle")
+            self._ask_adversary("idle", at_once=False)
         elif not more:
             self._end("planned", now)
         elif self.turns.has_more:  # a person may have taken minutes to say so, which must not be caught up
             self._pacer.leave_room(self.intents.closed + 1, now)
         return bool(more)
 
-    def _ask_adversary(self, question: str) -> None:
-        self.turns.owed = question
-        self.reports.ask_adversary(question, self.turns.next)
+    def _ask_adversary(self, question: str, at_once: bool) -> None:
+        if not self.turns.owed:
+            self.reports.ask_adversary(question, self._clock.turn, at_once)
+        self.turns.owed, self.turns.blocks = self.turns.owed or question, True
 
-    def _move(self, order: Order, now: int) -> None:
+    def _move(self, in_hold: bool, now: int) -> None:
+        order, slot = self.turns.take(), self.intents.closed + 1
         self._leave_room(now)
-        self._seats.arrive(order)
-        self._report_arrivals(order.packets, now)
-        if order.jam:
+        self.traffic.arrive(
+            order, self._clock.move(order, slot), self._delivered_by if in_hold else None, now
+        )
+        if order.jam and not self.intents.final:
             self.jammer.force(order.jam)
-            self.reports.jam(self.intents.closed + 1, order.jam)
-
-    def _start_packets(self, now: int) -> None:
-        if not (self._seats.free and (self._seats.waiting or self._seats.endless)):
-            return
-        self._leave_room(now)
-        fresh, batches = self._seats.fill(self.intents.closed)
-        self._report_arrivals(fresh, now)
-        if not self._rules.wakeup:
-            self.reports.start(self.intents.closed + 1, len(batches))
-        for batch in batches:
-            self.intents.ask(batch, now)
-
-    def _report_arrivals(self, count: int, now: int) -> None:
-        if count:
-            self.activated += count
-            self.reports.activate(self.intents.closed + 1, count, now)
+            self.reports.jam(slot, order.jam)
+        if self._rules.slot_ns and self.turns.running_low:
+            self._ask_adversary("decide", at_once=True)
+            self.turns.blocks = False
 
     def _close_next(self, now: int) -> int | None:
         """Close the next slot in which something happens, or end a hopeless trial, or say when to do so."""
@@ -187,15 +182,16 @@ class Channel:
         intents = self.intents
         if self._rules.length or intents.agenda or intents.unanswered or intents.countdowns.first < FOREVER:
             return False
-        if self._rules.until_all and not self._seats.packets:
+        if self._rules.until_all and not self.traffic.present:
             return False
+        finished = self._clock.turn > FOREVER
         if self.intents.listeners and self._on_collision != "quiet":
-            return self.turns.finished and self.jammer.upcoming >= FOREVER
-        return self.turns.finished or not self._seats.free
+            return finished and self.jammer.upcoming >= FOREVER
+        return finished or self.traffic.busy_nodes == self._rules.nodes
 
     def _next_visit(self) -> int:
         intents = self.intents
-        slot = min(intents.first, self.turns.next - 1, self._last_slot, intents.closed + self._stride)
+        slot = min(intents.first, self._clock.turn - 1, self._last_slot, intents.closed + self._stride)
         if self._on_collision != "quiet" and intents.any_may_listen:
             return min(slot, self.jammer.upcoming)
         return slot
@@ -209,55 +205,48 @@ class Channel:
         return jammed
 
     def _close(self, slot: int, now: int) -> None:
-        intents = self.intents
+        intents, delivered = self.intents, None
         jammed, senders = self._pass_through(slot), intents.senders()
         self._opened = False
         if len(senders) == 1 and not jammed:
             signal = self._on_success
-            self._succeed(senders[0], now)
+            self.reports.success(slot, senders[0], now)
+            if self._rules.wakeup:
+                self.winner = senders[0]
+                return self._end("planned", now)
+            intents.deliver(delivered := self._seats.packets[senders[0]])
+            self._begin_hold(self._rules.success_cost, delivered.seat, now)
         elif senders:
             signal = self._on_collision
-            self._collide(senders, jammed, now)
+            self.collisions += 1
+            self.reports.collision(slot, sorted(senders), jammed, now)
+            self._begin_hold(self._rules.cost, None, now)
         else:
             signal = self._on_collision if jammed else "quiet"
-        if self.ending:
-            return
         spent = intents.follow(signal)
+        if delivered:
+            self.traffic.leave(delivered, "delivered")
+        return self._ask_again(spent, now)
+
+    def _ask_again(self, spent: list[Batch], now: int) -> None:
+        intents = self.intents
         if intents.stuck >= 2 and not self._rules.length:
-            self._last_slot, self._ending_there = slot, "jammed"
-        intents.final = slot >= self._last_slot
+            self._last_slot, self._ending_there = intents.closed, "jammed"
+        intents.final = intents.closed >= self._last_slot
         if not (intents.final and self._rules.wakeup):
             for batch in spent:
                 intents.ask(batch, now)
         self._leave_room(now)
 
-    def _succeed(self, number: int, now: int) -> None:
-        self.reports.success(self.intents.closed, number, now)
-        if self._rules.wakeup:
-            self.winner = number
-            self._end("planned", now)
-            return
-        self._begin_hold(self._rules.success_cost, now)
-        self.turns.notice(self.intents.closed, success=True)
-        self.intents.remove(packet := self._seats.packets[number])
-        self._leave(packet, "delivered")
-
-    def _collide(self, senders: list[int], jammed: bool, now: int) -> None:
-        self.collisions += 1
-        self.reports.collision(self.intents.closed, sorted(senders), jammed, now)
-        self._begin_hold(self._rules.cost, now)
-        self.turns.notice(self.intents.closed, success=False)
-
-    def _leave(self, packet: Packet, fate: str) -> None:
-        self._seats.vacate(packet)
-        self.reports.leave(self.intents.closed, packet.number, fate, packet.listens)
-
     def _leave_room(self, now: int) -> None:
         if self._lateness and not self._hold:
             self._pacer.leave_room(self.intents.closed + 1, now)
 
-    def _begin_hold(self, slots: int, now: int) -> None:
-        self._hold = Hold(now, self._pacer.hold(slots, now))
+    def _begin_hold(self, slots: int, delivered_by: int | None, now: int) -> None:
+        self._hold, self._delivered_by = Hold(now, self._pacer.hold(slots, now)), delivered_by
+        self._clock.hold(self.intents.closed, slots, success=delivered_by is not None)
+        if self._rules.timed:
+            self._last_slot -= slots
         self.reports.hold()
 
     def _release(self, hold: Hold, now: int) -> None:

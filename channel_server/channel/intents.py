@@ -8,26 +8,31 @@
 
 from collections.abc import Sequence
 
-from channel_server.channel.agenda import Agenda, Batch, Packet, Slot
+from channel_server.channel.agenda import Agenda, Batch, Packet, Station
 from channel_server.channel.countdowns import Countdowns
 from channel_server.channel.lateness import Lateness
 from channel_server.channel.seats import Seats
+from channel_server.queues import Queues
 from channel_server.rules import Rules
 from channel_server.wire import FOREVER
 
+INSTANT = "end", "await", "drop"  # what may follow an offer and takes no slot
+
 
 class Intents:
-    def __init__(self, rules: Rules, seats: Seats, lateness: Lateness | None) -> None:
+    def __init__(self, rules: Rules, seats: Seats, queues: Queues | None, lateness: Lateness | None) -> None:
         self.agenda, self.countdowns = Agenda(), Countdowns()
         self.listeners: dict[Packet, None] = {}  # in the slot after `closed`
         self.to_ask: list[Batch] = []  # for the caller to take
-        self.dropped: list[Packet] = []  # likewise
+        self.instant: list[Packet] = []  # that have given up, or stations that await or drop a packet
+        self.openings = 0  # how often the channel has gone on with opening a slot
         self.closed = self.unanswered = self.stuck = self.listens = 0
         self.last_signal = 0  # the last slot that was not quiet to a listener
         self.final = False  # no slot follows `closed`
         self.faithful = True
         self._lookahead, self._leaves = rules.lookahead, not rules.wakeup
-        self._seats, self._lateness = seats, lateness
+        self._seats, self._queues, self._lateness = seats, queues, lateness
+        self._counted_down: list[Packet] = []  # in the slot `closed`
 
     @property
     def first(self) -> int:
@@ -47,9 +52,20 @@ class Intents:
         # After the last slot it covers no more, and can only say whether it was dropped.
         through = self.closed - batch.born + (0 if self.final else self._lookahead)
         batch.through = through if through < FOREVER else FOREVER
-        batch.asked_ns = now
+        batch.asked_ns, batch.asked_in = now, self.openings
+        if isinstance(batch, Station) and self._queues:
+            batch.turn, batch.queued = batch.turn + 1, self._queues.length(batch.seat)
         self.unanswered += 1
         self.to_ask.append(batch)
+
+    def resume(self, station: Station, now: int) -> None:
+        """Ask a station that has offered nothing for the slots so far."""
+        station.covered = self.closed
+        self.ask(station, now)
+
+    def take_instant(self) -> list[Packet]:
+        instant, self.instant = self.instant, []
+        return instant
 
     def accept(self, batch: Batch, last: int, sends: Sequence[int], stuck: Sequence[int], now: int) -> None:
         """Seal a checked plan for the ages after `batch.covered` through `last`."""
@@ -77,16 +93,17 @@ class Intents:
         born, agenda, closed = packet.born, self.agenda, self.closed
         if self._lateness:
             self._judge(packet, last, sends[0] if sends else FOREVER, now)
-            unheard = 0 < listen <= self.last_signal - born
-            self.faithful &= not (unheard or (then == "end" and self._leaves and born + last < closed))
-        if then == "end" and not self._leaves:
+            self._judge_offer(packet, last, listen, then, now)
+        if isinstance(packet, Station):
+            packet.tries, packet.delivered, sends = bool(sends), False, ()
+        if then == "end" and (isinstance(packet, Station) or not self._leaves):
             last, then = FOREVER, "more"
         if then == "countdown" and born + last <= closed:
             then = "more"  # too late to be put off
         elif then == "countdown":  # the slot of its send is not known yet
             packet.countdown, last, sends = last - listen, FOREVER, sends[:-1]
         had_slots = last > packet.covered
-        packet.covered, packet.through, packet.signal = last, 0, "quiet"
+        packet.covered, packet.through, packet.signal, packet.sent = last, 0, "quiet", False
         packet.sends, packet.listens_from = sends, listen
         if packet.then != "sending":
             packet.then = then
@@ -111,71 +128,84 @@ class Intents:
             batch.through = 0
             self.unanswered -= 1
 
-    def remove(self, packet: Packet) -> None:
-        """Forget a packet that was delivered, or that the trial has outlasted."""
-        self.agenda.withdraw(packet)
-        self.stuck -= packet.then == "sending"
-        if packet in self.listeners or (
-            packet.then == "countdown" and packet.born + packet.listens_from <= self.closed
-        ):
-            self._stop_listening(packet)
-
     def senders(self) -> list[int]:
         """The numbers of the packets that send in the slot `closed`."""
-        while self.countdowns.first == self.closed:  # from here on it is a listener that sends
-            packet = self.countdowns.take_first()
-            packet.covered, packet.then = self.closed - packet.born, "more"
-            packet.sends = (packet.covered,)
-            self.listeners[packet] = self.agenda[self.closed].batches[packet] = None
-            self.agenda[self.closed].senders.append(packet.number)
-        slot = self.agenda.get(self.closed)
-        return list(slot.senders) if slot else []
+        slot, ending = self.agenda.get(self.closed), self._counted_down
+        while self.countdowns.first == self.closed:
+            ending.append(packet := self.countdowns.take_first())
+            packet.covered, packet.sends = self.closed - packet.born, ()
+        if slot and self._seats.stations:
+            stations = (each for each in slot.batches if isinstance(each, Station))
+            ending = ending + [each for each in stations if each.tries and each.covered == self.closed]
+        for packet in ending:
+            packet.sent = not isinstance(packet, Station) or packet.holds_since > 0
+        return [*(slot.senders if slot else ()), *[packet.number for packet in ending if packet.sent]]
+
+    def deliver(self, packet: Packet) -> None:
+        """It has succeeded in the slot `closed`. Only a station goes on."""
+        if isinstance(packet, Station):
+            packet.delivered = True
+            return
+        self.stop_listening(packet)
+        self.stuck -= packet.then == "sending"
+        if packet.sent:
+            self._counted_down.remove(packet)
+        else:
+            self.agenda.withdraw(packet)
 
     def follow(self, signal: str) -> list[Batch]:
         """Return those whose intents have run out, now that the slot `closed` has had that signal."""
-        spent: list[Batch] = []
+        told, self._counted_down = self._counted_down, []
         if signal != "quiet":
             self.last_signal = self.closed
             self.countdowns.put_off()
-            for packet in list(self.listeners):
+            for packet in self.listeners:
                 self.agenda.withdraw(packet)
-                self._stop_listening(packet)
-                packet.covered, packet.signal, packet.sends = self.closed - packet.born, signal, ()
-                spent.append(packet)
-        slot = self.agenda.pop(self.closed, None) or Slot()
-        self.stuck += slot.stuck
-        for batch in slot.batches:
-            if not isinstance(batch, Packet):
-                spent.append(batch)
-            elif batch.born + batch.covered > self.closed:
-                self._listen(batch)
-            elif self._spend(batch):
-                spent.append(batch)
+            told += self.listeners
+        for packet in told:
+            self.stop_listening(packet)
+            packet.covered, packet.signal, packet.sends = self.closed - packet.born, signal, ()
+        spent: list[Batch] = [*told]
+        if slot := self.agenda.pop(self.closed, None):
+            self.stuck += slot.stuck
+            for batch in slot.batches:
+                if isinstance(batch, Packet) and batch.born + batch.covered > self.closed:
+                    self._listen(batch)
+                elif not isinstance(batch, Packet) or self._spend(batch):
+                    spent.append(batch)
         return spent
 
+    def stop_listening(self, packet: Packet) -> None:
+        """If it was listening, count the slots in which it did so without sending."""
+        if not packet.listening:
+            return
+        packet.listening = False
+        self.listeners.pop(packet, None)
+        age = min(packet.covered, self.closed - packet.born)
+        sent = packet.sent or (age >= packet.listens_from and age in packet.sends[-1:])
+        slots = age - packet.listens_from + 1 - sent
+        self.listens += slots
+        if isinstance(packet, Station):
+            with_packet = max(0, min(slots, age - packet.holds_since + 1 - sent)) if packet.holds_since else 0
+            packet.idle_listens, slots = packet.idle_listens + slots - with_packet, with_packet
+        packet.listens += slots
+
     def _spend(self, packet: Packet) -> bool:
-        """Close a packet's finished offer. Return False if the packet gave up."""
-        if packet in self.listeners:
-            self._stop_listening(packet)
+        """Close a packet's finished offer. Return whether it is to be asked for another."""
+        self.stop_listening(packet)
         if packet.then == "stuck":
             packet.then = "sending"
             self.stuck += 1
-        elif packet.then == "end":
-            self.dropped.append(packet)
-        return packet.then != "end"
+        elif packet.then in INSTANT:
+            self.instant.append(packet)
+        return packet.then not in INSTANT
 
     def _listen(self, packet: Packet) -> None:
+        packet.listening = True
         if packet.then == "countdown":
             self.countdowns.add(packet, packet.born + packet.listens_from + packet.countdown)
         else:
             self.listeners[packet] = None
-
-    def _stop_listening(self, packet: Packet) -> None:
-        self.listeners.pop(packet, None)
-        age = min(packet.covered, self.closed - packet.born)
-        slots = age - packet.listens_from + 1 - (age >= packet.listens_from and age in packet.sends[-1:])
-        packet.listens += slots
-        self.listens += slots
 
     def _catch_up(self, batch: Batch, now: int) -> None:
         """Ask a late batch again. After the last slot, do so only while its answer could mark the trial."""
@@ -192,3 +222,15 @@ class Intents:
             self._lateness.missed_a_send(len(self._seats.batches), now)
         elif batch.born + last > self.closed:
             self._lateness.caught_up()
+
+    def _judge_offer(self, packet: Packet, last: int, listen: int, then: str, now: int) -> None:
+        """Mark the trial if a late packet has missed a signal, or its node's queue has gone on without it."""
+        assert self._lateness
+        over = packet.born + last < self.closed
+        overtaken = over or (last == packet.covered and packet.asked_in != self.openings)
+        harmful = then == "drop" or (then == "end" and self._leaves)
+        if isinstance(packet, Station) and self._queues and self._queues.length(packet.seat) != packet.queued:
+            harmful, overtaken = True, overtaken or last <= self.closed
+        if harmful and overtaken and packet.born + packet.covered >= self.closed:
+            self._lateness.count(packet, 1, now)  # though no slot has closed without it
+        self.faithful &= not ((harmful and overtaken) or 0 < listen <= self.last_signal - packet.born)

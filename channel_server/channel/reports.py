@@ -3,6 +3,9 @@
 During a hold the channel is already preparing the next slot. Reports of that wait until the hold is over.
 """
 
+from collections.abc import Iterable, Sequence
+
+from channel_server.queues import Started, Waiting
 from channel_server.wire import Message
 
 
@@ -12,14 +15,19 @@ class Reports:
         self._started_ns = now
         self._deferred: list[Message] | None = None  # a list during a hold
 
-    def activate(self, slot: int, count: int, now: int) -> None:
-        self._add("activate", slot, count, now - self._started_ns)
+    def activate(self, slot: int, count: int, time: int, nodes: Sequence[tuple[int, int]], now: int) -> None:
+        self._add("activate", slot, count, now - self._started_ns, time, nodes)
 
     def jam(self, slot: int, count: int) -> None:
         self._add("jam", slot, count)
 
-    def start(self, slot: int, count: int) -> None:
-        self._add("start", slot, count)
+    def start(self, slot: int, started: Sequence[Started]) -> None:
+        self._add("start", slot, len(started), started)
+
+    def unstarted(self, fate: str, lots: Iterable[Waiting]) -> None:
+        """Packets that have "overflowed", or are still "waiting" at the end."""
+        for packets, node, arrived, _ in lots:
+            self._add("unstarted", fate, packets.start, len(packets), packets.step, node, arrived)
 
     def noise(self, slots: list[int]) -> None:
         self._add("noise", slots)
@@ -33,8 +41,12 @@ class Reports:
     def leave(self, slot: int, packet: int, fate: str, listens: int) -> None:
         self._add("leave", slot, packet, fate, listens)
 
-    def ask_adversary(self, question: str, slot: int) -> None:
-        self._add(question, slot)
+    def idle_listens(self, node: int, slots: int) -> None:
+        """At the end: in how many slots a station listened while it had no packet."""
+        self._add("idle_listens", node, slots)
+
+    def ask_adversary(self, question: str, slot: int, at_once: bool) -> None:
+        (self.ready if at_once or self._deferred is None else self._deferred).append((question, slot))
 
     def hold(self) -> None:
         self._deferred = []
@@ -42,10 +54,9 @@ class Reports:
     def release(self, held_ns: int, now: int) -> None:
         deferred, self._deferred = self._deferred or [], None
         self._add("release", held_ns)
-        for kind, *fields in deferred:
-            if kind == "activate":  # it takes effect only now
-                fields[2] = now - self._started_ns
-            self._add(kind, *fields)
+        for report in deferred:  # an activation takes effect only now
+            retimed = report[0] == "activate"
+            self.ready.append((*report[:3], now - self._started_ns, *report[4:]) if retimed else report)
 
     def _add(self, *report: object) -> None:
         (self.ready if self._deferred is None else self._deferred).append(report)

@@ -1,59 +1,65 @@
-"""Which node holds which packet, and how many packets wait for one."""
+"""Which process holds each node, and which node holds each packet."""
 
-from collections import deque
+from bisect import bisect_right
 from collections.abc import Collection, Mapping, Sequence
+from itertools import accumulate
 
-from channel_server.channel.agenda import Batch, Packet
-from channel_server.channel.turns import Order
+from channel_server.channel.agenda import Batch, Packet, Station
+from channel_server.queues import Started
 from channel_server.transport.courier import Peer
-from channel_server.wire import MAX_BATCH
+from channel_server.wire import MAX_BATCH, STATION
 
 
 class Seats:
-    """Waiting packets are only counted: they start in the order of their numbers."""
+    """The run numbers its nodes through the processes of `order`. Each process numbers its own from 0."""
 
     def __init__(
         self, order: Sequence[Peer], members: Mapping[Peer, int], one_by_one: Collection[Peer]
     ) -> None:
-        self.batches: dict[tuple[Peer, int], Batch] = {}  # the latest, by process and first node
-        self.packets: dict[int, Packet] = {}  # those that have not left, by packet
+        self.batches: dict[tuple[Peer, int], Batch] = {}  # the latest, by process and its first node there
+        self.packets: dict[int, Packet] = {}  # by number, those that were asked one by one and have not left
+        self.stations: dict[int, Station] = {}  # by the run's number
         self.lost: set[Peer] = set()
-        self.waiting = self.started = 0
-        self.endless = False  # behind those that wait, packets arrive as nodes come free
-        self.free = sum(members.values())
-        self._one_by_one = one_by_one  # the processes whose packets are asked one by one
-        self._asleep = deque((peer, 0, members[peer]) for peer in order)  # each with a range of its nodes
+        self._order, self._one_by_one = order, one_by_one
+        self._firsts = [0, *accumulate(members[peer] for peer in order)]
+        for peer, first in zip(order, self._firsts, strict=False):
+            for node in range(members[peer] if STATION in peer.parts else 0):
+                station = Station(peer, node=node, seat=first + node, turn=0)
+                self.stations[station.seat] = self.batches[peer, node] = station
 
-    def arrive(self, order: Order) -> None:
-        self.endless |= order.endless
-        self.waiting += order.packets
-
-    def fill(self, born: int) -> tuple[int, list[Batch]]:
-        """Give each free node a packet. Return how many came from the endless queue, and the new batches."""
-        fresh = max(0, self.free - self.waiting) if self.endless else 0
-        count = min(self.free, self.waiting + fresh)
-        self.waiting -= count - fresh
-        self.free -= count
-        batches, last = [], self.started + count
-        while self.started < last:
-            peer, node, past = self._asleep.popleft()
+    def wake(self, numbers: range, born: int) -> list[Batch]:
+        """In a wakeup, each packet takes the node with its own number."""
+        batches, number = [], numbers.start
+        while number < numbers.stop:
+            index = bisect_right(self._firsts, number) - 1
+            peer, node = self._order[index], number - self._firsts[index]
             batch: Batch
             if peer in self._one_by_one:
-                previous = self.batches.get((peer, node))
-                batch = self.packets[self.started] = Packet(peer, node=node, number=self.started, born=born)
-                batch.turn = previous.turn + 1 if isinstance(previous, Packet) else 1
+                batch = self.seat(Started(number, number, born + 1, 0), born)
             else:
-                size = min(last - self.started, past - node, MAX_BATCH)
-                batch = Batch(peer, node=node, number=self.started, size=size, born=born)
-            if node + batch.size < past:
-                self._asleep.appendleft((peer, node + batch.size, past))
-            batch.lost = peer in self.lost
-            self.batches[peer, node] = batch
-            self.started += batch.size
+                size = min(numbers.stop, self._firsts[index + 1], number + MAX_BATCH) - number
+                batch = Batch(peer, node=node, number=number, size=size, born=born, lost=peer in self.lost)
+                self.batches[peer, node] = batch
             batches.append(batch)
-        return fresh, batches
+            number += batch.size
+        return batches
+
+    def seat(self, started: Started, born: int) -> Packet:
+        """Return the new packet, or the station whose packet it is."""
+        number, seat = started.packet, started.node
+        if station := self.stations.get(seat):
+            station.number, station.holds_since = number, born + 1
+            self.packets[number] = station
+            return station
+        index = bisect_right(self._firsts, seat) - 1
+        peer, node = self._order[index], seat - self._firsts[index]
+        previous = self.batches.get((peer, node))
+        packet = Packet(peer, node=node, number=number, born=born, lost=peer in self.lost, seat=seat)
+        packet.turn = previous.turn + 1 if isinstance(previous, Packet) else 1
+        self.packets[number] = self.batches[peer, node] = packet
+        return packet
 
     def vacate(self, packet: Packet) -> None:
         del self.packets[packet.number]
-        self.free += 1
-        self._asleep.append((packet.peer, packet.node, packet.node + 1))
+        if isinstance(packet, Station):
+            packet.holds_since = packet.listens = 0

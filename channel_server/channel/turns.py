@@ -2,68 +2,36 @@
 
 from collections import deque
 from collections.abc import Iterable
-from typing import NamedTuple
 
-from channel_server.wire import FOREVER
+from channel_server.moves import Order
 
-
-class Order(NamedTuple):
-    """A checked move. FOREVER stands for infinity."""
-
-    activate: int
-    wait: int
-    until_collision: bool = False
-    jam: int = 0
-    until_success: bool = False
-
-    @property
-    def endless(self) -> bool:
-        """Whether it starts an endless queue, whose packets arrive as nodes come free."""
-        return self.activate == FOREVER
-
-    @property
-    def packets(self) -> int:
-        """How many arrive with the move itself."""
-        return 0 if self.endless else self.activate
+FEW = 50  # moves told ahead; a paced trial then asks for more, so that it never has to wait for them
 
 
 class Turns:
     def __init__(self) -> None:
-        self.next = 1  # the slot of its next move
-        self.owed: str | None = None  # the question that it has been asked: "decide" or "idle"
-        self.has_more: bool | None = None  # its answer to "idle", until it next activates
-        self._told: deque[Order] = deque()
-        self._last = Order(0, 1)
+        self.told: deque[Order] = deque()
+        self.owed: str | None = None  # the question that the controller has been asked: "decide" or "idle"
+        self.blocks = False  # the trial waits for that answer
+        self.has_more: bool | None = None  # the answer to "idle", until the adversary next activates
 
     @property
-    def finished(self) -> bool:
-        """Whether the adversary has no turn ahead, unless a send cuts its wait short."""
-        return self.next > FOREVER
+    def running_low(self) -> bool:
+        return len(self.told) == FEW and not (self.owed or self.told[-1].waits_for_good)
 
     def tell(self, orders: Iterable[Order]) -> None:
         self.owed = None
-        self._told += orders
+        self.told += orders
 
-    def take(self) -> Order | None:
-        """The move for the slot `next`, if the controller has told it."""
-        if not self._told:
-            return None
-        self._last = order = self._told.popleft()
-        self.next += order.wait
-        if order.activate:
+    def take(self) -> Order:
+        order = self.told.popleft()
+        if order.activates:
             self.has_more = None
         return order
 
-    def notice(self, slot: int, success: bool) -> None:
-        """Cut the adversary's wait short, if it asked for that after such an outcome."""
-        if self._last.until_success if success else self._last.until_collision:
-            self.next = slot + 1
-
     def will_activate(self) -> bool | None:
         """With every packet gone, whether more will come. None if the adversary must be asked."""
-        if self.finished:
-            return False
-        for order in self._told:
-            if order.activate or order.wait == FOREVER:
-                return order.activate > 0
+        for order in self.told:
+            if order.activates or order.waits_for_good:
+                return order.activates
         return self.has_more

@@ -42,6 +42,18 @@ def check_offer(first: int, last: int, sends: Message, listen: int, then: str, t
         raise _broken(f"an offer that says {then} must send at `last`")
 
 
+def check_station_offer(first: int, last: int, sends: Message, listen: int, then: str, through: int) -> None:
+    if then in ("await", "drop"):
+        if last != first - 1 or sends or listen:
+            raise _broken(f"an offer that says {then} must be empty, with `last` = {first - 1}")
+        return
+    if then not in ("more", "end", "countdown") or (then == "end" and last >= first):
+        raise _broken("a station's `then` must be more or countdown, or in an empty offer await, drop or end")
+    check_offer(first, last, sends, listen, then, through)
+    if sends not in ((), (last,)):
+        raise _broken("a station may send only at `last`")
+
+
 def _check_integers(items: Message) -> None:
     if not {*map(type, items)} <= {int}:
         raise Rejected("wrong-type", "its lists must hold only integers")

@@ -11,6 +11,7 @@ from random import Random
 
 from channel_server import wire
 from channel_server.rules import Rules
+from channel_server.serving.commands import read_command
 from channel_server.serving.served_run import Run, WrongAnswers
 from channel_server.transport.courier import IDLE_TIMEOUT_NS, Courier, Peer
 from channel_server.transport.rejections import Rejections, explained
@@ -19,15 +20,7 @@ from channel_server.transport.stream import Stream
 from channel_server.wire import NEVER, Address, Message, Rejected, encode, printable
 
 MAX_CONTROLLERS = 64
-MAX_COMMAND_BYTES = 1 << 16
-COMMANDS: wire.Shapes = {
-    "open": list(Rules.__annotations__.values()),
-    "play": [int, tuple],  # the number of a trial, and its first moves
-    "moves": [tuple],  # in answer to "decide"
-    "more": [bool],  # in answer to "idle"
-    "exited": [str],  # the name of a process that the controller started
-    "close": [],
-}
+MAX_COMMAND_BYTES = 1 << 24  # a hundred moves, each of which may name thousands of nodes
 
 
 class Arbiter:
@@ -93,14 +86,15 @@ class Arbiter:
             self._roster.knock(Peer(session, address, wire.show_address(address)), now)
         elif kind == "join":
             key, name, nodes, protocol = fields
-            guest = self.run is not None and _same(key, self.run.rules.guest_key)
-            if not (guest or _same(key, self._node_key)):
+            keys = self.run.rules.guest_keys if self.run else []
+            group = next((index for index, each in enumerate(keys) if _same(key, each)), None)
+            if not (group is not None or _same(key, self._node_key)):
                 self._refuse(session, address, "the node key is wrong (LOWBALL_NODE_KEY)")
             if not 1 <= nodes <= wire.MAX_COUNT:
                 raise Rejected("out-of-range")
             name, parts = wire.split_name(name)
             name = printable(name) or wire.show_address(address)
-            self._roster.knock(Peer(session, address, name, nodes, printable(protocol), guest, parts), now)
+            self._roster.knock(Peer(session, address, name, nodes, printable(protocol), group, parts), now)
         else:
             new = session not in self._roster.peers
             peer = self._roster.pong(session, fields[0], address, now)
@@ -146,11 +140,7 @@ class Arbiter:
                 raise
 
     def _obey(self, controller: Peer, command: Message, now: int) -> None:
-        if type(command) is not tuple or not command or type(command[0]) is not str:
-            raise Rejected("bad-command")
-        kind, *fields = _modernized(command)
-        if [*map(type, fields)] != COMMANDS.get(kind):
-            raise Rejected("bad-command")
+        kind, *fields = read_command(command)
         run = self.run if self.run and self.run.controller is controller else None
         if kind == "close":
             self._release(controller, now)
@@ -173,7 +163,7 @@ class Arbiter:
         elif kind == "more":
             run.more(*fields)
         else:
-            for peer in [peer for peer in run.members if peer.guest and peer.name == fields[0]]:
+            for peer in [peer for peer in run.gathering.members if peer.guest and peer.name == fields[0]]:
                 self._forget(peer, "exited", now)
 
     def _open_next(self, now: int) -> None:
@@ -222,16 +212,6 @@ class Arbiter:
             "rejected": self.rejected.total(),
             "rejected_by_reason": dict(self.rejected),
         }
-
-
-def _modernized(command: Message) -> Message:
-    """Translate what the first release's controller sends."""
-    kind, no_jam = command[0], (0, False)
-    if kind == "open" and len(command) == 1 + len(Rules._fields) - len(Rules._field_defaults):
-        return *command, *Rules._field_defaults.values()
-    if kind == "trial":
-        return "play", *command[1:2], (command[2:] + no_jam,)
-    return ("moves", (command[1:] + no_jam,)) if kind == "move" else command
 
 
 def _same(offered: str, key: str) -> bool:

@@ -1,18 +1,18 @@
 """One run: gather its nodes, take the controller's orders, and tell it who is lost."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 from channel_server import wire
-from channel_server.channel.turns import Order
 from channel_server.rules import Rules
+from channel_server.serving.commands import read_orders
+from channel_server.serving.gathering import Gathering
 from channel_server.serving.served_trial import RunContext, Trial
 from channel_server.serving.trial_queue import TrialQueue
 from channel_server.transport.courier import IDLE_TIMEOUT_NS, Courier, Peer
 from channel_server.transport.stream import Stream
-from channel_server.wire import FOREVER, NEVER, Message, Rejected
+from channel_server.wire import NEVER, Message, Rejected
 
 MAX_BACKLOG_BYTES = 1 << 20  # of history that the controller has not taken; beyond it the channel waits
-_ORDER = list(Order.__annotations__.values())
 
 
 class WrongAnswers(Rejected):
@@ -30,15 +30,12 @@ class Run:
         traffic: Callable[[], dict[str, object]],
     ) -> None:
         self.controller, self.rules = controller, rules
-        self.members: dict[Peer, int] = {}  # each process, with how many of its nodes take part
+        self.gathering = Gathering(rules)
         self.queue: TrialQueue | None = None  # once all nodes are there
         self.failed = False
         self._stream, self._courier, self._identifiers, self._traffic = stream, courier, identifiers, traffic
-        self._protocol = rules.protocol
-        self._missing = {True: rules.nodes - rules.outside, False: rules.outside}  # by `Peer.guest`
         self._lost: set[Peer] = set()
-        self._unable: set[Peer] = set()
-        self._other_protocol = ""
+        self._objections: set[Message] = set()  # that the controller has been told
 
     @property
     def due_ns(self) -> int:
@@ -46,33 +43,28 @@ class Run:
 
     def enlist(self, peer: Peer) -> None:
         """Consider a process that has just shown itself alive."""
-        if self.queue or peer in self.members or not (peer.count and self._missing[peer.guest]):
+        if self.queue or peer in self.gathering.members or not peer.count:
             return
-        if self.rules.needs_listen_part and wire.LISTENS not in peer.parts:
-            if peer not in self._unable:
-                self._unable.add(peer)
-                self._stream.send("unable", peer.name, self.rules.needs_listen_part, peer.guest)
-            return
-        if peer.protocol and self._protocol and peer.protocol != self._protocol:
-            if peer.protocol != self._other_protocol:
-                self._other_protocol = peer.protocol
-                self._stream.send("mismatch", peer.name, peer.protocol, self._protocol, peer.guest)
-            return
-        self._protocol = self._protocol or peer.protocol
-        self.members[peer] = min(peer.count, self._missing[peer.guest])
-        self._missing[peer.guest] -= self.members[peer]
-        peer.timeout_ns = self.rules.timeout_ns
-        self._report_members()
+        objection = self.gathering.enlist(peer)
+        if peer in self.gathering.members:
+            peer.timeout_ns = self.rules.timeout_ns
+            self._report_members()
+        elif objection:
+            # Of many processes with one wrong protocol, only the first is named.
+            gist = objection[2:] if objection[0] == "mismatch" else objection
+            if gist not in self._objections:
+                self._objections.add(gist)
+                self._stream.send(*objection)
 
     def lose(self, peer: Peer, why: str, now: int) -> None:
-        if peer not in self.members or peer in self._lost or self.failed:
+        if peer not in self.gathering.members or peer in self._lost or self.failed:
             return
         if not self.queue:
-            self._missing[peer.guest] += self.members.pop(peer)
+            self.gathering.remove(peer)
             self._report_members()
             return
         self._lost.add(peer)
-        self.failed = not self.rules.drop or len(self._lost) == len(self.members)
+        self.failed = not self.rules.drop or len(self._lost) == len(self.gathering.members)
         self.queue.report(now)
         self._stream.send("lost", peer.name, why, self.failed, self._network())
         self.queue.lose(peer)
@@ -108,14 +100,14 @@ class Run:
         """Queue a trial, with its first moves."""
         if self.failed:
             return
-        orders = self._orders(moves, 0)
-        if not (self.queue and number >= 0 and orders[0].activate):
+        orders = read_orders(moves, self.rules, 0)
+        if not (self.queue and number >= 0 and (orders[0].activates or orders[0].wait_time)):
             raise Rejected("bad-command")
         self.queue.add(number, orders)
 
     def move(self, moves: Message) -> None:
         if trial := self._asking("decide"):
-            trial.channel.turns.tell(self._orders(moves, trial.channel.activated))
+            trial.channel.turns.tell(read_orders(moves, self.rules, trial.channel.traffic.activated))
 
     def more(self, has_more: bool) -> None:
         if trial := self._asking("idle"):
@@ -130,7 +122,7 @@ class Run:
     def close(self) -> None:
         if self.queue:
             self.queue.cancel()
-        for peer in self.members:
+        for peer in self.gathering.members:
             peer.timeout_ns = IDLE_TIMEOUT_NS
 
     def _asking(self, question: str) -> Trial | None:
@@ -141,24 +133,13 @@ class Run:
             raise Rejected("bad-command")
         return trial
 
-    def _orders(self, moves: Message, activated: int) -> Sequence[Order]:
-        if not (moves and all(type(move) is tuple and [*map(type, move)] == _ORDER for move in moves)):
-            raise Rejected("bad-command")
-        orders = [*map(Order._make, moves)]
-        if not all(0 <= o.activate <= FOREVER >= o.wait >= 1 and 0 <= o.jam <= FOREVER for o in orders):
-            raise Rejected("bad-command")
-        most = self.rules.nodes if self.rules.wakeup else 2 * FOREVER
-        if activated + sum(order.activate for order in orders) > most:
-            raise Rejected("bad-command")
-        return orders
-
     def _report_members(self) -> None:
-        missing, tell = sum(self._missing.values()), self._stream.send
+        missing, tell = self.gathering.missing, self._stream.send
         tell("joined", self.rules.nodes - missing)
         if not missing:
-            context = RunContext(self.rules, self.members, self._courier, next(self._identifiers))
+            context = RunContext(self.rules, self.gathering, self._courier, next(self._identifiers))
             self.queue = TrialQueue(context, self._identifiers, self._stream, self._network)
-            tell("ready", self._protocol, len(self.members))
+            tell("ready", self.gathering.protocols[0], len(self.gathering.members))
 
     def _network(self) -> dict[str, object]:
         assert self.queue

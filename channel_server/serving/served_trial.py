@@ -1,28 +1,31 @@
 """One trial on the wire: put the channel's questions to the nodes, check their answers, and tell the end."""
 
-from collections.abc import Mapping
 from random import Random
 
-from channel_server.channel.agenda import Batch, Packet
+from channel_server.channel.agenda import Batch, Packet, Station
 from channel_server.channel.channel import Channel
 from channel_server.channel.pacing import Timing
 from channel_server.channel.seats import Seats
-from channel_server.randomness import derive_seed, packet_seeds, random_jams
+from channel_server.randomness import derive_seed, packet_seeds, random_jams, station_seed
 from channel_server.rules import Rules
-from channel_server.serving.answers import check_offer, check_plan
+from channel_server.serving.answers import check_offer, check_plan, check_station_offer
+from channel_server.serving.gathering import Gathering
 from channel_server.transport.bundles import Bundles
 from channel_server.transport.courier import Courier, Peer, Request
-from channel_server.wire import BUNDLES, FOREVER, LISTENS, NEVER, NOBODY, Message, Rejected, encode
+from channel_server.wire import BUNDLES, FOREVER, LISTENS, NEVER, NOBODY, STATION, Message, Rejected, encode
+
+MAX_INSTANT_ANSWERS = 30_000  # in a row; more than our own nodes allow, whose error is clearer
 
 
 class RunContext:
     """What the trials of a run share: its processes, and how each is spoken to."""
 
-    def __init__(self, rules: Rules, members: Mapping[Peer, int], courier: Courier, run: int) -> None:
+    def __init__(self, rules: Rules, gathering: Gathering, courier: Courier, run: int) -> None:
+        members, self.groups = gathering.members, gathering.groups
         self.rules, self.courier, self.timing = rules, courier, Timing()
         self.members = dict(sorted(members.items(), key=lambda member: member[0].name))  # with their nodes
         listening = rules.needs_listen_part or rules.feedback
-        self.one_by_one = {peer for peer in members if listening and LISTENS in peer.parts}
+        self.one_by_one = {peer for peer in members if listening and {LISTENS, STATION} & {*peer.parts}}
         takers = [peer for peer in members if BUNDLES in peer.parts]
         unpaced = not rules.slot_ns and rules.lookahead == FOREVER
         self.side_by_side = unpaced and not self.one_by_one and len(takers) == len(members)
@@ -41,6 +44,7 @@ class Trial:
         # Shuffled, so that neither a node's name nor when it joined tells its place in the order.
         order = list(context.members)
         Random(derive_seed(rules.seed, number, "order")).shuffle(order)
+        order.sort(key=context.groups.__getitem__)
         self._seats = Seats(order, context.members, context.one_by_one)
         self._seeds_of = packet_seeds(rules.seed, number)
         jams = random_jams(rules.seed, number, rules.jam)
@@ -97,7 +101,7 @@ class Trial:
         deadline = self.channel.advance(now)
         self.ask(self._intents.to_ask, now)
         if self.channel.settled:
-            self.channel.conclude()
+            self.channel.traffic.conclude()
             self._wake(now)
         return deadline
 
@@ -122,7 +126,7 @@ class Trial:
             "reason": None if planned else channel.ending,
             "latency": None if channel.winner is None else intents.closed,
             "collisions": channel.collisions,
-            "activated": channel.activated,
+            "activated": channel.traffic.activated,
             "woken": self._woken,
             "winner": channel.winner,
             "faithful": intents.faithful,
@@ -133,6 +137,14 @@ class Trial:
 
     def _question(self, batch: Batch) -> bytes:
         rules, place = self._context.rules, (batch.peer.session, self.identifier, batch.node)
+        if isinstance(batch, Station):
+            if batch.turn > 1:
+                outcome = batch.signal, batch.sent, batch.delivered, batch.queued
+                return encode("outcome", *place, batch.turn, batch.covered, batch.through, *outcome)
+            settings = rules.cost, station_seed(rules.seed, self._number, batch.seat), rules.feedback
+            return encode(
+                "station", *place, 1, batch.through, *settings, batch.seat, rules.nodes, batch.queued
+            )
         if batch.covered and isinstance(batch, Packet):
             return encode("heard", *place, batch.turn, batch.covered, batch.through, batch.signal)
         if batch.covered:
@@ -158,7 +170,7 @@ class Trial:
         if batch.peer not in self._bundled:
             self._courier.answered(batch, now)
         if self._context.rules.drop:
-            self.channel.before_late_answer(None, now)
+            self.channel.before_late_answer(now)
         self._intents.accept(batch, last, sends, stuck, now)
 
     def _offer(self, packet: Packet, message: Message, now: int) -> None:
@@ -169,11 +181,18 @@ class Trial:
             self._refuse(packet, first, old=True)
         if first != packet.covered + 1 or not packet.through:
             self._refuse(packet, first, old=first == packet.covered + 1)
-        check_offer(first, last, sends, listen, then, packet.through)
+        if isinstance(packet, Station):
+            check_station_offer(first, last, sends, listen, then, packet.through)
+            shortens = then == "drop" and 0 < packet.queued < FOREVER
+            packet.instant_answers = 0 if last >= first or shortens else packet.instant_answers + 1
+            if packet.instant_answers > MAX_INSTANT_ANSWERS:
+                raise Rejected("out-of-range", "a station must let a slot pass now and then")
+        else:
+            check_offer(first, last, sends, listen, then, packet.through)
         if packet.peer not in self._bundled:
             self._courier.answered(packet, now)
         if self._context.rules.drop:
-            self.channel.before_late_answer(packet if then == "end" and last < first else None, now)
+            self.channel.before_late_answer(now)
         self._intents.accept_offer(packet, last, sends, listen, then, now)
 
     def _refuse(self, batch: Batch, first: int, old: bool = False) -> None:

@@ -6,7 +6,8 @@ They are always reported one after another. They also run that way, but for the 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 
-from channel_server.channel.turns import Order
+from channel_server.moves import Order
+from channel_server.serving.commands import for_controller
 from channel_server.serving.served_trial import RunContext, Trial
 from channel_server.transport.courier import Peer
 from channel_server.transport.stream import Stream
@@ -101,7 +102,7 @@ class TrialQueue:
                 if event[0] in ("decide", "idle"):
                     self._stream.send(*event)
                 else:
-                    self._stream.send_soon(event)
+                    self._stream.send_soon(for_controller(event, self.context.rules))
             trial.channel.reports.ready.clear()
             if trial.put_off:
                 trial.ask(trial.put_off, now)

@@ -25,7 +25,7 @@ class Peer:
     name: str
     count: int = 0
     protocol: str = ""
-    guest: bool = False  # started by the current run's controller, and gone with it
+    group: int | None = None  # if the current run's controller started it: for which group
     parts: Collection[str] = ()  # the optional parts of the wire that it speaks
     timeout_ns: int = IDLE_TIMEOUT_NS
     heard_ns: int = 0
@@ -33,6 +33,11 @@ class Peer:
     echoes: int = 0  # repeated answers that our own retransmissions may still bring
     backlog: "OrderedDict[Request, None]" = field(default_factory=OrderedDict)  # beyond its PEER_WINDOW
     trip: RoundTrip = field(default_factory=RoundTrip)
+
+    @property
+    def guest(self) -> bool:
+        """Whether it was started by the current run's controller, and so is gone with that."""
+        return self.group is not None
 
 
 @dataclass(slots=True, eq=False)

@@ -10,6 +10,7 @@ from channel_server.rules import MAX_NODES, MAX_SLOTS
 from emu.adversary.activation_file import read_script
 from emu.adversary.manual import manual
 from emu.adversary.moves import Move, Moves, Schedule
+from emu.adversary.poisson import poisson
 from nodes.loading.program import Function
 
 
@@ -74,25 +75,6 @@ def script(nodes: int, file: str) -> Moves:
 def saturate() -> Moves:
     """An endless queue, so that every node is always busy."""
     yield Move(math.inf, math.inf)
-
-
-def poisson(rng: Random, rate: float, packets: int | None = None) -> Moves:
-    """`rate` packets a slot on average, from slot 1. Default packets: no end under --until N, else
-    the nodes.
-    """
-    if not 1e-12 <= rate <= 1e6:
-        raise ValueError(f"rate must be from 1e-12 to 1e6 packets a slot, not {rate:g}")
-    if packets is not None:
-        _check("packets", packets, MAX_SLOTS)
-    left = math.inf if packets is None else packets
-    moment = rng.expovariate(rate) % 1  # of the next arrival, in slots from the start of the current one
-    while left:
-        count = 0
-        while moment < 1 and count < left:
-            count, moment = count + 1, moment + rng.expovariate(rate)
-        left -= count
-        wait, moment = divmod(moment, 1)
-        yield Move(count, int(wait) if left else math.inf)
 
 
 def follow(schedule: Schedule) -> Moves:

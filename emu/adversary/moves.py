@@ -1,12 +1,12 @@
 """What an adversary yields, and what it is told in return."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 
 class _Activation(NamedTuple):
-    activate: float
+    activate: float | Mapping[int, float]
     wait: float = 1
     until_collision: bool = False
 
@@ -16,33 +16,35 @@ class Move(_Activation):
     slots later.
 
     Each number may be `math.inf`. With `until_collision` or `until_success`, that event cuts the wait short.
+    `activate` may name the nodes, as in {0: 2, 3: 1}. `wait_time` replaces `wait`, and counts holds too.
     As a tuple a move has only its first three fields, since programs unpack it as such.
     """
 
     jam: float = 0
     until_success: bool = False
+    wait_time: float | None = None
 
     def __new__(
         cls,
-        activate: float,
+        activate: float | Mapping[int, float],
         wait: float = 1,
         until_collision: bool = False,
         jam: float = 0,
         until_success: bool = False,
+        wait_time: float | None = None,
     ) -> Self:
         move = tuple.__new__(cls, (activate, wait, until_collision))
         vars(move).update(jam=jam, until_success=until_success)
+        if wait_time is not None:  # stored sweeps hold digests of moves that have no such attribute
+            vars(move)["wait_time"] = wait_time
         return move
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Move cannot be changed")
 
     def __eq__(self, other: object) -> bool:
-        extras = getattr(other, "jam", 0), getattr(other, "until_success", False)
-        return tuple(self) == (tuple(other) if isinstance(other, tuple) else other) and extras == (
-            self.jam,
-            self.until_success,
-        )
+        extras = vars(other) if isinstance(other, Move) else vars(Move(0))
+        return tuple(self) == (tuple(other) if isinstance(other, tuple) else other) and extras == vars(self)
 
     def __ne__(self, other: object) -> bool:
         return not self == other
@@ -73,8 +75,9 @@ class History:
     slot: int  # the slot now being decided
     collisions: list[Collision]  # all before it
     successes: list[Success] = field(default_factory=list)
+    time: int = field(default=0, repr=False, compare=False)  # of this move, in slot times, holds included
 
 
 Moves = Generator[Move, History, None]
 Schedule = list[tuple[int, int]]  # (slot, count), ascending, from slot 1
-Until = int | str  # "first", "all", or a number of slots
+Until = int | str  # "first", "all", a number of slots, or a duration such as "10s"

@@ -1,19 +1,18 @@
 """Play an adversary through one trial: keep its history, and check its moves. Both engines use this."""
 
-import math
 from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
-from numbers import Real
 from random import Random
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from channel_server.channel.turns import Order
+from channel_server.moves import Clock, Order
 from channel_server.randomness import derive_seed
 from channel_server.rules import MAX_SLOTS
 from channel_server.wire import FOREVER
 from emu.adversary.built_in import OBLIVIOUS
-from emu.adversary.moves import Collision, History, Move, Success, Until
+from emu.adversary.moves import Collision, History, Success, Until
+from emu.adversary.orders import TOO_MANY, BadMove, order_of
 from emu.adversary.snapshots import Snapshots
 from nodes.loading.program import Mistake, Program
 from nodes.stepping.actions import takes_replies
@@ -34,6 +33,8 @@ class Terms(NamedTuple):
     cost: int
     until: Until = "first"
     max_slots: int | None = None
+    success_cost: int = 0
+    own_queues: bool = False
 
 
 class Player:
@@ -52,19 +53,20 @@ class Player:
         self._collisions: Snapshots[Collision] = Snapshots()
         self._successes: Snapshots[Success] = Snapshots()
         self._idle_slots = 0  # before its first activation: it counts them, and the trial does not
+        self._clock, self._endless_nodes = Clock(), set[int]()
         self._peeked: deque[Order] = deque()
         self._undecided = False  # it was still going when its turns passed `max_slots`
 
     def open(self) -> Order:
-        """Its first move that activates anyone, with what is left of any earlier jam."""
+        """Its first move that activates anyone or waits in time, with what is left of any earlier jam."""
         try:  # an ordinary function that returns a generator runs already
-            self._moves = self._adversary.start(nodes=self._terms.nodes, cost=self._terms.cost, rng=self._rng)
+            self._moves = self._adversary.start(**self._terms._asdict(), rng=self._rng)
         except (Exception, SystemExit) as error:
             raise AdversaryMistake(*self._adversary.raised(error).args) from None
-        order, jam = self._ask(None), 0
+        order, jam = self._ask(None, 1), 0
         for _ in range(MAX_IDLE_MOVES):
             jam = max(jam, order.jam)
-            if order.activate:
+            if order.activates or order.wait_time:
                 return order if jam == order.jam else order._replace(jam=jam)
             if order.wait == FOREVER:
                 break
@@ -74,7 +76,7 @@ class Player:
         raise self._blame("it never activates a packet")
 
     def decide(self, slot: int) -> Order:
-        return self._peeked.popleft() if self._peeked else self._ask(self._history(slot))
+        return self._peeked.popleft() if self._peeked else self._ask(self._history(slot), slot)
 
     def has_more(self, slot: int) -> bool:
         """Whether it will activate again, given that every packet has left and its next turn is `slot`.
@@ -84,7 +86,7 @@ class Player:
         last_slot = self._terms.max_slots
         if self._undecided:
             return True
-        while not self.finished and not (self._peeked and self._peeked[-1].activate):
+        while not self.finished and not (self._peeked and self._peeked[-1].activates):
             if not last_slot and len(self._peeked) >= MAX_IDLE_MOVES:
                 raise self._blame(
                     f"every packet has left, and it has since made {MAX_IDLE_MOVES:,} moves without "
@@ -93,29 +95,36 @@ class Player:
                     "return, "
                     "or bound the trial with --until N or --max-slots"
                 )
-            self._peeked.append(order := self._ask(self._history(slot)))
-            if order.wait == FOREVER:
+            self._peeked.append(order := self._ask(self._history(slot), slot))
+            if order.waits_for_good:
                 break
             if last_slot and slot > last_slot:
                 self._undecided = True
                 return True
-            slot += order.wait
-        return bool(self._peeked and self._peeked[-1].activate)
+            slot = self._clock.turn
+        return bool(self._peeked and self._peeked[-1].activates)
 
     def collided(self, slot: int, senders: Sequence[int]) -> None:
-        if self._looks and not self.finished:
+        if self.finished:
+            return
+        self._clock.hold(slot, self._terms.cost, success=False)
+        if self._looks:
             self._collisions.items.append(Collision(slot + self._idle_slots, list(senders)))
 
     def succeeded(self, slot: int, packet: int) -> None:
-        if self._looks and not self.finished:
+        if self.finished:
+            return
+        self._clock.hold(slot, self._terms.success_cost, success=True)
+        if self._looks:
             self._successes.items.append(Success(slot + self._idle_slots, packet))
 
     def _history(self, slot: int) -> History | None:
         if not self._looks:
             return None
-        return History(slot + self._idle_slots, self._collisions.take(), self._successes.take())
+        time = self._clock.time_of_move(slot) + self._idle_slots
+        return History(slot + self._idle_slots, self._collisions.take(), self._successes.take(), time)
 
-    def _ask(self, history: History | None) -> Order:
+    def _ask(self, history: History | None, slot: int) -> Order:
         known, self._made = self._known, self._made + 1
         if known is None:
             order = self._next_move(history)
@@ -127,7 +136,8 @@ class Player:
             order, self._asked = self._next_move(None), self._made
             known += [order] * (self._made <= KNOWN_MOVES)
         self.activated += order.activate
-        self.finished = order.wait == FOREVER and not (order.until_collision or order.until_success)
+        self._clock.move(order, slot)
+        self.finished = order.waits_for_good and not (order.until_collision or order.until_success)
         return order
 
     def _next_move(self, history: History | None) -> Order:
@@ -137,48 +147,37 @@ class Player:
             return _LAST
         except (Exception, SystemExit) as error:
             raise AdversaryMistake(*self._adversary.raised(error).args) from None
-        if problem := self._malformed(move) or self._forbidden(move):
-            raise self._blame(problem)
-        activate, wait, until_collision = move
-        return Order(
-            int(activate) if activate < FOREVER else FOREVER,
-            int(wait) if wait < FOREVER else FOREVER,
-            bool(until_collision),
-            int(move.jam) if move.jam < FOREVER else FOREVER,
-            bool(move.until_success),
-        )
+        try:
+            self._allow(order := order_of(move, self._terms.nodes, self._terms.own_queues))
+        except BadMove as problem:
+            raise self._blame(str(problem)) from None
+        return order
 
-    def _malformed(self, move: object) -> str | None:
-        if not isinstance(move, Move):
-            return f"an adversary yields Move(activate, wait), not a value of type {type(move).__name__}"
-        if not _counts(move.activate, 0):
-            return f"a move activates a whole number of packets from 0, not {move.activate!r}"
-        if not _counts(move.wait, 1):
-            return f"a move waits a whole number of slots from 1, or math.inf, not {move.wait!r}"
-        if not _counts(move.jam, 0):
-            return f"a move jams a whole number of slots from 0, or math.inf, not {move.jam!r}"
-        return None
-
-    def _forbidden(self, move: Move) -> str | None:
-        nodes, _, until, max_slots = self._terms
-        if isinstance(until, str):
-            if move.activate == math.inf:
-                return f"an endless queue of packets needs --until N, a number of slots, not --until {until}"
-            if move.jam == math.inf and not max_slots:
-                return (
-                    "under a jam without end the trial may never end; bound it with --until N or --max-slots"
-                )
-        if until == "first" and move.activate > nodes - self.activated:
-            return (
-                f"it activates {move.activate} packets, but only {nodes - self.activated} of the {nodes} "
-                "nodes "
-                "are still asleep (packets can queue for a node under --until all)"
+    def _allow(self, order: Order) -> None:
+        """Raise `BadMove` unless the run's settings, and its earlier moves, leave room for it."""
+        nodes, _, until, max_slots, *_ = self._terms
+        endless = {node for node, count in order.nodes if count == FOREVER}
+        if until in ("first", "all") and (order.endless or endless):
+            raise BadMove(
+                f"an endless queue of packets needs --until N, a number of slots, not --until {until}"
             )
-        if move.activate and self.activated >= FOREVER:
-            return "it activates packets behind an endless queue, where they would wait for good"
-        if 0 < move.activate < math.inf and move.activate > MAX_SLOTS - self.activated:
-            return "it activates more than 1e15 packets; Move(math.inf) is an endless queue"
-        return None
+        if until in ("first", "all") and order.jam == FOREVER and not max_slots:
+            raise BadMove(
+                "under a jam without end the trial may never end; bound it with --until N or --max-slots"
+            )
+        if until == "first" and order.activate > nodes - self.activated:
+            raise BadMove(
+                f"it activates {order.activate} packets, but only {nodes - self.activated} of the {nodes} "
+                "nodes are still asleep (packets can queue for a node under --until all)"
+            )
+        behind = (
+            self._endless_nodes & {node for node, _ in order.nodes} if order.nodes else self._endless_nodes
+        )
+        if order.activates and (behind or self.activated >= FOREVER):
+            raise BadMove("it activates packets behind an endless queue, where they would wait for good")
+        if order.packets and order.packets > MAX_SLOTS - self.activated:
+            raise BadMove(TOO_MANY)
+        self._endless_nodes |= endless
 
     def _blame(self, problem: str) -> Mistake:
         return AdversaryMistake(*self._adversary.yielded(self._moves, problem).args)
@@ -188,10 +187,3 @@ class Player:
 def _known_moves(adversary: Program, terms: Terms) -> list[Order]:
     """An oblivious adversary that takes no `rng` makes the same moves in every trial, so they are kept."""
     return []
-
-
-def _counts(value: Any, least: int) -> bool:
-    """Whether it is a whole number from `least`, or infinite."""
-    if type(value) is int:
-        return value >= least
-    return isinstance(value, Real) and (value == math.inf or (least <= float(value) and value == value // 1))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import cast
 
-from channel_server.channel.turns import Order
+from channel_server.moves import Order
 from channel_server.wire import FOREVER
 from emu.adversary.moves import Collision, History, Schedule, Success
 from emu.adversary.player import MAX_IDLE_MOVES, Player, Terms
@@ -38,6 +38,11 @@ class _Blindfold:
         self._wearer.looked = True
         return self._wearer.shown
 
+    @property
+    def time(self) -> int:
+        self._wearer.looked = True  # it includes the holds of collisions
+        return self.slot - 1
+
 
 def unroll(adversary: Program, nodes: int, cost: int) -> tuple[Schedule, str | None]:
     """Return its activations in a wakeup where nothing collides, and why they do not tell the whole story."""
@@ -49,7 +54,7 @@ def unroll(adversary: Program, nodes: int, cost: int) -> tuple[Schedule, str | N
         idle = 0 if order.activate else idle + 1
         if player.activated == nodes or idle > MAX_IDLE_MOVES:
             break
-        adaptive |= order.until_collision
+        adaptive |= order.until_collision or order.wait_time > 0
     name = f"the adversary {adversary.label}"
     if "rng" in adversary.wants:
         return schedule, f"{name} is random, so its schedule is not fixed"

@@ -26,7 +26,7 @@ class Explainer(Watcher):
         self._wakeup, self._packet, self._tell = scenario.until == "first", packet, tell
         self._begin(0)
 
-    def diary(self, trial: int, packet: int) -> Diary | None:
+    def diary(self, trial: int, packet: int | None, node: int) -> Diary | None:
         return self._diary if packet == self._packet else None
 
     def event(self, event: Event) -> None:
@@ -90,7 +90,7 @@ class Explainer(Watcher):
     def _actions(self, last: float) -> Iterator[str]:
         first: float = self._started
         for action, following in zip(self._diary, [*self._diary[1:], None], strict=False):
-            if isinstance(action, Heard) or first > last:
+            if not isinstance(action, Action) or first > last:
                 continue
             heard = following if isinstance(following, Heard) else None
             most = math.inf if isinstance(action, Countdown) else action.slots

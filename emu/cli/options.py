@@ -32,8 +32,30 @@ Until = Annotated[
     Text,
     flag(
         "first|all|N",
-        "End at the first success, when all packets have left, or after N slots. Default: first.",
+        "End at the first success, when all packets have left, after N slots, or with --link after a time "
+        "such as 10s. Default: first.",
     ),
+]
+Group = Annotated[
+    list[str] | None,
+    flag("COUNT:PROTOCOL", "Some nodes with their protocol; repeat it. It replaces --nodes and --protocol."),
+]
+Queue = Annotated[
+    Text,
+    flag(
+        "shared|N|unlimited",
+        "One queue, or one for each node. Default: shared; unlimited with stations or groups.",
+    ),
+]
+Link = Annotated[
+    Text,
+    flag(
+        "NAME|k=v,...",
+        "Real units, in place of the costs: 802.11a-54, 802.11a-6, or slot=T,success=T,collision=T,bits=N.",
+    ),
+]
+Warmup = Annotated[
+    Text, flag("N|TIME", "Leave the first N slots, or with --link that time, out of the measures.")
 ]
 Feedback = Annotated[
     Text,

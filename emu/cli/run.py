@@ -23,7 +23,11 @@ def run(
     cost: options.Cost = None,
     protocol: options.Protocol = None,
     adversary: options.Adversary = None,
+    group: options.Group = None,
+    queue: options.Queue = None,
+    link: options.Link = None,
     until: options.Until = None,
+    warmup: options.Warmup = None,
     feedback: options.Feedback = None,
     jam: options.Jam = None,
     success_cost: options.SuccessCost = None,
@@ -126,7 +130,7 @@ def _story(setup: "Setup", explained: bool) -> "Watcher":
     from emu.cli.story import Story
 
     # A view that redraws itself would write over a debugger's prompt.
-    built_in = setup.protocol and setup.protocol.built_in and setup.adversary.built_in
+    built_in = setup.built_in and setup.adversary.built_in
     if not (explained or (setup.scenario.simulate and not built_in)) and (console := terminal(setup.json)):
         from emu.cli.live import LiveView
 

@@ -41,9 +41,8 @@ class Story(Watcher):
     def ready(self, setup: Setup, processes: int) -> None:
         self._setup, scenario = setup, setup.scenario
         nodes = counted(scenario.nodes, "node")
-        protocol = setup.protocol.label if setup.protocol else scenario.protocol
         place = "simulated in memory" if scenario.simulate else f"joined in {counted(processes, 'process')}"
-        self.tell(f"{nodes} {place}: {protocol} against {setup.adversary.label}, seed {scenario.seed}")
+        self.tell(f"{nodes} {place}: {setup.label} against {setup.adversary.label}, seed {scenario.seed}")
         self.tell(_terms(scenario))
 
     def event(self, event: Event) -> None:

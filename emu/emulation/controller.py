@@ -8,7 +8,7 @@ from collections.abc import Callable
 from itertools import islice
 from typing import TypeVar
 
-from channel_server.channel.turns import Order
+from channel_server.moves import Order
 from channel_server.serving.trial_queue import side_by_side
 from channel_server.wire import Message
 from emu.adversary.built_in import OBLIVIOUS
@@ -25,6 +25,9 @@ from nodes.process.prints import refuse_breakpoint
 
 T = TypeVar("T")
 MOVES_AHEAD = 100
+# Each is a method of `Recorder`, and of the server's `Reports`.
+REPORTS = {"activate", "jam", "start", "unstarted", "noise", "collision", "success", "release", "leave"}
+REPORTS |= {"idle_listens", "progress"}
 GLANCE_SECONDS = 0.02  # between looks at whether a person has moved
 
 
@@ -95,22 +98,11 @@ class Controller:
 
     async def _follow(self, player: Player, recorder: Recorder) -> None:
         testbed = self._testbed
-        reports: dict[str, Callable[..., None]] = {
-            "activate": recorder.activate,
-            "jam": recorder.jam,
-            "start": recorder.start,
-            "noise": recorder.noise,
-            "collision": recorder.collision,
-            "success": recorder.success,
-            "release": recorder.release,
-            "leave": recorder.leave,
-            "progress": recorder.progress,
-        }
         while True:
             listener, self._listener = self._listener, None
             kind, *fields = await (listener or testbed.message())
-            if kind in reports:
-                reports[kind](*fields)
+            if kind in REPORTS:
+                getattr(recorder, kind)(*fields)
             if kind == "collision":
                 player.collided(fields[0], fields[1])
             elif kind == "success":

@@ -6,24 +6,25 @@ import secrets
 import shlex
 from collections import deque
 from contextlib import suppress
+from itertools import count
 from typing import Any
 
 from channel_server import server, wire
 from channel_server.capture.pcap import CannotCapture, PcapFile
-from channel_server.rules import ALL, FIRST, MAX_SLOTS, Rules
 from channel_server.wire import Message
 from emu.emulation.binding import bind
 from emu.emulation.capacity import descriptor_limit
 from emu.emulation.processes import SERVER, Processes, node_environment
+from emu.emulation.rules import rules_of
 from emu.emulation.server_link import START_SECONDS, ServerLink
 from emu.errors import BadInput, Failure, RunBroke
 from emu.results.events import Emit, KeptState, Lost, Notice, Output
 from emu.results.formatting import counted
 from emu.results.packet_names import PacketNames
 from emu.results.result import Network
-from emu.scenario import parsing
 from emu.scenario.child_process import python_command
-from emu.scenario.parcel import pack
+from emu.scenario.groups import LoadedGroup
+from emu.scenario.parcel import Parcel, pack
 from emu.scenario.settings import Setup
 from nodes.loading.program import NOT_A_GENERATOR
 from nodes.process.prints import SEED_MARK
@@ -39,15 +40,14 @@ _MARKED_SEED = re.compile(f"{SEED_MARK}([0-9]{{1,20}}){SEED_MARK}")
 class Testbed:
     def __init__(self, setup: Setup, emit: Emit) -> None:
         scenario = setup.scenario
-        self.names = PacketNames(
-            scenario.seed, scenario.nodes if scenario.until == "first" else None, RECENT_TRIALS
-        )
+        self.names = PacketNames(setup, RECENT_TRIALS)
         self._lost_any = False
         self._own_code: dict[str, str] = {}  # the label of the user's protocol that each forked node runs
         self._setup, self._scenario, self._emit = setup, scenario, emit
         self._inbox: asyncio.Queue[Message] = asyncio.Queue()
         self._deferred: deque[Message] = deque()
-        self._guest_key = secrets.token_hex(16)
+        self._rules = rules_of(setup, guest_key=secrets.token_hex(16))
+        self._parcels: list[Parcel | None] = []  # by group
         self._processes: Processes | None = None
         self._link: ServerLink | None = None
         self._address = self._scenario.server or ""
@@ -57,9 +57,10 @@ class Testbed:
         """Wait for all nodes. Return the protocol that they declare, and how many processes they are."""
         self._connect()
         scenario, joined, other = self._scenario, 0, ""
-        ours = scenario.spawn == scenario.nodes and not scenario.node_command
+        foreign = any(group.node_command for group in self._setup.groups)
+        ours = scenario.spawn == scenario.nodes and not foreign
         patience = max(scenario.timeout_ns / 1e9, START_SECONDS if ours else 0)
-        if scenario.node_command:
+        if foreign:
             other = "; `lowball conform --node-command ...` tells which step a node program gets wrong"
         failure: type[Failure] = RunBroke
         deadline = None  # none while the server is busy with another run
@@ -77,11 +78,13 @@ class Testbed:
                 return fields[0], fields[1]
             if kind == "queued":
                 self._emit(Notice("The server is busy with another run; waiting for its turn."))
-            elif kind == "unable":
-                name, demand, spawned = fields
+            elif kind in ("unable", "unfit"):
+                name, why, spawned = fields
                 problem = (
-                    f"{name} cannot take part in a run with {demand}: it does not say that it speaks the "
+                    f"{name} cannot take part in a run with {why}: it does not say that it speaks the "
                     "wire's optional part on listening (docs/wire.md)"
+                    if kind == "unable"
+                    else f"{name} cannot take part in this run: {why} (docs/wire.md)"
                 )
                 if spawned:
                     raise BadInput(problem)
@@ -164,8 +167,11 @@ class Testbed:
                 self._relay(*event[1:])
 
     def _connect(self) -> None:
-        scenario, protocol, post = self._scenario, self._setup.protocol, self._inbox.put_nowait
-        parcel = pack(protocol) if protocol and scenario.spawn and not scenario.node_command else None
+        scenario, post = self._scenario, self._inbox.put_nowait
+        self._parcels = [
+            pack(group.protocol) if group.protocol and spawned and not group.node_command else None
+            for group, spawned in zip(self._setup.groups, scenario.spawned, strict=True)
+        ]
         try:
             node_key, control_key = server.keys_from_environment()
             if not scenario.server:
@@ -177,34 +183,10 @@ class Testbed:
                 self._processes = Processes(descriptor_limit(scenario), post, None)
         except (server.CannotServe, CannotCapture) as error:
             raise BadInput(str(error)) from None
-        if parcel and self._processes:
-            self._processes.load(parcel)
+        if self._parcels[0] and self._processes:
+            self._processes.load(self._parcels[0])  # while the server starts
         self._link = ServerLink(self._address, control_key, scenario.timeout_ns, not scenario.server, post)
-        net = parsing.net(scenario.net) if scenario.net else parsing.Net()
-        rules = Rules(
-            nodes=scenario.nodes,
-            outside=scenario.nodes - scenario.spawn,
-            guest_key=self._guest_key,
-            protocol=wire.printable(protocol.label) if protocol else "",
-            cost=scenario.cost,
-            seed=scenario.seed,
-            slot_ns=scenario.slot_ns,
-            lookahead=wire.FOREVER if scenario.lookahead == "auto" else int(scenario.lookahead),
-            drop=scenario.late == "drop",
-            timeout_ns=scenario.timeout_ns,
-            max_slots=scenario.max_slots or MAX_SLOTS,
-            loss=net.loss,
-            duplicate=net.duplicate,
-            delay_ns=net.delay,
-            jitter_ns=net.jitter,
-            until=scenario.until
-            if isinstance(scenario.until, int)
-            else {"first": FIRST, "all": ALL}[scenario.until],
-            feedback=scenario.feedback if self._setup.may_listen else "",
-            jam=scenario.jam,
-            success_cost=scenario.success_cost,
-        )
-        self.send("open", *rules)
+        self.send("open", *self._rules)
 
     def _start_server(self, node_key: str, control_key: str) -> None:
         # Bound here and handed down, so that the port is known at once and no other run can take it.
@@ -220,27 +202,29 @@ class Testbed:
             self._processes.execute(SERVER, command, keys, sock.fileno())
 
     def _spawn(self) -> None:
-        scenario, protocol = self._scenario, self._setup.protocol
-        spec = protocol.portable if protocol else scenario.protocol
-        for index, first in enumerate(range(0, scenario.spawn, scenario.nodes_per_process)):
-            assert self._processes
-            name, count = f"node-{index}", min(scenario.nodes_per_process, scenario.spawn - first)
-            if scenario.node_command:
-                env = node_environment(self._address, self._guest_key, name, count, spec)
-                self._processes.execute(
-                    name, shlex.split(scenario.node_command), env | {"LOWBALL_SPAWNED": "1"}
-                )
-            else:
-                if protocol and not protocol.built_in:
-                    self._own_code[name] = protocol.label
-                self._processes.fork_node(
-                    name, self._address, self._guest_key, count, scenario.cost if scenario.slot_ns else None
-                )
-        if scenario.spawn < scenario.nodes:
-            outside = scenario.nodes - scenario.spawn
-            command = ["lowball", "node", "--server", self._address]
-            command += [] if spec in (None, "", "lowball") else ["--protocol", spec]
-            self._emit(Notice(f"Waiting for {counted(outside, 'node')} to join: {shlex.join(command)}"))
+        scenario, names = self._scenario, (f"node-{index}" for index in count())
+        for index, (group, spawned) in enumerate(zip(self._setup.groups, scenario.spawned, strict=True)):
+            spec = group.protocol.portable if group.protocol else group.label or scenario.protocol
+            if self._processes and index and (parcel := self._parcels[index]):
+                self._processes.load(parcel)
+            for first in range(0, spawned, scenario.nodes_per_process):
+                nodes = min(scenario.nodes_per_process, spawned - first)
+                self._start_node(next(names), group, self._rules.guest_keys[index], nodes, spec)
+            if outside := group.nodes - spawned:
+                command = ["lowball", "node", "--server", self._address]
+                command += [] if spec == "lowball" else ["--protocol", spec]
+                self._emit(Notice(f"Waiting for {counted(outside, 'node')} to join: {shlex.join(command)}"))
+
+    def _start_node(self, name: str, group: LoadedGroup, key: str, nodes: int, spec: str) -> None:
+        assert self._processes
+        if group.node_command:
+            env = node_environment(self._address, key, name, nodes, spec) | {"LOWBALL_SPAWNED": "1"}
+            self._processes.execute(name, shlex.split(group.node_command), env)
+            return
+        if group.protocol and not group.protocol.built_in:
+            self._own_code[name] = group.protocol.label
+        paced_cost = self._scenario.cost if self._scenario.slot_ns else None
+        self._processes.fork_node(name, self._address, key, nodes, paced_cost)
 
     async def _lose(self, name: str, why: str, fatal: bool, network: dict[str, Any]) -> None:
         self._emit(Network(**network))

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -75,6 +75,10 @@ def forecast(setup: Setup, cancelled: threading.Event | None = None, budget: Bud
     protocol, adversary, scenario = setup.protocol, setup.adversary, setup.scenario
     if setup.manual_moves:
         return Forecast(why_not="a person plays the adversary, so its schedule is not fixed")
+    if setup.loaded_groups:  # each is only checked for whether a seed repeats it
+        alone = (replace(setup, protocol=each, loaded_groups=()) for each in setup.protocols)
+        found = (forecast(each, cancelled, budget) for each in alone)
+        return next((each for each in found if each.unrepeatable), Forecast(why_not=not_a_wakeup(scenario)))
     if protocol is None:
         return Forecast(
             why_not="name the nodes' protocol with --protocol to compare them with its exact values"

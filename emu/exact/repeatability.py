@@ -15,7 +15,7 @@ from emu.errors import BadInput
 from emu.scenario.child_process import isolated
 from emu.scenario.parcel import Parcel, pack
 from emu.scenario.settings import Scenario
-from nodes.chunk import Countdown, Heard, Listen, Signal
+from nodes.chunk import Action, Chunk, Countdown, Heard, Listen, Outcome, Signal
 from nodes.loading.program import Mistake, Program
 from nodes.stepping.actions import actions
 
@@ -77,16 +77,37 @@ def _conduct(program: Program, scenario: Scenario, is_protocol: bool) -> Sequenc
 
 def _actions(protocol: Program, scenario: Scenario, story: int) -> list[object]:
     told: list[object] = []
-    source, chance, heard = actions(protocol, scenario.cost, story, True), Random(story), None
+    heard: Heard | Outcome | None
+    source, chance, heard = (
+        actions(protocol, scenario.cost, story, True, 0, scenario.nodes),
+        Random(story),
+        None,
+    )
     with suppress(StopIteration, Mistake):  # a mistake is for a trial to report, if one gets so far
         while len(told) < STEPS:
             told.append(action := source.send(heard))
+            if protocol.is_station:
+                heard = _outcome(action, scenario.feedback, chance)
+                continue
             heard = (
                 _hear(action, scenario.feedback, chance) if isinstance(action, Listen | Countdown) else None
             )
             if heard is None and action.slots == math.inf:
                 break
     return told
+
+
+def _outcome(action: object, feedback: str, chance: Random) -> Outcome:
+    """One of the ways in which a station's action can end."""
+    if not isinstance(action, Action) or not (action.slots or isinstance(action, Countdown)):
+        return Outcome(0, False, "quiet", False, chance.choice([1, 2]))
+    deaf = isinstance(action, Chunk)
+    heard = _hear(Listen(*action) if deaf else cast(Listen, action), "none" if deaf else feedback, chance)
+    slots, sent, signal = heard or Heard(1, False, "quiet")
+    delivered = sent and chance.random() < 0.5
+    if delivered and not deaf:
+        signal = cast(Signal, SIGNALS[feedback][0])
+    return Outcome(slots, sent, signal, delivered, chance.choice([0, 1, 2] if delivered else [1, 2]))
 
 
 def _hear(listen: Listen | Countdown, feedback: str, chance: Random) -> Heard | None:
@@ -109,7 +130,7 @@ def _moves(adversary: Program, scenario: Scenario, story: int) -> list[object]:
     with suppress(Mistake):
         told.append(order := player.open())
         while len(told) < STEPS and not player.finished:
-            wait, waiting = order.wait, player.activated - delivered
+            wait, waiting = order.wait_time or order.wait, player.activated - delivered
             if story and waiting > 1 and chance.random() < 0.6:
                 player.collided(slot, [delivered, delivered + 1])
                 wait = 1 if order.until_collision else wait

@@ -10,7 +10,7 @@ from emu.errors import BadInput
 from emu.files.journal import make_folder
 
 FILES: Mapping[str, tuple[str, ...]] = {
-    "run": ("result.json", "trace.jsonl", "model.json", "packets.csv"),
+    "run": ("result.json", "trace.jsonl", "model.json", "packets.csv", "nodes.csv"),
     "sweep": ("sweep.jsonl", "trials.csv", "cells.csv"),
 }
 

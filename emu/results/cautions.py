@@ -11,7 +11,7 @@ from channel_server.rules import MAX_SLOTS
 from emu.results.formatting import counted, figure, percent, round_up
 from emu.results.limits import Settings
 from emu.results.trial import Trial, measured, trial_time
-from nodes.loading.spelling import split_spec
+from nodes.loading.spelling import per_second, split_spec
 
 TOLERATED = 0.05  # a smaller error gets no warning
 AIM = 0.01  # the error that a suggested --until would leave
@@ -76,7 +76,7 @@ def waiting_in(trials: Sequence[Trial], settings: Settings) -> Waiting | None:
 
 
 def unfinished_packets(trial: Trial) -> int:
-    return trial.activated - (trial.delivered or 0) - (trial.dropped or 0)
+    return trial.activated - (trial.delivered or 0) - (trial.dropped or 0) - (trial.overflowed or 0)
 
 
 def queued_packets(trials: Sequence[Trial], nodes: int) -> int:
@@ -202,6 +202,8 @@ def _poisson(settings: Settings) -> tuple[float, float] | None:
     if not settings.adversary.startswith("poisson,"):
         return None
     parameters = split_spec(settings.adversary)[1]
+    if per_second(parameters["rate"]) is not None:
+        return None
     return float(parameters["rate"]), float(parameters.get("packets", math.inf))
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from emu.results.trial import Summary, Trial
+from emu.results.trial import GroupSummary, Summary, Trial
 from emu.scenario.settings import Scenario
 
 RunStatus = Literal["finished", "running", "interrupted", "broke"]
@@ -53,6 +53,7 @@ class Document:
     startup_seconds: float
     ignored_default_cost: bool = False  # nobody chose C, and the protocol does not take it
     python: str | None = None  # the version that ran it; older runs did not store it
+    groups: list[GroupSummary] = field(default_factory=list)
 
 
 def joined(*warnings: str | None) -> str | None:

@@ -1,7 +1,7 @@
 """What happens in a run, as one stream of small frozen classes. Both engines give the same stream.
 
 A trial's events come in the order of its slots, and its `Trial` is the last. Within a slot the order is
-`Activation`, `Jam`, `Start`, `Noise`, the outcome, its `Release`, and each `Packet` that leaves.
+`Activation`, `Overflow`, `Jam`, `Start`, `Noise`, the outcome, its `Release`, and each `Packet` that leaves.
 `at_ns` counts from the start of the trial, and is 0 in a simulation.
 """
 
@@ -23,6 +23,8 @@ class Activation:
     slot: int
     count: int
     at_ns: int
+    time: int | None = None  # in slot times; it is in the hold before `slot` if that has a later time
+    nodes: Sequence[Sequence[int]] = ()  # each with its count; none if they take turns, or share a queue
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,11 +38,13 @@ class Jam:
 
 @dataclass(frozen=True, slots=True)
 class Start:
-    """The next `count` packets get a node, and have age 1. A wakeup has none: its packets never wait."""
+    """Packets come first at their nodes, and have age 1. A wakeup has none: its packets never wait."""
 
     trial: int
     slot: int
     count: int
+    packets: Sequence[int] = ()  # none in a trace from before nodes had numbers: they are then the next ones
+    nodes: Sequence[int] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,16 +93,49 @@ class Packet:
     fate: Fate
     sends: int
     listens: int
+    node: int | None = None
+    sojourn: int | None = None  # if it was delivered
 
 
 @dataclass(frozen=True, slots=True)
 class Backlog:
-    """At the end of a trial: `count` packets from number `packet` on, which never got a node."""
+    """At the end of a trial: `count` packets that never started, every `step`-th from number `packet` on."""
 
     trial: int
     packet: int
     count: int
     arrived: int
+    step: int = 1
+    node: int | None = None  # in whose queue they are
+
+
+@dataclass(frozen=True, slots=True)
+class Overflow:
+    """The same for packets that have just arrived, and found their node's queue full."""
+
+    trial: int
+    packet: int
+    count: int
+    arrived: int
+    step: int
+    node: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """At the end of a trial: one node's row of `nodes.csv`. Groups count from 1."""
+
+    trial: int
+    node: int
+    group: int
+    arrived: int
+    delivered: int
+    dropped: int
+    overflowed: int
+    sends: int
+    listens: int
+    throughput: float | None
+    sojourn: float | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -147,6 +184,8 @@ class KeptState:
     variable: str
 
 
-ChannelEvent = Activation | Jam | Start | Noise | Collision | Success | Release | Packet | Backlog
+ChannelEvent = (
+    Activation | Jam | Start | Noise | Collision | Success | Release | Packet | Backlog | Overflow | Node
+)
 Event = ChannelEvent | Progress | Trial | Ready | Network | Output | Notice | Lost | KeptState
 Emit = Callable[[Event], None]

@@ -41,6 +41,8 @@ def limits_of(settings: Settings, packets: int, jammed: bool) -> Limits:
     """`packets` is how many every trial had and delivered, or 0. `jammed` is whether any slot was."""
     if isinstance(settings.until, int):
         delivered, fewest_slots, most_slots = 0, settings.until, float(settings.until)
+    elif settings.until not in ("first", "all"):  # a duration
+        delivered, fewest_slots, most_slots = 0, 1, math.inf
     else:
         delivered = 1 if settings.until == "first" else packets
         fewest_slots, most_slots = max(delivered, 1), settings.max_slots or math.inf

@@ -1,9 +1,10 @@
-"""Name the packet that has a given seed, which is all that a node knows of it."""
+"""Name the packet or the station that has a given seed, which is all that a node knows of it."""
 
 from collections import deque
 from itertools import product
 
-from channel_server.randomness import packet_seeds
+from channel_server.randomness import packet_seeds, station_seed
+from emu.scenario.settings import Setup
 
 BLOCK = 64
 MAX_SEARCHED = 500_000  # new seeds for one name
@@ -13,11 +14,13 @@ MAX_KNOWN = 2_000_000
 class PacketNames:
     """It works seeds out only when it is asked for one, so a run that prints nothing pays nothing."""
 
-    def __init__(self, seed: int, wakeup_nodes: int | None, recent_trials: int) -> None:
-        self._seed, self._most = seed, wakeup_nodes
+    def __init__(self, setup: Setup, recent_trials: int) -> None:
+        self._seed, self._nodes = setup.scenario.seed, setup.scenario.nodes
+        self._most = self._nodes if setup.scenario.until == "first" else None
+        self._stations = any(protocol.is_station for protocol in setup.protocols)
         self._trials: deque[int] = deque(maxlen=recent_trials)
         self._searched: dict[int, int] = {}  # for each trial, how many of its packets
-        self._known: dict[int, tuple[int, int]] = {}
+        self._known: dict[int, tuple[int, str, int]] = {}
 
     def expect(self, trial: int) -> None:
         self._trials.appendleft(trial)
@@ -32,8 +35,12 @@ class PacketNames:
             first = self._searched.get(trial, 0)
             packets = range(first, min(first + BLOCK, self._most or first + BLOCK))
             seeds = packet_seeds(self._seed, trial)(packets)
-            self._known |= {each: (trial, packet) for packet, each in zip(packets, seeds, strict=True)}
+            self._known |= {
+                each: (trial, "packet", packet) for packet, each in zip(packets, seeds, strict=True)
+            }
+            for node in range(first, min(packets.stop, self._nodes)) if self._stations else ():
+                self._known[station_seed(self._seed, trial, node)] = trial, "node", node
             self._searched[trial] = packets.stop
             if seed in self._known:
                 break
-        return "[trial {}, packet {}] ".format(*self._known[seed]) if seed in self._known else ""
+        return "[trial {}, {} {}] ".format(*self._known[seed]) if seed in self._known else ""

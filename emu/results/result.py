@@ -10,7 +10,7 @@ from emu.results.document import Document, Exact, Expected, Network, RunStatus, 
 from emu.results.formatting import html_table
 from emu.results.intervals import Estimate
 from emu.results.summary import figures, in_one_line, remarks
-from emu.results.trial import Summary, Trial
+from emu.results.trial import GroupSummary, Summary, Trial
 from emu.scenario.settings import Scenario
 from nodes.loading.program import Program
 from nodes.lowball import constants
@@ -60,15 +60,17 @@ def exact_from(document: dict[str, Any]) -> Exact:
     return Exact(**document | parts)
 
 
+def _with_estimates(kind: Any, document: dict[str, Any]) -> Any:
+    fields = known(kind, document)
+    return kind(**fields | {key: Estimate(**each) for key, each in fields.items() if isinstance(each, dict)})
+
+
 def result_from(document: dict[str, Any]) -> Result:
-    summary = known(Summary, document["summary"])
-    estimates: dict[str, Any] = {
-        key: Estimate(**value) for key, value in summary.items() if isinstance(value, dict)
-    }
     parts: dict[str, Any] = {
         "scenario": Scenario(**known(Scenario, document["scenario"])),
         "trials": [Trial(**known(Trial, trial)) for trial in document["trials"]],
-        "summary": Summary(**summary | estimates),
+        "summary": _with_estimates(Summary, document["summary"]),
+        "groups": [_with_estimates(GroupSummary, group) for group in document.get("groups", ())],
         "exact": exact_from(known(Exact, document["exact"])),
         "network": Network(**known(Network, document["network"])),
     }

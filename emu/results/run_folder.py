@@ -3,7 +3,7 @@
 import json
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -12,14 +12,14 @@ from typing import Any
 from emu.errors import BadInput
 from emu.files import folders
 from emu.files.journal import Journal, check_format, reading, replace_file, writing
-from emu.results.events import Backlog, ChannelEvent, Packet
+from emu.results.events import Backlog, ChannelEvent, Node, Overflow, Packet
 from emu.results.packets_file import PACKETS, PacketsWriter
 from emu.results.result import FORMAT, Result, result_from
 from emu.results.trace import TRACE, TraceWriter
-from emu.results.trial import Trial, summarize
+from emu.results.trial import Trial, summarize, summarize_groups
 from emu.scenario.settings import Scenario
 
-RESULT, MODEL, REPORT = "result.json", "model.json", "report.html"
+RESULT, MODEL, REPORT, NODES = "result.json", "model.json", "report.html", "nodes.csv"
 REFRESH_SECONDS = 0.25
 REFRESH_SHARE = 0.02  # of the run's time, at most, goes on rewriting result.json
 
@@ -55,12 +55,18 @@ class RunFolder:
         if scenario.until != "first":
             self._files.append(Journal(self._folder / PACKETS, os.O_EXCL))
             self._packets = PacketsWriter(self._files[1])
+            self._files.append(Journal(self._folder / NODES, os.O_EXCL))
+            self._files[2].append(_row(Node.__slots__))
+            self._files[2].commit()
         replace_file(self._folder / RESULT, self._snapshot().to_json() + "\n")
 
     def write(self, event: ChannelEvent | Trial) -> None:
-        if self._packets and isinstance(event, Packet | Backlog):
+        if self._packets and isinstance(event, Packet | Backlog | Overflow):
             self._packets.write(event)
+        elif isinstance(event, Node):
+            self._files[2].append(_row(getattr(event, name) for name in Node.__slots__))
         elif self._packets and isinstance(event, Trial):
+            self._files[2].commit()
             self._packets.end_trial()  # first, so that no trial is in the trace without its rows
         self._trace.write(event)
 
@@ -76,6 +82,10 @@ class RunFolder:
         replace_file(self._folder / RESULT, result.to_json() + "\n")
         if model:
             replace_file(self._folder / MODEL, json.dumps({"format": FORMAT, **model}) + "\n")
+
+
+def _row(cells: Iterable[object]) -> bytes:
+    return (",".join("" if cell is None else str(cell) for cell in cells) + "\n").encode()
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -100,7 +110,9 @@ def read_result(folder: Path, scenario: Scenario, trials: Sequence[Trial]) -> Re
         problem = f"they differ in trial {other.trial}"
     else:
         summary = summarize(trials, scenario)
-        return replace(result, trials=list(trials), summary=summary)
+        return replace(
+            result, trials=list(trials), summary=summary, groups=summarize_groups(trials, scenario)
+        )
     raise BadInput(
         f"{RESULT} and {TRACE} in {folder} disagree: {problem}. One was cut, edited or replaced; "
         "`lowball audit` gives the details"

@@ -23,6 +23,8 @@ _PLAIN: Mapping[str, Callable[..., ChannelEvent]] = {
     "start": events.Start,
     "packet": events.Packet,
     "backlog": events.Backlog,
+    "overflow": events.Overflow,
+    "node": events.Node,
 }
 _LINES = {kind: (name, [field.name for field in fields(kind)]) for name, kind in _PLAIN.items()}  # type: ignore[arg-type]
 

@@ -1,11 +1,14 @@
 """The totals of one trial, and their means over many. docs/formats.md explains each field."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from emu.results.intervals import Estimate, cost_estimate, mean_estimate, total_time_estimate
-from emu.results.limits import Settings, limits_of
+from emu.results.limits import Range, Settings, limits_of
+from emu.scenario.groups import Group
+from emu.scenario.settings import Scenario
 
 Reason = Literal["silent", "jammed", "max-slots", "too-late", "none-delivered"]
 
@@ -36,6 +39,17 @@ class Trial:
     # None in a wakeup, and in a trial that was stored without them.
     waiting: int | None = None  # slots from arrival until leaving or the end, summed over all packets
     unfinished_waiting: int | None = None  # the part of that from packets still there at the end
+    # None in a trial that was stored without them, or where they have no meaning.
+    time: int | None = None
+    sojourn: float | None = None
+    sojourn_p50: int | None = None
+    sojourn_p99: int | None = None
+    fairness: float | None = None
+    collision_probability: float | None = None
+    overflowed: int | None = None
+    bits_per_second: float | None = None
+    warmup: dict[str, int] | None = None  # its slots, its time, and the packets delivered in it
+    groups: list[dict[str, float | None]] | None = None  # with --group: each one's throughput and sojourns
 
 
 @dataclass(frozen=True)
@@ -55,6 +69,24 @@ class Summary:
     delay: Estimate = field(default_factory=Estimate)
     sends: Estimate = field(default_factory=Estimate)
     total_time: Estimate = field(default_factory=Estimate)  # slots and holds, in slot times
+    time: Estimate = field(default_factory=Estimate)  # the same, under the name that a trial has for it
+    sojourn: Estimate = field(default_factory=Estimate)
+    sojourn_p50: Estimate = field(default_factory=Estimate)
+    sojourn_p99: Estimate = field(default_factory=Estimate)
+    fairness: Estimate = field(default_factory=Estimate)
+    collision_probability: Estimate = field(default_factory=Estimate)
+    overflowed: Estimate = field(default_factory=Estimate)
+    bits_per_second: Estimate = field(default_factory=Estimate)
+
+
+@dataclass(frozen=True)
+class GroupSummary:
+    protocol: str
+    nodes: int
+    throughput: Estimate
+    sojourn: Estimate
+    sojourn_p50: Estimate
+    sojourn_p99: Estimate
 
 
 def as_planned(trial: Trial) -> bool:
@@ -84,6 +116,7 @@ def summarize(trials: Sequence[Trial], settings: Settings) -> Summary:
     planned, cost = measured(trials), settings.cost
     limits = limits_of(settings, _always_delivered(planned), jammed=any(trial.jams for trial in trials))
     times = [trial_time(trial, settings) for trial in planned]
+    total_time = total_time_estimate(times, [t.collisions for t in planned], cost, limits)
     return Summary(
         averaged=len(latencies),
         no_success=sum(trial.outcome != "success" for trial in trials),
@@ -93,8 +126,37 @@ def summarize(trials: Sequence[Trial], settings: Settings) -> Summary:
         throughput=mean_estimate([t.throughput for t in planned if t.throughput is not None], most=1),
         delay=mean_estimate([t.delay for t in planned if t.delay is not None], *limits.delay),
         sends=mean_estimate([t.sends for t in planned if t.sends is not None], *limits.sends),
-        total_time=total_time_estimate(times, [t.collisions for t in planned], cost, limits),
+        total_time=total_time,
+        time=total_time,
+        **_estimates([vars(trial) for trial in planned], _ranges(settings)),
     )
+
+
+def summarize_groups(trials: Sequence[Trial], scenario: Scenario) -> list[GroupSummary]:
+    """A run without groups counts as one."""
+    planned, summaries = measured(trials), []
+    ranges = {key: each for key, each in _ranges(scenario).items() if "sojourn" in key} | {
+        "throughput": (0, 1)
+    }
+    for index, group in enumerate(scenario.group or [Group(scenario.nodes, scenario.protocol)]):
+        rows = [trial.groups[index] if trial.groups else vars(trial) for trial in planned]
+        summaries.append(GroupSummary(group.protocol, group.nodes, **_estimates(rows, ranges)))
+    return summaries
+
+
+def _ranges(settings: Settings) -> dict[str, Range]:
+    sojourns = dict.fromkeys(
+        ("sojourn", "sojourn_p50", "sojourn_p99"), (1.0 + settings.success_cost, math.inf)
+    )
+    shares = {"fairness": (1 / settings.nodes, 1.0), "collision_probability": (0.0, 1.0)}
+    return sojourns | shares | dict.fromkeys(("overflowed", "bits_per_second"), (0.0, math.inf))
+
+
+def _estimates(rows: Sequence[Mapping[str, Any]], ranges: Mapping[str, Range]) -> dict[str, Estimate]:
+    return {
+        key: mean_estimate([row[key] for row in rows if row[key] is not None], *limits)
+        for key, limits in ranges.items()
+    }
 
 
 def _always_delivered(trials: Sequence[Trial]) -> int:

@@ -16,7 +16,7 @@ from emu.results import run_folder
 from emu.results.document import joined
 from emu.results.events import ChannelEvent, Event, Jam, KeptState, Lost, Ready
 from emu.results.result import FORMAT, Exact, Network, Result, RunStatus, large_cost_regime
-from emu.results.trial import Trial, summarize
+from emu.results.trial import Trial, summarize, summarize_groups
 from emu.runner.background_forecast import BackgroundForecast
 from emu.runner.watcher import Watcher
 from emu.scenario.settings import Setup
@@ -97,9 +97,9 @@ class Run:
     def _play(self) -> None:
         setup = self._setup
         # On real processes too for a function object, whose values the adversary may change in this process.
-        here = [each for each in [setup.protocol] if each and (setup.scenario.simulate or not each.scope)]
+        here = [each for each in setup.protocols if setup.scenario.simulate or not each.scope]
         watches = {protocol: StateWatch(protocol) for protocol in here}
-        if setup.protocol:
+        if setup.protocol or setup.loaded_groups:
             self._forecaster.begin(setup, may_wait=True)
         detailed = bool(setup.out) or self._watcher.detailed
         if setup.scenario.simulate:
@@ -137,7 +137,7 @@ class Run:
 
     def _begin(self, ready: Ready) -> None:
         self._ready = ready
-        if self._setup.protocol is None:
+        if not (self._setup.protocol or self._setup.loaded_groups):
             self._setup = _adopt(self._setup, ready.protocol)
             self._forecaster.begin(self._setup, may_wait=False)
         if self._setup.out:
@@ -171,6 +171,7 @@ class Run:
             scenario=scenario,
             trials=self._trials,
             summary=summarize(self._trials, scenario),
+            groups=summarize_groups(self._trials, scenario),
             exact=known.judge(self._trials) if known else Exact(note="the run did not finish"),
             large_cost_regime=large_cost_regime(self._setup.protocol, scenario),
             network=self._network,

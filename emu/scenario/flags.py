@@ -1,15 +1,16 @@
 """Check each setting by itself. Flags, scenario files and Python calls all come through here."""
 
 import os
-import shlex
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from channel_server import rules, wire
 from emu.errors import BadInput
 from emu.scenario import parsing
+from emu.scenario.groups import read_command, read_groups, read_program
+from emu.scenario.link import read_link
 from nodes.loading.mistakes import did_you_mean, likely_meant
-from nodes.loading.program import Program
 
 MAX_TRIALS = 1_000_000
 
@@ -32,7 +33,7 @@ def from_flags(flags: Mapping[str, object], prefix: str = "--") -> Settings:
     return {
         key: Given(value, prefix + key.replace("_", "-") if prefix else key)
         for key, value in flags.items()
-        if value is not None
+        if value is not None and not (key == "group" and prefix and not value)
     }
 
 
@@ -60,6 +61,21 @@ def _until(value: object) -> int | str:
     if word[:1].isalpha():
         hint = "".join(f"; did you mean {name}?" for name in likely_meant(word, ("first", "all")))
         raise ValueError(f"expected first, all or a number of slots, not {str(value)[:40]!r}{hint}")
+    return _length(value, 1)
+
+
+def _length(value: object, least: int) -> int | str:
+    """A number of slots, or with a unit a duration."""
+    if not re.fullmatch(r"[\d.,]+(?:e[+-]?\d+)?\s*[a-df-zµμ][a-z]*", str(value).strip().lower()):
+        return parsing.whole(value, least, rules.MAX_SLOTS)
+    return _duration(least)(value) if parsing.duration_ns(value) or least else 0
+
+
+def _queue(value: object) -> int | str:
+    if (word := str(value).strip().lower()) in ("inf", "infinite"):
+        return "unlimited"
+    if word[:1].isalpha():
+        return parsing.choice(value, ("shared", "unlimited"))
     return parsing.whole(value, 1, rules.MAX_SLOTS)
 
 
@@ -80,15 +96,11 @@ def _path(value: object) -> str:
     return str(path)
 
 
-def _program(value: object) -> object:
-    return value if callable(value) or isinstance(value, Program) else parsing.text(value)
-
-
 READERS: Mapping[str, Callable[[Any], Any]] = {
     "nodes": lambda value: parsing.whole(value, 1, rules.MAX_NODES),
     "cost": lambda value: parsing.whole(value, 0, rules.MAX_COST),
-    "protocol": _program,
-    "adversary": _program,
+    "protocol": read_program,
+    "adversary": read_program,
     "trials": lambda value: parsing.whole(value, 1, MAX_TRIALS),
     "seed": lambda value: parsing.whole(value, 0, rules.MAX_SEED),
     "slot": _duration(0),
@@ -99,9 +111,7 @@ READERS: Mapping[str, Callable[[Any], Any]] = {
     "max_slots": _max_slots,
     "nodes_per_process": lambda value: parsing.whole(value, 1, wire.MAX_COUNT),
     "net": lambda value: parsing.show_net(parsing.net(value)),
-    "node_command": lambda value: (
-        shlex.join(map(str, value)) if isinstance(value, list) else parsing.text(value)
-    ),
+    "node_command": read_command,
     "server": lambda value: _address(value, 1),
     "listen": lambda value: _address(value, 0),
     "spawn": lambda value: parsing.whole(value, 0, rules.MAX_NODES),
@@ -110,6 +120,10 @@ READERS: Mapping[str, Callable[[Any], Any]] = {
     "jam": lambda value: parsing.probability(value, 1),
     "success_cost": lambda value: parsing.whole(value, 0, rules.MAX_COST),
     "simulate": parsing.switch,
+    "group": read_groups,
+    "queue": _queue,
+    "link": read_link,
+    "warmup": lambda value: _length(value, 0) or None,
     "out": _path,
     "overwrite": parsing.switch,
     "json": parsing.switch,

@@ -1,17 +1,20 @@
 """Load an adversary for a run, and vary a program's parameters."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 from channel_server.rules import MAX_SLOTS
 from emu.adversary.built_in import ADVERSARIES
-from emu.adversary.player import Player, Terms
+from emu.adversary.player import Player
+from emu.adversary.poisson import Network, poisson_for
 from emu.scenario.child_process import isolated
 from emu.scenario.chunks import chunks
+from emu.scenario.link import NEEDS_LINK
 from emu.scenario.parcel import Parcel, pack
 from emu.scenario.script import quote_path, with_file_read
+from emu.scenario.settings import Scenario
 from nodes.loading import loader
 from nodes.loading.loader import lacking, load, load_protocol, with_parameter
 from nodes.loading.program import Function, Mistake, Program
@@ -29,9 +32,10 @@ def find_adversary(
     most_packets: int = MAX_SLOTS,
 ) -> Program:
     """`unset` names parameters that need no value yet. A script's file is read now, and never again."""
-    adversary = load(
-        quote_path(what, base) if isinstance(what, str) else what, ADVERSARIES, OFFERED, base, unset
-    )
+    named = quote_path(what, base) if isinstance(what, str) else what
+    adversary = load(named, ADVERSARIES, OFFERED, base, {*unset, "success_cost"})
+    if "success_cost" in lacking(adversary) and "success_cost" not in unset:
+        adversary = replace(adversary, wants=(*adversary.wants, "success_cost"))
     if adversary.name == "script" and "file" in adversary.parameters:
         return with_file_read(adversary, base, most_packets)
     return adversary
@@ -49,28 +53,40 @@ def vary(program: Program, key: str, text: str) -> Program:
 
 
 def load_adversary(
-    what: str | Function | Program, base: str, terms: Terms, protocol: Program, attended: bool = False
+    what: str | Function | Program,
+    base: str,
+    scenario: Scenario,
+    protocols: Sequence[Program],
+    attended: bool,
 ) -> tuple[Program, bool]:
     """Return it, checked as far as is possible before a run, and whether it was fitted to the protocol."""
+    terms = scenario.terms
     adversary = find_adversary(what, base, most_packets=terms.nodes if terms.until == "first" else MAX_SLOTS)
     fitted = adversary.name == "flood" and "p" not in adversary.parameters
     if fitted:
-        adversary = replace(adversary, parameters={"p": _first_probability_of(protocol, terms.cost)})
+        if scenario.group or protocols[0].is_station:
+            raise Mistake("flood takes its p from one protocol of packets; set flood,p=...")
+        adversary = replace(adversary, parameters={"p": _first_probability_of(protocols[0], terms.cost)})
     if adversary.name == "poisson":
-        adversary = _with_default_packets(adversary, terms)
+        adversary = _fitted_poisson(adversary, scenario)
     if adversary.built_in and not (attended and adversary.name == "manual"):
         Player(adversary, terms, 0, 0).open()
     return adversary, fitted
 
 
-def _with_default_packets(poisson: Program, terms: Terms) -> Program:
-    if "packets" not in poisson.parameters and isinstance(terms.until, str):
-        return replace(poisson, function=partial(poisson.function, packets=terms.nodes))
-    if terms.until == "first" and poisson.parameters["packets"] > terms.nodes:
+def _fitted_poisson(adversary: Program, scenario: Scenario) -> Program:
+    """Tell it the link and the queues, and how many packets there are if the user has not."""
+    slot_ns, nodes = scenario.timing and scenario.timing.slot_ns, scenario.nodes
+    if isinstance(adversary.parameters["rate"], str) and not slot_ns:
+        raise Mistake(f"poisson: rate={adversary.parameters['rate']}: {NEEDS_LINK}")
+    if scenario.until == "first" and (adversary.parameters.get("packets") or 0) > nodes:
         raise Mistake(
-            f"poisson: a wakeup has at most {terms.nodes} packets (--nodes); more can queue under --until all"
+            f"poisson: a wakeup has at most {nodes} packets (--nodes); more can queue under --until all"
         )
-    return poisson
+    function = partial(poisson_for, Network(nodes if scenario.queue != "shared" else None, slot_ns))
+    if "packets" not in adversary.parameters and not scenario.length:
+        function = partial(function, packets=nodes)
+    return replace(adversary, function=function)
 
 
 def _first_probability_of(protocol: Program, cost: int) -> float:

@@ -1,22 +1,29 @@
 """From layers of settings to a run that is ready to start."""
 
 import os
+import re
 import secrets
 import shlex
 import shutil
-from dataclasses import fields
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from typing import Any
 
-from emu.adversary.player import Terms
 from emu.errors import BadInput
 from emu.files.names import user_path
-from emu.scenario.conflicts import conflicts
+from emu.scenario.conflicts import conflicts, replaced_settings
 from emu.scenario.flags import Given, Settings
+from emu.scenario.groups import Group, LoadedGroup, describe
 from emu.scenario.layers import SIMULATED, merge, unused_in_simulation
+from emu.scenario.link import link_of
 from emu.scenario.loading import load_adversary
+from emu.scenario.parsing import show_duration
 from emu.scenario.settings import Scenario, Setup
 from nodes.loading.loader import load_protocol
-from nodes.loading.program import Mistake
-from nodes.protocols.catalog import FEEDBACK
+from nodes.loading.program import Mistake, Program
+from nodes.loading.spelling import split_name
+from nodes.protocols.catalog import FEEDBACK, PROTOCOLS
 
 
 def new_seed() -> int:
@@ -29,47 +36,101 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
     If it is `attended`, the caller will supply the moves of the adversary `manual`.
     """
     settings = merge(layers)
+    for key, problem in replaced_settings(settings):
+        raise BadInput(f"{settings[key].where}: {problem}")
     found = {key: given.value for key, given in settings.items()}
-    found = {"seed": new_seed(), "spawn": found.get("nodes", Scenario.nodes), **found}
+    if "link" in found:
+        found = _from_link(found)
+    groups = _load_groups(settings, found)
+    protocols = [group.protocol for group in groups if group.protocol]
+    found = {"seed": new_seed(), "spawn": found["nodes"], **_defaults_for(protocols, found), **found}
     notices = []
     if found.get("simulate"):
         notices = unused_in_simulation(settings)
         found |= SIMULATED
-    terms = Terms(**{key: found.get(key, getattr(Scenario, key)) for key in Terms._fields})
-
-    given = settings.get("protocol", Given(Scenario.protocol, "--protocol"))
-    try:
-        protocol = load_protocol(given.value, given.base)
-        given = settings.get("adversary", Given(Scenario.adversary, "--adversary"))
-        adversary, needs_protocol = load_adversary(given.value, given.base, terms, protocol, attended)
-        if "node_command" in settings:
-            given = settings["node_command"]
-            found["node_command"] = resolve_command(given.value, given.base)
-    except (Mistake, BadInput) as error:
-        raise BadInput(f"{given.where}: {error}") from None
-
-    found |= {"protocol": protocol.spec, "adversary": adversary.spec}
-    if protocol.name in FEEDBACK:
-        found.setdefault("feedback", FEEDBACK[protocol.name][0])
     scenario = Scenario(
         **{field.name: found[field.name] for field in fields(Scenario) if field.name in found}
     )
+
     ours = scenario.simulate or (scenario.spawn > 0 and not scenario.node_command)
-    known = protocol if ours or needs_protocol or "protocol" in settings else None
-    for key, problem in conflicts(scenario, known):
-        raise BadInput(f"{settings[key].where}: {problem}")
+    named = ours or "protocol" in settings or "group" in settings
+    for key, problem in conflicts(scenario, protocols if named else []):
+        raise BadInput(f"{settings[key].where if key in settings else '--' + key}: {problem}")
+    given = settings.get("adversary", Given(Scenario.adversary, "--adversary"))
+    with _blaming(given):
+        adversary, fitted = load_adversary(given.value, given.base, scenario, protocols, attended)
+    known = protocols if named or fitted else []
+    never_listens = len(known) == len(groups) and all(p.built_in and p.name not in FEEDBACK for p in known)
     out = settings.get("out")
     return Setup(
-        scenario,
-        known,
+        replace(scenario, adversary=adversary.spec),
+        known[0] if known and not scenario.group else None,
         adversary,
         out and str(user_path(out.value, out.base)),
         found.get("overwrite", False),
         found.get("json", False),
-        may_listen="feedback" in found and not (known and known.built_in and known.name not in FEEDBACK),
+        may_listen="feedback" in found and not never_listens,
         notices=tuple(notices),
-        ignored_default_cost="cost" not in found and known is not None and "cost" not in known.wants,
+        ignored_default_cost="cost" not in found
+        and bool(known)
+        and all("cost" not in p.wants for p in known),
+        loaded_groups=groups if scenario.group else (),
     )
+
+
+def _from_link(found: dict[str, Any]) -> dict[str, Any]:
+    link = link_of(found["link"])
+    holds = found.get("until", "first") != "first"  # a wakeup ends as its success begins
+    pace = {"slot": show_duration(link.slot_ns), "lookahead": "auto"}
+    return pace | found | {"cost": link.cost, "success_cost": link.success_cost if holds else 0}
+
+
+def _load_groups(settings: Settings, found: dict[str, Any]) -> tuple[LoadedGroup, ...]:
+    """Load the protocols, and put in `found` how a scenario stores them. Without --group there is one."""
+    if given := settings.get("node_command"):
+        with _blaming(given):
+            found["node_command"] = resolve_command(given.value, given.base)
+    if "group" not in settings:
+        with _blaming(given := settings.get("protocol", Given(Scenario.protocol, "--protocol"))):
+            protocol = load_protocol(given.value, given.base)
+        found |= {"protocol": protocol.spec, "nodes": found.get("nodes", Scenario.nodes)}
+        return (LoadedGroup(found["nodes"], protocol, protocol.label, found.get("node_command")),)
+    given, loaded, stored = settings["group"], [], []
+    for number, group in enumerate(given.value, 1):
+        with _blaming(given, f"group {number}: "):
+            own_command = group.node_command and resolve_command(group.node_command, given.base)
+            command = own_command or found.get("node_command")
+            program = None if command and _only_a_name(group) else load_protocol(group.protocol, given.base)
+        loaded.append(
+            LoadedGroup(group.nodes, program, program.label if program else group.protocol, command)
+        )
+        stored.append(Group(group.nodes, program.spec if program else group.protocol, own_command))
+    found["group"], found["nodes"] = tuple(stored), sum(group.nodes for group in stored)
+    found["protocol"] = describe(found["group"])
+    return tuple(loaded)
+
+
+def _only_a_name(group: Group) -> bool:
+    """A node program may run a protocol that we have no code for."""
+    name = split_name(group.protocol)[0].lower() if isinstance(group.protocol, str) else ""
+    return bool(re.fullmatch(r"[\w-]+", name)) and name not in PROTOCOLS
+
+
+def _defaults_for(protocols: Sequence[Program], found: dict[str, Any]) -> dict[str, Any]:
+    defaults = {}
+    if needs := [FEEDBACK[protocol.name] for protocol in protocols if protocol.name in FEEDBACK]:
+        defaults["feedback"] = next(kind for kind in needs[0] if all(kind in each for each in needs))
+    if "group" in found or any(protocol.is_station for protocol in protocols):
+        defaults["queue"] = "unlimited"
+    return defaults
+
+
+@contextmanager
+def _blaming(given: Given, part: str = "") -> Iterator[None]:
+    try:
+        yield
+    except (Mistake, BadInput) as error:
+        raise BadInput(f"{given.where}: {part}{error}") from None
 
 
 def resolve_command(command: str, base: str) -> str:

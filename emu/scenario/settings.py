@@ -2,11 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate
 
+from channel_server.queues import SHARED
+from channel_server.wire import FOREVER
 from emu.adversary.manual import ManualMoves
 from emu.adversary.moves import Until
 from emu.adversary.player import Terms
 from emu.scenario import parsing
+from emu.scenario.groups import Group, LoadedGroup
+from emu.scenario.link import Link, link_of
 from nodes.loading.program import Program
 from nodes.stepping.packet import Diary
 
@@ -37,10 +42,42 @@ class Scenario:
     jam: float = 0.0
     success_cost: int = 0
     simulate: bool = False
+    group: tuple[Group, ...] | None = None  # with it, `nodes` and `protocol` only sum the groups up
+    queue: int | str = "shared"
+    link: str | None = None  # with it, `cost` and `success_cost` are the link's
+    warmup: int | str | None = None  # like `until`, a number of slots or a duration
+
+    def __post_init__(self) -> None:
+        if isinstance(self.group, list):  # as JSON has it
+            object.__setattr__(self, "group", tuple(Group(**each) for each in self.group))
 
     @property
     def terms(self) -> Terms:
-        return Terms(self.nodes, self.cost, self.until, self.max_slots)
+        own_queues = self.queue != "shared"
+        return Terms(self.nodes, self.cost, self.until, self.max_slots, self.success_cost, own_queues)
+
+    @property
+    def timing(self) -> Link | None:
+        return link_of(self.link) if self.link else None
+
+    @property
+    def timed(self) -> bool:
+        """Whether `until` is a duration."""
+        return isinstance(self.until, str) and self.until not in ("first", "all")
+
+    @property
+    def length(self) -> int | None:
+        """The slots of every trial, or if it is `timed` the slot times. None if its length is not fixed."""
+        return None if self.until in ("first", "all") else self._counted(self.until)
+
+    @property
+    def warmup_length(self) -> int:
+        """In slots if `warmup` is a number, and otherwise in slot times."""
+        return self._counted(self.warmup or 0)
+
+    @property
+    def queue_size(self) -> int:
+        return self.queue if isinstance(self.queue, int) else SHARED if self.queue == "shared" else FOREVER
 
     @property
     def slot_ns(self) -> int:
@@ -53,7 +90,22 @@ class Scenario:
     @property
     def processes(self) -> int:
         """How many the controller starts."""
-        return -(-self.spawn // self.nodes_per_process)
+        return sum(-(-nodes // self.nodes_per_process) for nodes in self.spawned)
+
+    @property
+    def spawned(self) -> list[int]:
+        """For each group, how many of its nodes the controller starts. They are the first `spawn` nodes."""
+        sizes = [group.nodes for group in self.group] if self.group else [self.nodes]
+        return [
+            max(0, min(size, self.spawn - end + size))
+            for size, end in zip(sizes, accumulate(sizes), strict=True)
+        ]
+
+    def _counted(self, length: int | str) -> int:
+        if isinstance(length, int):
+            return length
+        assert self.timing
+        return self.timing.slot_times(length)
 
 
 @dataclass(frozen=True)
@@ -61,7 +113,7 @@ class Setup:
     """A scenario that is ready to run."""
 
     scenario: Scenario
-    protocol: Program | None  # None: whatever the nodes declare
+    protocol: Program | None  # None with groups, or if it is whatever the nodes declare
     adversary: Program
     out: str | None = None
     overwrite: bool = False
@@ -72,5 +124,34 @@ class Setup:
     judged: bool = True  # whether exact values are wanted
     may_listen: bool = False  # the feedback was chosen, and the protocol is not known never to listen
     ignored_default_cost: bool = False  # nobody chose C, and the protocol does not take it
-    diary: Callable[[int, int], Diary | None] | None = None  # by trial and packet, in a simulation
+    # In a simulation: by trial, packet (None for a station) and node.
+    diary: Callable[[int, int | None, int], Diary | None] | None = None
     notices: tuple[str, ...] = ()  # for the user, about settings that have no effect
+    loaded_groups: tuple[LoadedGroup, ...] = ()  # if the scenario has groups
+
+    @property
+    def groups(self) -> tuple[LoadedGroup, ...]:
+        """A run without groups counts as one."""
+        if self.loaded_groups:
+            return self.loaded_groups
+        label = self.protocol.label if self.protocol else ""
+        return (LoadedGroup(self.scenario.nodes, self.protocol, label, self.scenario.node_command),)
+
+    @property
+    def protocols(self) -> list[Program]:
+        """Those of its groups that are known here."""
+        return [each for each in [self.protocol, *(group.protocol for group in self.loaded_groups)] if each]
+
+    @property
+    def built_in(self) -> bool:
+        """Whether all of its protocols are known to be ours."""
+        return len(self.protocols) == max(1, len(self.loaded_groups)) and all(
+            p.built_in for p in self.protocols
+        )
+
+    @property
+    def label(self) -> str:
+        """Its protocol or its groups, for a person."""
+        if self.loaded_groups:
+            return " + ".join(f"{group.nodes}:{group.label}" for group in self.loaded_groups)
+        return self.protocol.label if self.protocol else self.scenario.protocol

@@ -32,9 +32,10 @@ def read_scenario(path: str | os.PathLike[str]) -> Settings:
         key = re.sub(r"[-\s]+", "_", written.strip(" -").lower())
         if key in settings:
             raise BadInput(f"{where}: it is set twice")
-        if isinstance(value, dict) and key != "net":
+        if isinstance(value, dict) and key not in ("net", "link", "group"):
             raise BadInput(
-                f"{where}: settings stand at the top of the file, as in nodes = 16; only net is a table"
+                f"{where}: settings stand at the top of the file, as in nodes = 16; only net, link "
+                "and [[group]] are tables"
             )
         if isinstance(value, float) and re.search(r"=\s*[1-9]\d{0,2}\.000\b", line):
             value = f"{value:.3f}"  # as it was written: it may mean thousands

@@ -20,17 +20,16 @@ ALONE_SECONDS = 0.05  # enough to tell whether the rest is worth other processes
 def simulate(setup: Setup, emit: Emit, detailed: bool, cancelled: threading.Event) -> None:
     """A user's code always runs on the calling thread, where debuggers and coverage can see it."""
     scenario = setup.scenario
-    assert setup.protocol
 
     def check() -> None:
         if cancelled.is_set():
             raise asyncio.CancelledError
 
-    emit(Ready(setup.protocol.label, 0, 0.0))
-    names = PacketNames(scenario.seed, scenario.nodes if scenario.until == "first" else None, recent_trials=1)
-    shareable = setup.protocol.built_in and setup.adversary.built_in and not (detailed or setup.diary)
+    emit(Ready(setup.label, 0, 0.0))
+    names = PacketNames(setup, recent_trials=1)
+    shareable = setup.built_in and setup.adversary.built_in and not (detailed or setup.diary)
     started = time.monotonic()
-    with nullcontext() if setup.protocol.built_in else _labelled_prints(names):
+    with nullcontext() if setup.built_in else _labelled_prints(names):
         for done, number in enumerate(trials := range(setup.first_trial, scenario.trials)):
             check()
             if shareable and done and (seconds := time.monotonic() - started) > ALONE_SECONDS:

@@ -13,7 +13,6 @@ from emu.files import cgroups
 from emu.results.events import Emit, Event
 from emu.results.trial import Trial
 from emu.scenario.child_process import python_command, python_environment
-from emu.scenario.parcel import pack
 from emu.scenario.settings import Setup
 from emu.simulation.trials import simulate_trial
 
@@ -29,7 +28,6 @@ def cores() -> int:
 
 def share(setup: Setup, trials: range, seconds_each: float, emit: Emit, check: Callable[[], None]) -> None:
     """Emits only each `Trial`. If a worker fails, this process does its part."""
-    assert setup.protocol
     size = min(1 + int(BLOCK_SECONDS / seconds_each), MAX_BLOCK)
     hands = max(1, min(cores(), len(trials), int(len(trials) * seconds_each / START_SECONDS / 2)))
 
@@ -48,12 +46,11 @@ def share(setup: Setup, trials: range, seconds_each: float, emit: Emit, check: C
             [trials[first : first + size] for first in range(0, len(trials), size)],
             len(workers) + 1,
         )
-        work = setup.scenario, pack(setup.protocol), pack(setup.adversary), setup.may_listen
         for hand, worker in enumerate(workers if blocks else (), 1):
             assert worker.stdin
             _receive(worker, check)  # the empty block that says it is ready
             with suppress(OSError), open(os.dup(worker.stdin.fileno()), "wb") as orders:
-                pickle.dump((*work, blocks[hand::hands]), orders)
+                pickle.dump((setup, blocks[hand::hands]), orders)
         for index, block in enumerate(blocks):
             done = _receive(workers[index % hands - 1], check) if index % hands else []
             for trial in done:
@@ -107,11 +104,8 @@ def _receive(worker: subprocess.Popen[bytes], check: Callable[[], None]) -> list
 
 def _work() -> Iterator[list[Event]]:
     yield []
-    scenario, protocol, adversary, may_listen, blocks = pickle.load(sys.stdin.buffer)
-    setup, parent = (
-        Setup(scenario, protocol.unpack(), adversary.unpack(), may_listen=may_listen),
-        os.getppid(),
-    )
+    setup, blocks = pickle.load(sys.stdin.buffer)  # all its programs are ours, so they travel as they are
+    parent = os.getppid()
 
     def check() -> None:
         if os.getppid() != parent:

@@ -15,11 +15,12 @@ from random import Random
 from nodes.loading.import_scope import ImportScope, Source, remove_aliases
 from nodes.loading.libraries import is_users
 from nodes.loading.mistakes import Mistake, did_you_mean, locate
-from nodes.loading.program import Function, Program, not_a_generator, parameters_of
+from nodes.loading.program import Function, Program, is_station, not_a_generator, parameters_of
 from nodes.loading.spelling import read_value, split_spec
 from nodes.protocols.catalog import PROTOCOLS
 
 OFFERED = "cost", "rng"  # what a run gives to a protocol that names it
+TO_STATIONS = "node", "nodes"  # and to a station
 FILE = "__file__"  # the name, in its scope, of a file that was named by its path
 _loading: ContextVar[tuple[str, ...]] = ContextVar("loading", default=())
 
@@ -29,7 +30,7 @@ def load_protocol(what: str | Function | Program, base: str = ".", unset: Collec
     protocol = load(what, PROTOCOLS, OFFERED, base, unset)
     if protocol.built_in and not (unset and lacking(protocol)):
         try:
-            next(protocol.start(cost=2, rng=Random(0)))
+            next(protocol.start(cost=2, rng=Random(0), node=0, nodes=1))
         except Exception as error:
             raise protocol.raised(error) from None
     return protocol
@@ -108,6 +109,7 @@ def _new(
         declared = parameters_of(function)
     except (TypeError, ValueError):  # it cannot be called, or is one of Python's own
         raise not_a_generator(name, function) from None
+    offered = (*offered, *TO_STATIONS) if is_station(function) else offered
     wants = tuple(key for key in offered if key in declared)
     program = Program(name, function, {}, wants, name in built_in, scope)
     for key, text in texts.items():

@@ -6,6 +6,7 @@ import pickle
 import sys
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 from nodes.loading.import_scope import ImportScope, remove_aliases
@@ -32,22 +33,32 @@ def not_a_generator(name: str, function: object) -> Mistake:
     return Mistake(f"{where}{name} {NOT_A_GENERATOR}")
 
 
+def is_station(function: object) -> bool:
+    """Whether `@station` marks it, or the function that it wraps."""
+    inner = function.func if isinstance(function, partial) else None
+    return getattr(function, "is_station", None) is True or (inner is not None and is_station(inner))
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     name: str  # built in, `/path/file.py:function`, `module:function` or `<python>:function`
     function: Function
     parameters: Mapping[str, Any]  # those that the user set
-    wants: tuple[str, ...]  # which of `cost`, `rng` and `nodes` it takes
+    wants: tuple[str, ...]  # which of the run's values, such as `cost` and `rng`, it takes
     built_in: bool
     scope: ImportScope | None = None  # if we loaded it from a user's files
     parcel: "Parcel | None" = None  # if it came out of one
+
+    @cached_property
+    def is_station(self) -> bool:
+        return is_station(self.function)
 
     @property
     def spec(self) -> str:
         """Text that loads it again."""
         return join_spec(self.name, self.parameters, parameters_of(self.function))
 
-    @property
+    @cached_property
     def label(self) -> str:
         """Text that is the same wherever its file lies and however its parameters were spelled."""
         declared = parameters_of(self.function)

@@ -14,6 +14,8 @@ from nodes.loading.mistakes import Mistake
 _QUOTED = r'\s*"((?:[^"]|"")*)"\s*(?:,|\Z)'
 _NEXT_SETTING = re.compile(r",(?=\s*[\w-]*\s*(?:[=,]|\Z))")
 _NO_COMMA = "a number takes no comma (write 1000 for a thousand; decimals take a point: 0.5)"
+_PER_SECOND = {"h": 1 / 3600, "min": 1 / 60, "s": 1, "ms": 1e3, "us": 1e6}
+Rate = float | str  # as a parameter's annotation: a number, or one with a unit such as 2000/s
 
 
 class Quoted(str):
@@ -74,12 +76,20 @@ def number(text: str) -> int | float:
         return float(above) / float(below) if slash else float(text)
 
 
+def per_second(text: str) -> float | None:
+    """Read `2000/s` or `2/ms`. None if it is not such a rate."""
+    match = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d\d?)?) ?/ ?(h|min|s|ms|us)", text.strip().lower())
+    return float(match[1]) * _PER_SECOND[match[2]] if match else None
+
+
 def read_value(what: str, text: str, parameter: inspect.Parameter | None, strict: bool) -> Any:
     """The type of the parameter's default, or its annotation, says how. With `strict` a number is finite."""
     default, annotation = (parameter.default, parameter.annotation) if parameter else (None, None)
     numeric = strict or isinstance(default, int | float)
     if (parameter and takes_text(parameter)) or (isinstance(text, Quoted) and not numeric):
         return str(text)
+    if strict and annotation == Rate and (rate := per_second(text)) is not None:
+        return f"{rate:.15g}/s"
     optional = parameter is not None and _may_be_none(parameter)
     if optional and text.lower() == "none":
         return None

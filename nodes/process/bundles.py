@@ -28,7 +28,7 @@ class Bundles:
             if run > self._place[0]:
                 self._trials, self._unsent, self._put_off = {}, deque(), set()
             for question in questions:
-                if question[1] in ("wake", "stop"):
+                if question[1] in wire.ENDING:
                     self._trials.pop(question[3], None)
                 elif answer := self._answer(question):
                     self._unsent.append(answer)
@@ -46,7 +46,7 @@ class Bundles:
         except Mistake:
             # Failing now could lose earlier trials that are still under way. The server asks again after
             # them.
-            if question[3:5] in self._put_off or question[1] in ("start", "heard"):
+            if question[3:5] in self._put_off or question[1] not in ("activate", "feedback"):
                 raise
             self._put_off.add(question[3:5])
             return encode("later", self._session, *question[3:5])

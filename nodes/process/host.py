@@ -38,7 +38,7 @@ class Host:
         self.heard_ns = now
         self.deadline = now  # of the next `poll`
         self._protocol, self._session, self._count, self._log = protocol, session, count, log
-        parts = " " + " ".join(wire.PARTS)
+        parts = " " + " ".join([wire.STATION if protocol.is_station else wire.LISTENS, wire.BUNDLES])
         name = wire.printable(name, wire.MAX_TEXT - len(parts)) + parts
         self._join = encode("join", session, key, name, count, wire.printable(protocol.label))
         self._welcomed = False
@@ -89,12 +89,12 @@ class Host:
 
     def _about_a_trial(self, message: Message, now: int) -> bytes | None:
         kind, trial = message[1], message[3]
-        if trial > self._trial and kind not in ("feedback", "heard"):
+        if trial > self._trial and kind not in wire.FOLLOWING:
             self._begin(trial, now)
-            if kind not in ("wake", "stop"):
+            if kind in wire.OPENING:
                 self._say("activated")
         answerer = self._answerer if trial == self._trial else None
-        if kind in ("wake", "stop"):
+        if kind in wire.ENDING:
             if answerer:
                 self._end(message)
             return encode("ack", self._session, trial)

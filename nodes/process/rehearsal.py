@@ -15,7 +15,7 @@ def rehearse(protocol: Program, cost: int | None, trials: int) -> None:
     """`cost` is the run's C, or None if the run is unpaced and needs no rehearsal."""
     if cost is None:
         return
-    if not protocol.built_in:  # a user's protocol runs only for real packets
+    if protocol.is_station or not protocol.built_in:  # a user's protocol runs only for real packets
         protocol = load_protocol("aloha")
     host = Host(protocol, FOREVER - 1, "", "", 1, 0)
     for trial in range(FOREVER - trials, FOREVER):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from nodes.lowball import lowball
-from nodes.protocols import baselines, listeners
+from nodes.protocols import baselines, listeners, stations
 
 PROTOCOLS: Mapping[str, Callable[..., object]] = {
     "lowball": lowball,
@@ -18,10 +18,18 @@ PROTOCOLS: Mapping[str, Callable[..., object]] = {
     "tree": listeners.tree,
     "multiplicative": listeners.multiplicative,
     "willard": listeners.willard,
+    "tdma": stations.tdma,
+    "eca": stations.eca,
+    "mild": stations.mild,
+    "idle-sense": stations.idle_sense,
+    "aloha-q": stations.aloha_q,
 }
 # The kinds of feedback with which each built-in listener works. The first is its default.
 FEEDBACK: Mapping[str, tuple[str, ...]] = {
     "dcf": ("carrier", "ternary"),
+    "eca": ("carrier", "ternary"),
+    "mild": ("carrier", "ternary"),
+    "idle-sense": ("carrier", "ternary"),
     "tree": ("ternary",),
     "multiplicative": ("ternary",),
     "willard": ("ternary",),

@@ -7,7 +7,7 @@ from random import Random
 from typing import Any
 
 from channel_server.wire import FOREVER
-from nodes.chunk import Action, Chunk, Countdown, Heard, Listen
+from nodes.chunk import Action, AwaitPacket, Chunk, Countdown, Drop, Heard, Listen, Outcome
 from nodes.loading.program import Mistake, Program
 
 MAX_EMPTY_CHUNKS = 10_000
@@ -20,7 +20,7 @@ _CHUNKS_ARE_DEAF = "`yield Chunk(...)` returns None. To hear the channel, yield 
 _NUMBERS = float, int
 
 
-class _Unsound(Exception):
+class Unsound(Exception):
     """What is wrong with an action."""
 
 
@@ -29,36 +29,34 @@ class Listens(Mistake):
 
 
 def actions(
-    protocol: Program, cost: int, seed: int, may_listen: bool
-) -> Generator[Action, Heard | None, None]:
-    """Run the protocol for one packet: yield its actions, checked and without the empty ones.
+    protocol: Program, cost: int, seed: int, may_listen: bool, node: int = 0, nodes: int = 1
+) -> Generator[Any, Heard | Outcome | None, None]:
+    """Run the protocol for one packet or station, and yield its actions, checked. Raises `Mistake`.
 
-    What is sent to this generator goes on to the protocol. Raises `Mistake`.
+    What is sent to this generator goes on to the protocol. A packet's empty actions are left out.
     """
-    empty, reply, action = 0, None, None
+    reply: Heard | Outcome | None
+    empty, reply, action, is_station = 0, None, None, protocol.is_station
     try:
-        generator = protocol.start(cost=cost, rng=Random(seed) if "rng" in protocol.wants else None)
+        rng = Random(seed) if "rng" in protocol.wants else None
+        generator = protocol.start(cost=cost, rng=rng, node=node, nodes=nodes)
         while empty <= MAX_EMPTY_CHUNKS:
             action = generator.send(reply) if reply and takes_replies(generator) else next(generator)
             if not _is_plain(action, may_listen):
-                action = _checked(action, may_listen)
-                if not (action.slots or type(action) is Countdown):
+                action = _checked(action, may_listen, is_station)
+                if not (is_station or action.slots or type(action) is Countdown):
                     empty, reply = empty + 1, _NOTHING_HEARD if type(action) is Listen else None
                     continue
             empty, reply = 0, (yield action)
-        raise _Unsound(f"more than {MAX_EMPTY_CHUNKS:,} empty chunks in a row: no slot ever passes")
+        raise Unsound(f"more than {MAX_EMPTY_CHUNKS:,} empty chunks in a row: no slot ever passes")
     except StopIteration:
         return
-    except _Unsound as problem:
+    except Unsound as problem:
         kind = Listens if CHOOSE_FEEDBACK in str(problem) else Mistake
         raise kind(*protocol.yielded(generator, str(problem)).args) from None
     except (Exception, SystemExit) as error:
         mistake = protocol.raised(error)
-        if (
-            type(action) is Chunk
-            and isinstance(error, AttributeError | TypeError)
-            and "NoneType" in str(error)
-        ):
+        if type(action) is Chunk and not is_station and _misses_a_reply(error):
             mistake = Mistake(f"{mistake}\n{_CHUNKS_ARE_DEAF}")
         raise mistake from None
 
@@ -81,10 +79,17 @@ def _is_plain(action: Any, may_listen: bool) -> bool:
     return False
 
 
-def _checked(action: object, may_listen: bool) -> Action:
-    """The same action with plain numbers in it. Raises `_Unsound`."""
+def _checked(action: object, may_listen: bool, is_station: bool) -> Any:
+    """The same action with plain numbers in it. Raises `Unsound`."""
+    if isinstance(action, AwaitPacket | Drop):
+        if is_station:
+            return action
+        name = type(action).__name__
+        raise Unsound(f"only a station yields {name}(); mark the protocol with @station, from nodes")
+    if isinstance(action, type) and action in (AwaitPacket, Drop):
+        raise Unsound(f"{action.__name__} needs its brackets: yield {action.__name__}()")
     if not isinstance(action, Action):
-        raise _Unsound(
+        raise Unsound(
             "a protocol yields Chunk(slots, probability), Listen(slots, probability) or Countdown(slots), "
             f"not a value of type {type(action).__name__}"
         )
@@ -93,14 +98,18 @@ def _checked(action: object, may_listen: bool) -> Action:
     endless = _is_real(slots) and slots == math.inf and kind is not Countdown
     if not (endless or (_is_real(slots) and 0 <= slots < math.inf and slots == int(slots))):
         infinite = "" if kind is Countdown else ", or math.inf"
-        raise _Unsound(f"{whose} slots must be a whole number from 0{infinite}, not {slots!r}")
+        raise Unsound(f"{whose} slots must be a whole number from 0{infinite}, not {slots!r}")
     if not (isinstance(action, Countdown) or (_is_real(action[1]) and 0 <= action[1] <= 1)):
-        raise _Unsound(f"{whose} probability must be from 0 to 1, not {action[1]!r}")
+        raise Unsound(f"{whose} probability must be from 0 to 1, not {action[1]!r}")
     if not (may_listen or kind is Chunk):
-        raise _Unsound(f"it yields {kind.__name__}, {CHOOSE_FEEDBACK}")
+        raise Unsound(f"it yields {kind.__name__}, {CHOOSE_FEEDBACK}")
     if isinstance(action, Countdown):
         return Countdown(min(int(slots), FOREVER))
     return (Chunk if kind is Chunk else Listen)(math.inf if endless else int(slots), float(action[1]))
+
+
+def _misses_a_reply(error: BaseException) -> bool:
+    return isinstance(error, AttributeError | TypeError) and "NoneType" in str(error)
 
 
 def _is_real(value: object) -> bool:

@@ -10,13 +10,14 @@ from channel_server.wire import FOREVER
 from nodes.chunk import Signal
 from nodes.stepping.packet import OLDEST, Packet
 from nodes.stepping.quota import quota
+from nodes.stepping.station import Station
 
 
 class Offer(NamedTuple):
     last: int  # the last age that it covers
     sends: Sequence[int] = ()
     listens_from: int = 0
-    then: Literal["more", "end", "stuck", "countdown"] = "more"
+    then: Literal["more", "end", "stuck", "countdown", "await", "drop"] = "more"
 
 
 class Offers:
@@ -74,10 +75,49 @@ class Offers:
             return Offer(packet.age - 1, sends, then="end")
         if packet.step not in ("listen", "countdown") or packet.age > through:
             return Offer(min(packet.age - 1, through), sends)
-        since, through = max(packet.age, first), min(through, OLDEST)
-        if packet.sends and packet.last <= through:
-            return Offer(
-                packet.last, [*sends, packet.last], since, "more" if packet.step == "listen" else "countdown"
-            )
-        for_good = packet.last == OLDEST and not packet.sends
-        return Offer(FOREVER if for_good else min(packet.last, through), sends, since)
+        return _until_last(packet, sends, first, through)
+
+
+class StationOffers(Offers):
+    """A station offers one action at a time, or as much of it as the lookahead allows."""
+
+    packet: Station
+
+    def is_next(self, age: int, signal: Signal) -> bool:
+        return super().is_next(age, signal) or (
+            self.latest.then in ("await", "drop") and age > self.latest.last
+        )
+
+    def outcome(self, age: int, signal: Signal, sent: bool, delivered: bool, queued: int) -> None:
+        """Take what the server says of the slots through `age`."""
+        station = self.packet
+        cut_short = signal != "quiet" and station.step == "listen"
+        if station.step in ("await", "drop") or age >= station.last or cut_short:
+            station.finish(age, signal, sent, delivered, queued)
+        elif signal != "quiet":
+            station.last += 1  # of a countdown that is too long for one offer
+
+    def offer(self, age: int, through: int) -> Offer:
+        station = self.packet
+        if station.step == "resume":
+            station.advance()
+        if station.step == "fail" and age < through:
+            raise station.mistake
+        if station.step == "await" or station.step == "drop":
+            self.latest = Offer(age, then=station.step)
+        elif age == through or station.step == "rest":
+            self.latest = Offer(age, then="more" if age == through else "end")
+        else:
+            self.latest = _until_last(station, [], age + 1, through)
+        return self.latest
+
+
+def _until_last(packet: Packet, sends: list[int], first: int, through: int) -> Offer:
+    """The offer for an action that ends at `packet.last`, if not sooner, after those deaf `sends`."""
+    since = 0 if packet.step == "chunk" else max(packet.age, first)
+    if packet.sends and packet.last <= min(through, OLDEST):
+        return Offer(
+            packet.last, [*sends, packet.last], since, "countdown" if packet.step == "countdown" else "more"
+        )
+    for_good = packet.last == OLDEST and not packet.sends
+    return Offer(FOREVER if for_good else min(packet.last, through, OLDEST), sends, since)

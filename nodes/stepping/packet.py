@@ -10,10 +10,10 @@ Stored seeds depend on this recipe, which docs/wire.md spells out: it must not c
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from math import inf, log1p
-from typing import Literal
+from typing import Any, Literal
 
 from channel_server.wire import FOREVER
-from nodes.chunk import Action, Chunk, Countdown, Heard, Listen, Signal
+from nodes.chunk import Action, AwaitPacket, Chunk, Countdown, Drop, Heard, Listen, Outcome, Signal
 from nodes.loading.program import Mistake, Program
 from nodes.stepping.actions import actions
 from nodes.stepping.draws import draws
@@ -27,8 +27,11 @@ Step = Literal[
     "leave",  # its protocol has returned, so the age before was its last
     "fail",  # its protocol raises `mistake`, though only if the trial gets so far
     "rest",  # it is silent for good
+    "chunk",  # only a station: as "listen", but deaf
+    "await",  # only a station: it sleeps until its node has a packet
+    "drop",  # only a station: its node's packet leaves
 ]
-Diary = list[Action | Heard]  # all that a protocol has yielded and heard
+Diary = list[Action | AwaitPacket | Drop | Heard | Outcome]  # all that a protocol has yielded and heard
 
 OLDEST = FOREVER - 1  # the last age of an action without end
 ACTIONS_PER_PAUSE = 128  # a hopeless trial ends at a pause, so stored seeds depend on this too
@@ -58,6 +61,7 @@ class Packet:
     seed: int
     number: int = 0  # for the caller: which packet it is
     born: int = 0  # and the slot before its first
+    node: int = 0  # and its node
     diary: Diary | None = None
     step: Step = "resume"
     age: int = 1
@@ -65,8 +69,8 @@ class Packet:
     last: int = 0  # of a "listen" or a "countdown": its last age if all stays quiet
     sends: bool = False  # and whether it sends then
     mistake: Mistake = field(init=False)
-    _actions: Generator[Action, Heard | None, None] | None = None
-    _reply: Heard | None = None
+    _actions: Generator[Any, Heard | Outcome | None, None] | None = None
+    _reply: Heard | Outcome | None = None
     _taken: int = 0  # actions
     _start: int = 0  # the action under way has the ages after this through `_end`
     _end: int = 0
@@ -97,12 +101,7 @@ class Packet:
         self._reply = heard = Heard(age - self._start, self.sends and age >= self.last, signal)
         if self.diary is not None:
             self.diary.append(heard)
-        if self._rate < inf:
-            total = self._total_before + heard.slots * self._rate
-            if heard.sent:
-                self._target = total + next(self._draws)
-            self._total_after = min(total, self._target)  # whatever the rounding, its next send lies ahead
-        self._end = age
+        self._end_action(age, heard.sent)
         self._seek_send(age)
 
     def _take_action(self) -> None:
@@ -112,14 +111,16 @@ class Packet:
             action = self._actions.send(self._reply)
         except StopIteration:
             self.step = "leave" if self.terms.leaves else "rest"
-            return
         except Mistake as mistake:
             self.step, self.mistake = "fail", mistake
-            return
-        if self.diary is not None:
-            self.diary.append(action)
-        self._reply = None
-        self._taken += 1
+        else:
+            self._reply = None
+            self._taken += 1
+            if self.diary is not None:
+                self.diary.append(action)
+            self._begin(action)
+
+    def _begin(self, action: Action) -> None:
         self._start, self._total_before = self._end, self._total_after
         if isinstance(action, Countdown):
             self.step, self.last, self.sends, self._rate = "countdown", self.age + action.slots, True, inf
@@ -129,10 +130,22 @@ class Packet:
             self._draws = draws(self.seed)
             self._target = next(self._draws)
         self._seek_send(self._start)
-        if type(action) is Listen:  # it ends at its first send
-            self.sends = self.step == "send"
-            self.last = self.age if self.sends else self._end
-            self.step, self.age, self.stuck = "listen", self._start + 1, False
+        if type(action) is Listen:
+            self._end_at_first_send("listen")
+
+    def _end_at_first_send(self, step: Step) -> None:
+        self.sends = self.step == "send"
+        self.last = self.age if self.sends else self._end
+        self.step, self.age, self.stuck = step, self._start + 1, False
+
+    def _end_action(self, age: int, sent: bool) -> None:
+        """Count only the hazard of the slots through that age."""
+        if self._rate < inf:
+            total = self._total_before + (age - self._start) * self._rate
+            if sent:
+                self._target = total + next(self._draws)
+            self._total_after = min(total, self._target)  # whatever the rounding, its next send lies ahead
+        self._end = age
 
     def _seek_send(self, after: int) -> None:
         """Step to its next send within the action under way, or else to the end of that action."""

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
-from scenarios import scenarios, set_up, simulated
+from scenarios import networks, scenarios, set_up, simulated
 from slot_by_slot import play
 from world import CONTROLLER, MS, World
 
@@ -24,7 +24,7 @@ from nodes import Chunk
 EXAMPLES = int(os.environ.get("EXAMPLES", 50))  # raise it for a longer search
 worlds = st.fixed_dictionaries(
     {
-        "flags": scenarios(),
+        "flags": scenarios() | networks(),
         "together": st.sampled_from([1, 1, 2, 7]),
         "lookahead": st.sampled_from([1, 2, 7, FOREVER, FOREVER]),
         "slot_ns": st.sampled_from([0, MS]),
@@ -49,7 +49,7 @@ def bad_network(seed, loss=0.2, most_ns=5 * MS):
 
 
 @settings(max_examples=EXAMPLES * 4)
-@given(scenarios())
+@given(scenarios() | networks())
 def test_the_simulation_gives_the_slot_by_slot_models_trials(flags):
     setup = set_up(flags | {"trials": 1})
     (*told, totals), (plain, plain_totals) = simulated(setup), play(setup, 0)
@@ -57,7 +57,7 @@ def test_the_simulation_gives_the_slot_by_slot_models_trials(flags):
         assert told == plain and totals | plain_totals == totals
         return
     # The plain model goes on, and must bear out that the trial was hopeless.
-    told = [fact for fact in told if fact[0] != "unfinished"]
+    told = [fact for fact in told if fact[0] not in ("unfinished", "node")]
     assert told == plain[: len(told)] and plain_totals["delivered"] == totals["delivered"]
     assert totals["reason"] == "jammed" or plain_totals["sends"] == totals["sends"]
 

@@ -1,0 +1,162 @@
+"""Where packets wait for their nodes: in one shared queue, or in a queue for each. Both engines use this.
+
+A node works on one packet at a time. That packet has *started*, and the others *wait*. Packets that arrived
+together are kept as a range of numbers, so a move of 10^12 packets takes no room.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+from channel_server.moves import Order
+from channel_server.wire import FOREVER
+
+SHARED = 0  # as a queue's size
+
+
+class Started(NamedTuple):
+    packet: int
+    node: int
+    arrived: int  # the first slot in which it could have been sent
+    time: int  # of its arrival
+
+
+class Waiting(NamedTuple):
+    """Packets that arrived together. `node` is None in the shared queue."""
+
+    packets: range
+    node: int | None
+    arrived: int
+    time: int
+
+
+class SharedQueue:
+    """A packet takes the node that has been free longest, and the lowest-numbered of those."""
+
+    def __init__(self, nodes: int) -> None:
+        self.arrived = 0  # packets so far
+        self.present = 0  # those that have not left
+        self.busy: set[int] = set()  # the nodes with a packet that has started
+        self._waiting: deque[Waiting] = deque()
+        self._endless = False  # behind those that wait, packets arrive as nodes come free
+        self._free = [(0, node) for node in range(nodes)]  # a heap, by the slot since which each is free
+
+    def arrive(self, order: Order, slot: int, time: int, holding: int | None) -> list[Waiting]:
+        """Take a move's packets, and return those that overflow.
+
+        `holding` is the node whose delivered packet still has its place, since its hold is not over.
+        """
+        self._endless |= order.endless
+        if order.packets:
+            self._waiting.append(Waiting(range(self.arrived, self.arrived + order.packets), None, slot, time))
+            self.arrived += order.packets
+            self.present += order.packets
+        return []
+
+    def start(self, slot: int, time: int) -> list[Started]:
+        """Give each free node its next packet. One from an endless queue arrives only now."""
+        started = []
+        while self._free and (self._waiting or self._endless):
+            self.busy.add(node := heappop(self._free)[1])
+            if self._waiting:
+                started.append(_take_first(self._waiting, node))
+            else:
+                started.append(Started(self.arrived, node, slot, time))
+                self.arrived += 1
+                self.present += 1
+        return started
+
+    def leave(self, node: int, slot: int) -> None:
+        self.present -= 1
+        self.busy.remove(node)
+        heappush(self._free, (slot, node))
+
+    def length(self, node: int) -> int:
+        """The packets at that node, or FOREVER under an endless queue."""
+        return FOREVER if self._endless else int(node in self.busy)
+
+    def waiting(self) -> Iterator[Waiting]:
+        return iter(self._waiting)
+
+
+class NodeQueues:
+    """Each node has room for `size` packets, the one that has started included. See `SharedQueue`."""
+
+    def __init__(self, nodes: int, size: int) -> None:
+        self.arrived = self.present = 0
+        self.busy: set[int] = set()
+        self._nodes, self._size = nodes, size
+        self._waiting: defaultdict[int, deque[Waiting]] = defaultdict(deque)
+        self._lengths, self._endless = [0] * nodes, [False] * nodes
+        self._changed: set[int] = set()  # the nodes that may have a packet to start
+        self._next_dealt = 0
+
+    def arrive(self, order: Order, slot: int, time: int, holding: int | None) -> list[Waiting]:
+        overflowed = []
+        for node, packets in self._share_out(order):
+            room = self._size - self._lengths[node] - (node == holding)
+            if kept := packets[:room]:
+                self._waiting[node].append(Waiting(kept, node, slot, time))
+                self._lengths[node] += len(kept)
+                self.present += len(kept)
+            if packets[room:]:
+                overflowed.append(Waiting(packets[room:], node, slot, time))
+            self._changed.add(node)
+        return overflowed
+
+    def start(self, slot: int, time: int) -> list[Started]:
+        started = []
+        for node in sorted(self._changed - self.busy) if self._changed else ():
+            if self._lengths[node]:
+                started.append(_take_first(self._waiting[node], node))
+            elif self._endless[node]:
+                started.append(Started(self.arrived, node, slot, time))
+                self._lengths[node] = 1
+                self.arrived += 1
+                self.present += 1
+            else:
+                continue
+            self.busy.add(node)
+        self._changed.clear()
+        return started
+
+    def leave(self, node: int, slot: int) -> None:
+        self.present -= 1
+        self._lengths[node] -= 1
+        self.busy.remove(node)
+        self._changed.add(node)
+
+    def length(self, node: int) -> int:
+        return FOREVER if self._endless[node] else self._lengths[node]
+
+    def waiting(self) -> Iterator[Waiting]:
+        return (each for node in sorted(self._waiting) for each in self._waiting[node])
+
+    def _share_out(self, order: Order) -> Iterator[tuple[int, range]]:
+        """Number a move's packets, and say which node gets which. Unless it names nodes, they take turns."""
+        named = [(node, FOREVER) for node in range(self._nodes)] if order.endless else order.nodes
+        for node, count in named:
+            self._endless[node] |= count == FOREVER
+            first = self.arrived
+            self.arrived += 0 if count == FOREVER else count
+            yield node, range(first, self.arrived)
+        if not named:
+            packets = range(self.arrived, self.arrived + order.packets)
+            for turn in range(min(len(packets), self._nodes)):
+                yield (self._next_dealt + turn) % self._nodes, packets[turn :: self._nodes]
+            self.arrived, self._next_dealt = packets.stop, (self._next_dealt + len(packets)) % self._nodes
+
+
+Queues = SharedQueue | NodeQueues
+
+
+def new_queues(nodes: int, size: int) -> Queues:
+    return SharedQueue(nodes) if size == SHARED else NodeQueues(nodes, size)
+
+
+def _take_first(queue: deque[Waiting], node: int) -> Started:
+    packets, its_node, arrived, time = queue.popleft()
+    if len(packets) > 1:
+        queue.appendleft(Waiting(packets[1:], its_node, arrived, time))
+    return Started(packets[0], node, arrived, time)

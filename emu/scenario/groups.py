@@ -1,0 +1,88 @@
+"""`--group`: read the groups of a run, each some nodes with one protocol, and load their protocols."""
+
+import re
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple
+
+from channel_server.rules import MAX_NODES
+from emu.scenario import parsing
+from nodes.loading.mistakes import did_you_mean
+from nodes.loading.program import Program
+
+MAX_GROUPS = 1000
+_KEYS = "nodes", "protocol", "node_command"
+_FORM = "expected COUNT:PROTOCOL, such as 9:dcf or 1:dcf,cw_min=3"
+
+
+@dataclass(frozen=True)
+class Group:
+    """As a scenario stores it. Before it is loaded, `protocol` may also be a function."""
+
+    nodes: int
+    protocol: Any
+    node_command: str | None = None
+
+
+class LoadedGroup(NamedTuple):
+    nodes: int
+    protocol: Program | None  # None if only the nodes know it
+    label: str  # that its nodes must declare, or "" for any
+    node_command: str | None
+
+
+def read_groups(value: object) -> tuple[Group, ...]:
+    """From texts, pairs or tables; one of them need not be in a list. Raises ValueError."""
+    alone = not isinstance(value, list | tuple) or (len(value) == 2 and isinstance(value[0], Real))
+    items: Any = [value] if alone else value
+    if not 1 <= len(items) <= MAX_GROUPS:
+        raise ValueError(f"a run has from 1 to {MAX_GROUPS:,} groups, not {len(items):,}")
+    groups = []
+    for number, item in enumerate(items, 1):
+        try:
+            groups.append(_group(item))
+        except ValueError as error:
+            raise ValueError(f"group {number}: {error}" if len(items) > 1 else str(error)) from None
+    if (nodes := sum(group.nodes for group in groups)) > MAX_NODES:
+        raise ValueError(f"the groups have {nodes:,} nodes, and the most is {MAX_NODES:,}")
+    return tuple(groups)
+
+
+def describe(groups: tuple[Group, ...]) -> str:
+    """What stands for the protocol of a run with groups."""
+    return " + ".join(f"{group.nodes}:{group.protocol}" for group in groups)
+
+
+def _group(item: object) -> Group:
+    if isinstance(item, Group):
+        item = vars(item)
+    elif isinstance(item, str):
+        if not (match := re.fullmatch(r"\s*([\d.,_+\-e ]+?)\s*:(.*\S.*)", item, re.DOTALL)):
+            raise ValueError(f"{_FORM}, not {item[:60]!r}")
+        item = {"nodes": match[1], "protocol": match[2]}
+    elif isinstance(item, list | tuple) and len(item) == 2:
+        item = dict(zip(_KEYS, item, strict=False))
+    if not isinstance(item, Mapping):
+        raise ValueError(f"{_FORM}, or a pair of a count and a protocol, not {str(item)[:60]!r}")
+    given = {str(key).strip().lower().replace("-", "_"): each for key, each in item.items()}
+    for key in given.keys() - _KEYS:
+        raise ValueError(f"a group has no setting {key!r}; {did_you_mean(key, _KEYS)}")
+    for key in "nodes", "protocol":
+        if key not in given:
+            raise ValueError(f"a group needs `{key}`")
+    try:
+        nodes = parsing.whole(given["nodes"], 1, MAX_NODES)
+    except ValueError as error:
+        raise ValueError(f"its number of nodes: {error}") from None
+    command = given.get("node_command")
+    return Group(nodes, read_program(given["protocol"]), None if command is None else read_command(command))
+
+
+def read_program(value: object) -> object:
+    return value if callable(value) or isinstance(value, Program) else parsing.text(value)
+
+
+def read_command(value: object) -> str:
+    return shlex.join(map(str, value)) if isinstance(value, list) else parsing.text(value)

@@ -1,0 +1,52 @@
+"""The nodes of a simulated trial: which protocol each runs, and the packets and stations that run it."""
+
+from channel_server.randomness import packet_seeds, station_seed
+from emu.scenario.settings import Setup
+from nodes.stepping.packet import Diary, Packet, Terms
+from nodes.stepping.station import Station
+from nodes.stepping.table import new_packets
+
+PACKETS_AHEAD = 20
+
+
+class Population:
+    def __init__(self, setup: Setup, trial: int) -> None:
+        scenario, self._trial, self._diary = setup.scenario, trial, setup.diary
+        self._seeds_of = packet_seeds(scenario.seed, trial)
+        self._terms: list[Terms] = []  # by node
+        self._made: list[Packet] = []
+        self.stations: dict[int, Station] = {}  # by node
+        for nodes, protocol, _, _ in setup.groups:
+            assert protocol
+            terms = Terms(protocol, scenario.cost, setup.may_listen, leaves=scenario.until != "first")
+            for node in range(len(self._terms), len(self._terms) + nodes) if protocol.is_station else ():
+                seed, diary = station_seed(scenario.seed, trial, node), self._diary_of(None, node)
+                self.stations[node] = Station(terms, seed, node=node, diary=diary, nodes=scenario.nodes)
+            self._terms += [terms] * nodes
+
+    def packet(self, number: int, node: int, born: int) -> Packet:
+        terms, seeds = self._terms[node], self._seeds_of(range(number, number + 1))
+        if self._diary:
+            return Packet(terms, seeds[0], number, born, node, self._diary_of(number, node))
+        [packet] = new_packets(terms, seeds)
+        packet.number, packet.born, packet.node = number, born, node
+        return packet
+
+    def wake(self, numbers: range, born: int) -> list[Packet]:
+        """The packets of a wakeup, each on the node with its number.
+
+        As a shortcut they are made some at a time, which is quicker, since they start in order.
+        """
+        if self._diary:
+            return [self.packet(number, number, born) for number in numbers]
+        if len(self._made) < len(numbers):
+            more = range(numbers.start + len(self._made), numbers.stop + PACKETS_AHEAD * (numbers.start > 0))
+            self._made += new_packets(self._terms[0], self._seeds_of(more))
+        packets, self._made = self._made[: len(numbers)], self._made[len(numbers) :]
+        for number, packet in zip(numbers, packets, strict=True):
+            packet.number = packet.node = number
+            packet.born = born
+        return packets
+
+    def _diary_of(self, packet: int | None, node: int) -> Diary | None:
+        return self._diary(self._trial, packet, node) if self._diary else None

@@ -1,0 +1,67 @@
+"""The packets and stations of a simulated trial, each filed under its next step.
+
+A user's protocol is resumed only when its action has ended.
+"""
+
+from channel_server.wire import FOREVER
+from emu.simulation.listeners import Listeners
+from nodes.stepping.calendar import Calendar
+from nodes.stepping.packet import Packet
+
+_TOLD_OF_THE_END, _INSTANT = ("listen", "countdown", "chunk"), ("leave", "await", "drop")
+
+
+class Steps:
+    def __init__(self) -> None:
+        self.ready: list[Packet] = []  # to be advanced as the next slot opens
+        self.instant: list[Packet] = []  # that leave, await or drop in the open slot
+        self.stuck: set[int] = set()  # the packets that send in every slot from now on
+        self.listeners = Listeners()
+        # A resume may lead to nothing. The others are pauses, and steps that begin in a later slot.
+        self.sends, self.resumes, self._others = Calendar(), Calendar(), Calendar()
+
+    @property
+    def first(self) -> int:
+        return min(self.sends.first, self.resumes.first, self._others.first, self.listeners.first)
+
+    def open(self, slot: int, too_late: bool) -> None:
+        """Bring every packet to what it does in that slot. Raises a protocol's `Mistake`."""
+        while self.ready or self.resumes.first == slot or self._others.first == slot:
+            ready, self.ready = self.ready, []
+            if self.resumes.first == slot:
+                ready += self.resumes.take_first()
+            for packet in self._others.take_first() if self._others.first == slot else ():
+                if packet.step == "pause":
+                    ready.append(packet)
+                elif packet.step in _INSTANT:
+                    self.instant.append(packet)
+                elif packet.step == "send":
+                    self.stuck.add(packet.number)
+                    self.sends.add(packet)
+                elif packet.step != "fail":
+                    self.listeners.add(packet)
+                elif not too_late:
+                    raise packet.mistake
+            self._advance(ready, slot)
+
+    def any_ahead(self) -> bool:
+        """Whether any packet is known to have a step ahead."""
+        return bool(self.sends.packets or self._others.packets) or self.listeners.first < FOREVER
+
+    def resume_early(self) -> None:
+        """Resume packets, in the order of their slots, until one has a step ahead or none is left."""
+        while self.resumes.first < FOREVER and not self.any_ahead():
+            self._advance(self.resumes.take_first(), 0)
+
+    def _advance(self, packets: list[Packet], slot: int) -> None:
+        for packet in packets:
+            packet.advance()
+            step = packet.step
+            if step == "send" and not packet.stuck:
+                self.sends.add(packet)
+            elif step in _TOLD_OF_THE_END and packet.born + packet.age == slot:
+                self.listeners.add(packet)
+            elif step == "resume":
+                self.resumes.add(packet)
+            elif step != "rest":
+                self._others.add(packet)

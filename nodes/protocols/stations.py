@@ -1,0 +1,84 @@
+"""Protocols whose nodes remember from one packet to the next, each in its textbook form."""
+
+import math
+from random import Random
+
+from nodes.chunk import AwaitPacket, Chunk, Countdown, StationActions, station
+
+
+@station
+def tdma(node: int, nodes: int) -> StationActions:
+    """Time division: the nodes take the slots in turn."""
+    yield Chunk(node, 0)
+    while True:
+        yield Chunk(1, 1)
+        yield Chunk(nodes - 1, 0)
+
+
+@station
+def eca(rng: Random, cw_min: int = 15, cw_max: int = 1023) -> StationActions:
+    """CSMA/ECA (Sanabria-Russo, Barcelo and Bellalta): as dcf, but after a success wait a fixed count."""
+    _check_windows(cw_min, cw_max)
+    window, counter = cw_min, rng.randint(0, cw_min)
+    while True:
+        yield AwaitPacket()
+        if (yield Countdown(counter)).delivered:
+            window, counter = cw_min, cw_min // 2
+        else:
+            window = min(2 * window + 1, cw_max)
+            counter = rng.randint(0, window)
+
+
+@station
+def mild(rng: Random, cw_min: int = 15, cw_max: int = 1023) -> StationActions:
+    """MILD (Bharghavan, Demers, Shenker and Zhang): the window grows by half after a failure, and falls by 1
+    after a success.
+    """
+    _check_windows(cw_min, cw_max)
+    window = cw_min
+    while True:
+        yield AwaitPacket()
+        delivered = (yield Countdown(rng.randint(0, window))).delivered
+        window = max(window - 1, cw_min) if delivered else min(max(math.ceil(1.5 * window), 1), cw_max)
+
+
+@station
+def idle_sense(rng: Random, target: float = 3.91, cw_min: int = 15) -> StationActions:
+    """Idle Sense (Heusse, Rousseau, Guillier and Duda): steer the window so that `target` quiet slots pass
+    for each busy one. It begins at `cw_min`.
+    """
+    if not (target > 0 and cw_min >= 0):
+        raise ValueError(f"target must be above 0 and cw_min at least 0, not {target:g} and {cw_min}")
+    window, quiet, busy = float(cw_min), 0, 0
+    while True:
+        yield AwaitPacket()
+        counter = rng.randint(0, round(window))
+        quiet, busy = quiet + counter, busy + (yield Countdown(counter)).slots - counter
+        if busy >= 5:
+            window = window + 6 if quiet / busy < target else window / 1.0666
+            quiet = busy = 0
+
+
+@station
+def aloha_q(rng: Random, nodes: int, frame: int | None = None, rate: float = 0.1) -> StationActions:
+    """ALOHA-Q (Chu, Mitchell and Grace): learn a value for each slot of a frame, and send in the best.
+    Default frame: a slot for each node.
+    """
+    if not (0 < rate <= 1 and (frame is None or (1 <= frame <= 10**6 and frame % 1 == 0))):
+        raise ValueError(
+            f"rate must be above 0 and at most 1, and frame from 1 to 1e6, not {rate:g} and {frame}"
+        )
+    values = [0.0] * int(frame or nodes)
+    while True:
+        best = max(values)
+        slot = rng.choice([slot for slot, value in enumerate(values) if value == best])
+        yield Chunk(slot, 0)
+        outcome = yield Chunk(1, 1)
+        if outcome.sent:
+            values[slot] += rate * ((1 if outcome.delivered else -1) - values[slot])
+        yield Chunk(len(values) - slot - 1, 0)
+
+
+def _check_windows(cw_min: int, cw_max: int) -> None:
+    if not 0 <= cw_min <= cw_max:
+        raise ValueError(f"cw_min must be from 0 to cw_max ({cw_max}), not {cw_min}")
