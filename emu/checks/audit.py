@@ -81,10 +81,10 @@ def _packet_faults(folder: Path, trials: int) -> Iterator[str]:
         return
     with (folder / "packets.csv").open(newline="") as file:
         rows = csv.reader(file)
-        next(rows, None)
+        columns = len(next(rows, ()))  # the releases had fewer
         for record in read_journal(folder / "trace.jsonl", "run", NEWEST_FORMAT):
             for wanted in _rows(record) if record.get("trial", trials) < trials else ():
-                if (row := next(rows, ["nothing"])) != [*map(str, wanted)]:
+                if (row := next(rows, ["nothing"])) != [*map(str, wanted[:columns])]:
                     found, traced = ",".join(row), ",".join(map(str, wanted))
                     yield f"packets.csv has {found} in line {rows.line_num}, but the trace has {traced}"
         if (row := next(rows, [])) and int(row[0]) < trials:
@@ -94,12 +94,13 @@ def _packet_faults(folder: Path, trials: int) -> Iterator[str]:
 def _rows(record: Record) -> Iterator[list[object]]:
     if record["event"] == "backlog":
         for packet in range(record["packet"], record["packet"] + record["count"]):
-            yield [record["trial"], packet, record["arrived"], "", "", "waiting", "", 0, 0]
+            yield [record["trial"], packet, record["arrived"], "", "", "waiting", "", 0, 0, "", ""]
     elif record["event"] == "packet":
         left = "" if record["fate"] == "unfinished" else record["left"]
         delay = record["left"] - record["arrived"] + 1 if record["fate"] == "delivered" else ""
         where = [record[key] for key in ("trial", "packet", "arrived", "started")]
-        yield [*where, left, record["fate"], delay, record["sends"], record["listens"]]
+        later = ["" if record.get(key) is None else record[key] for key in ("node", "sojourn")]
+        yield [*where, left, record["fate"], delay, record["sends"], record["listens"], *later]
 
 
 def _result_faults(result: Record, totals: list[Record], scenario: Record) -> Iterator[str]:

@@ -42,6 +42,7 @@ class TrialAudit:
             "success": self._outcome,
             "packet": self._leave,
             "backlog": self._backlog,
+            "node": lambda line: [(0 <= line["node"] < self._scenario["nodes"], "there is no such node")],
         }
         slot: Any = (
             line["slots"][0] if kind == "noise" else line.get("slot", line.get("left", self._place[0]))
