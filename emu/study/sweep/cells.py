@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 from emu.adversary.moves import Until
 from emu.results.result import Exact, exact_from, known
 from emu.results.trial import Trial
+from emu.scenario.groups import Group
 
 Role = Literal["protocol", "adversary"]
 ROLES: tuple[Role, Role] = "protocol", "adversary"
@@ -27,6 +28,10 @@ class Key(NamedTuple):
     jam: float = 0.0
     success_cost: int = 0
     simulate: bool = False
+    queue: int | str = "shared"
+    link: str | None = None  # with it, `cost` and `success_cost` are the link's
+    warmup: int | str | None = None
+    group: tuple[Group, ...] | None = None  # with it, `nodes` and `protocol` only sum the groups up
 
 
 @dataclass(frozen=True)
