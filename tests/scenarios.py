@@ -11,7 +11,6 @@ from emu.scenario.flags import from_flags
 from emu.scenario.prepare import prepare
 from emu.simulation.engine import simulate
 from nodes import AwaitPacket, Chunk, Countdown, Drop, Listen, station
-from nodes.protocols.catalog import FEEDBACK
 
 
 def erratic(rng):
@@ -82,7 +81,11 @@ def scenarios(draw):
     """Flags that `emu.run` accepts."""
     until = draw(st.sampled_from(["first", "all", "all", 1, 40, 90]))
     deaf = ["lowball", "decrease-slowly", "aloha,p=0.3", "backoff", "sawtooth", "decay,bound=8", hopeless]
-    protocol = draw(st.sampled_from([*deaf, *FEEDBACK, "dcf,cw_min=1,retries=1", *[erratic] * 6]))
+    protocol = draw(
+        st.sampled_from(
+            [*deaf, "dcf", "tree", "multiplicative", "willard", "dcf,cw_min=1,retries=1", *[erratic] * 6]
+        )
+    )
     adversaries = ["batch", "drip,every=2", "uniform,span=6", "reactive", "poisson,rate=0.3", *[meddler] * 3]
     adversaries += [] if until == "first" else [crowd, "poisson,rate=0.1,packets=12"]
     flags = {

@@ -1,6 +1,7 @@
 """A whole run in memory."""
 
 import asyncio
+import gc
 import sys
 import threading
 import time
@@ -15,6 +16,7 @@ from emu.simulation.workers import share
 from nodes.process.prints import Labelled
 
 ALONE_SECONDS = 0.05  # enough to tell whether the rest is worth other processes
+GC_THRESHOLD = 100_000  # new objects between collections
 
 
 def simulate(setup: Setup, emit: Emit, detailed: bool, cancelled: threading.Event) -> None:
@@ -29,7 +31,7 @@ def simulate(setup: Setup, emit: Emit, detailed: bool, cancelled: threading.Even
     names = PacketNames(setup, recent_trials=1)
     shareable = setup.built_in and setup.adversary.built_in and not (detailed or setup.diary)
     started = time.monotonic()
-    with nullcontext() if setup.built_in else _labelled_prints(names):
+    with _fewer_collections(), nullcontext() if setup.built_in else _labelled_prints(names):
         for done, number in enumerate(trials := range(setup.first_trial, scenario.trials)):
             check()
             if shareable and done and (seconds := time.monotonic() - started) > ALONE_SECONDS:
@@ -37,6 +39,20 @@ def simulate(setup: Setup, emit: Emit, detailed: bool, cancelled: threading.Even
             names.expect(number)
             simulate_trial(setup, number, emit, detailed, check)
     return None
+
+
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """A shortcut: packets are many and form no cycles, so the garbage collector would search them in vain."""
+    before = gc.get_threshold()
+    raised = 0 < before[0] < GC_THRESHOLD  # not if the caller, or another run, has seen to it
+    try:
+        if raised:
+            gc.set_threshold(GC_THRESHOLD)
+        yield
+    finally:
+        if raised:
+            gc.set_threshold(*before)
 
 
 @contextmanager

@@ -46,23 +46,28 @@ class Model:
         self._winner: int | None = None  # the node, if the last slot with a sender was a success
 
     def visit(self) -> bool:
-        """Play the next slot in which anything happens. Return False once the trial is over."""
-        slot = self.slot
+        """Open the next slot that needs it, and play on to the next outcome. Return False at the end."""
+        slot, steps = self.slot, self._steps
         if not self._open(slot, slot > self.last):
             return self._end(None)
         if slot > self.last:
             return self._end(self.reason)
         if self.reason and self._silent_for_good():
             return self._end("silent")
-        eventful, self.slot = self._close(slot), slot + 1
-        if self.reason and len(self._steps.stuck) >= 2:
+        opening = min(
+            steps.resumes.first, steps.others.first, self.clock.turn, self.last + 1, slot + self._stride
+        )
+        slot = min(steps.sends.first, steps.listeners.first)
+        if self.jams.upcoming < slot and self._jams_are_heard():
+            slot = self.jams.upcoming
+        if opening <= slot:
+            self.slot = opening
+            return True
+        self._close(slot)
+        self.slot = slot + 1
+        if self.reason and len(steps.stuck) >= 2:
             self.last, self.reason = slot, "jammed"
-        if self._winner is not None and self.traffic.wakeup:
-            return self._end(None)
-        if not eventful:
-            jam = self.jams.upcoming if self._jams_are_heard() else FOREVER
-            self.slot = min(self._steps.first, self.clock.turn, jam, self.last + 1, slot + self._stride)
-        return True
+        return self._end(None) if self.traffic.wakeup and self._winner is not None else True
 
     def _open(self, slot: int, too_late: bool) -> bool:
         """Packets leave, the adversary moves, and packets start. Return False if all have left for good."""
@@ -70,14 +75,17 @@ class Model:
         if self.jams.upcoming < slot:
             self.jams.pass_through(slot - 1)
         while True:
-            steps.open(slot, too_late)
-            if steps.instant:
+            if steps.ready or steps.resumes.first == slot or steps.others.first == slot:
+                steps.open(slot, too_late)
+            elif steps.instant:
                 traffic.settle(slot)
             elif self._until_all and self._all_have_left():
                 return False
             elif clock.turn == slot and (not too_late or clock.time_of_move(slot) < clock.time_of(slot)):
                 self._move(slot, too_late)
-            elif too_late or traffic.wakeup or not traffic.start(slot, clock.time_of(slot)):
+            elif traffic.may_start and not too_late:
+                traffic.start(slot, clock.time_of(slot))
+            else:
                 return True
 
     def _all_have_left(self) -> bool:
@@ -94,8 +102,8 @@ class Model:
         if order.jam and not too_late:
             self.jams.force(slot, order.jam)
 
-    def _close(self, slot: int) -> bool:
-        """Decide the slot's outcome. Return whether any packet sent in it, or ended an action."""
+    def _close(self, slot: int) -> None:
+        """Decide the slot's outcome, and end the actions that end with it."""
         steps, listeners = self._steps, self._steps.listeners
         jammed = self.jams.upcoming <= slot and self.jams.pass_through(slot)
         senders = steps.sends.take_first() if steps.sends.first == slot else []
@@ -117,7 +125,6 @@ class Model:
             steps.ready.remove(winner)
             steps.stuck.discard(winner.number)
             self.traffic.leave(winner, slot, "delivered")
-        return bool(senders or stopping)
 
     def _announce(self, slot: int, senders: list[Packet], winner: Packet | None, jammed: bool) -> None:
         if winner:

@@ -18,35 +18,30 @@ class Steps:
         self.stuck: set[int] = set()  # the packets that send in every slot from now on
         self.listeners = Listeners()
         # A resume may lead to nothing. The others are pauses, and steps that begin in a later slot.
-        self.sends, self.resumes, self._others = Calendar(), Calendar(), Calendar()
-
-    @property
-    def first(self) -> int:
-        return min(self.sends.first, self.resumes.first, self._others.first, self.listeners.first)
+        self.sends, self.resumes, self.others = Calendar(), Calendar(), Calendar()
 
     def open(self, slot: int, too_late: bool) -> None:
-        """Bring every packet to what it does in that slot. Raises a protocol's `Mistake`."""
-        while self.ready or self.resumes.first == slot or self._others.first == slot:
-            ready, self.ready = self.ready, []
-            if self.resumes.first == slot:
-                ready += self.resumes.take_first()
-            for packet in self._others.take_first() if self._others.first == slot else ():
-                if packet.step == "pause":
-                    ready.append(packet)
-                elif packet.step in _INSTANT:
-                    self.instant.append(packet)
-                elif packet.step == "send":
-                    self.stuck.add(packet.number)
-                    self.sends.add(packet)
-                elif packet.step != "fail":
-                    self.listeners.add(packet)
-                elif not too_late:
-                    raise packet.mistake
-            self._advance(ready, slot)
+        """Move on each packet that has a step in that slot. Raises a protocol's `Mistake`."""
+        ready, self.ready = self.ready, []
+        if self.resumes.first == slot:
+            ready += self.resumes.take_first()
+        for packet in self.others.take_first() if self.others.first == slot else ():
+            if packet.step == "pause":
+                ready.append(packet)
+            elif packet.step in _INSTANT:
+                self.instant.append(packet)
+            elif packet.step == "send":
+                self.stuck.add(packet.number)
+                self.sends.add(packet)
+            elif packet.step != "fail":
+                self.listeners.add(packet)
+            elif not too_late:
+                raise packet.mistake
+        self._advance(ready, slot)
 
     def any_ahead(self) -> bool:
         """Whether any packet is known to have a step ahead."""
-        return bool(self.sends.packets or self._others.packets) or self.listeners.first < FOREVER
+        return bool(self.sends.packets or self.others.packets) or self.listeners.first < FOREVER
 
     def resume_early(self) -> None:
         """Resume packets, in the order of their slots, until one has a step ahead or none is left."""
@@ -64,4 +59,4 @@ class Steps:
             elif step == "resume":
                 self.resumes.add(packet)
             elif step != "rest":
-                self._others.add(packet)
+                self.others.add(packet)

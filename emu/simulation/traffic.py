@@ -24,9 +24,10 @@ class Traffic:
         self.wakeup = scenario.until == "first"
         self.queues = new_queues(0 if self.wakeup else scenario.nodes, scenario.queue_size)
         self.activated = self.listens = 0
+        self.may_start = not self.wakeup  # something has arrived or left since the last `start`
         self.holders: dict[int, Packet] = {}  # by number, each packet that has started, or its station
         self._population, self._steps, self._record = population, steps, recorder
-        self._stations, self._unbegun = population.stations, list(population.stations.values())
+        self._stations, self._unbegun = population.stations, [*reversed(population.stations.values())]
         self._asleep: set[int] = set()  # the stations that wait for a packet, to go on or to drop it
         self._held_since: dict[int, int] = {}  # by station, the slot in which its packet started
         self._listened = [0] * (0 if self.wakeup else scenario.nodes)  # by node, with its present packet
@@ -56,15 +57,16 @@ class Traffic:
             named = [each for each in order.nodes if each[1] < FOREVER] if order.nodes else ()
             self._record.activate(slot, count, 0, time, named)
         if not self.wakeup:
+            self.may_start = True
             for overflowed in self.queues.arrive(order, slot, time, holding):
                 self._report_unstarted("overflowed", overflowed)
         elif count and not too_late:
             for packet in self._population.wake(range(first, self.activated), slot - 1):
                 self._steps.resumes.add(packet)
 
-    def start(self, slot: int, time: int) -> bool:
-        """Give each free node its next packet. Return whether anything began."""
-        started = self.queues.start(slot, time)
+    def start(self, slot: int, time: int) -> None:
+        """Give each free node its next packet. The stations begin with the first such call."""
+        started, self.may_start = self.queues.start(slot, time), False
         if self.queues.arrived > self.activated:
             self._report_refills(started, slot, time)
         if started:
@@ -78,13 +80,10 @@ class Traffic:
                 self._steps.ready.append(packet)
             else:
                 self._steps.resumes.add(packet)
-        if not self._unbegun:
-            return bool(started)
-        for station in self._unbegun:
+        while self._unbegun:
+            station = self._unbegun.pop()
             station.queued = self.queues.length(station.node)
-        self._steps.ready += self._unbegun
-        self._unbegun = []
-        return True
+            self._steps.ready.append(station)
 
     def count_listens(self, packet: Packet, through: int, sent: bool) -> None:
         slots = through - packet.born - packet.age + 1 - sent
@@ -107,7 +106,7 @@ class Traffic:
         self.queues.leave(node, slot)
         self._record.leave(slot, number, fate, self._listened[node])
         self._listened[node] = 0
-        holder.number = NOBODY
+        holder.number, self.may_start = NOBODY, True
         if fate != "dropped":
             self._empty_packets = 0
 

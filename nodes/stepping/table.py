@@ -10,6 +10,7 @@ from itertools import islice, repeat
 from math import inf
 
 from nodes.chunk import Chunk
+from nodes.loading.program import Program
 from nodes.protocols.catalog import FEEDBACK
 from nodes.stepping.actions import actions
 from nodes.stepping.draws import draws, first_draws
@@ -18,9 +19,12 @@ from nodes.stepping.packet import ACTIONS_PER_PAUSE, Packet, Terms, stretch
 MAX_CHUNKS = 64 * ACTIONS_PER_PAUSE  # beyond them a packet runs its protocol itself
 
 
+def has_table(protocol: Program) -> bool:
+    return protocol.built_in and "rng" not in protocol.wants and protocol.name not in FEEDBACK
+
+
 def new_packets(terms: Terms, seeds: Sequence[int]) -> list[Packet]:
-    protocol = terms.protocol
-    if not protocol.built_in or "rng" in protocol.wants or protocol.name in FEEDBACK:
+    if not has_table(terms.protocol):
         return [Packet(terms, seed) for seed in seeds]
     return [*map(_TabledPacket, repeat(_table(terms)), seeds, first_draws(seeds))]
 

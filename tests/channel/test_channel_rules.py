@@ -134,7 +134,8 @@ def test_an_adversary_sees_closed_slots_only_even_with_lookahead():
     result = emu.run(nodes=3, protocol=protocol, adversary=adversary, fast=True)
     assert result.trials[0].latency == 7  # the third packet landed in slot 4 exactly
     assert seen[:6] == [
-        (slot, {4: [0, 1]} if slot > 4 else {}, {"slot", "collisions", "successes"}) for slot in range(2, 8)
+        (slot, {4: [0, 1]} if slot > 4 else {}, {"slot", "collisions", "successes", "time"})
+        for slot in range(2, 8)
     ]
 
 
