@@ -119,12 +119,11 @@ def takes_text(parameter: inspect.Parameter) -> bool:
 
 
 def _may_be_none(parameter: inspect.Parameter) -> bool:
-    """Not if it may be text too, for then `none` is a word like any other."""
+    """Only if its annotation rules out text, for otherwise `none` is a word like any other."""
     types = set(re.findall(r"\w+", str(parameter.annotation)))
-    return (parameter.default is None or bool(types & {"None", "Optional"})) and not types & {
-        "str",
-        "Literal",
-    }
+    if parameter.annotation is parameter.empty or types & {"str", "Literal", "Any", "object"}:
+        return False
+    return parameter.default is None or bool(types & {"None", "Optional"})
 
 
 def _reads_back(name: str, key: str, value: str, parameter: inspect.Parameter | None) -> bool:

@@ -217,5 +217,6 @@ def test_the_limit_on_waiting_rows_holds_for_the_whole_run(monkeypatch, rows, ke
 def test_a_long_trial_tells_its_progress(monkeypatch, words):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     monkeypatch.setattr(trials, "PROGRESS_SECONDS", 0)
-    flags = "--simulate --protocol aloha,p=1 --nodes 1 --adversary saturate --until 2100"
+    monkeypatch.setattr(trials, "PACKETS_PER_LOOK", 10)  # the clock is read only after so many
+    flags = "--simulate --protocol aloha,p=1 --nodes 1 --adversary saturate --until 100"
     assert "is at slot" in say(f"{words} {flags}")
