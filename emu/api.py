@@ -20,7 +20,7 @@ from emu.study.exact_values import ExactValues, compute, exact_values
 from emu.study.sweep.execution import SweepWatcher, run_sweep
 from emu.study.sweep.grid import DEFAULT_TRIALS, read_grid
 from emu.study.sweep.result import SHOWN_CELLS, SweepResult
-from emu.study.sweep.tables import SETTINGS, caution_lines, cell_rows, differing, show_cell, trial_rows
+from emu.study.sweep.tables import caution_lines, cell_rows, differing_settings, show_cell, trial_rows
 from nodes.chunk import Action, AwaitPacket, Drop
 
 Protocol = str | Callable[..., Iterator[Action | AwaitPacket | Drop]]
@@ -104,6 +104,10 @@ def sweep(
     feedback: Feedback | None = None,
     jam: float | None = None,
     success_cost: int | None = None,
+    group: Sequence[str | tuple[int, Protocol] | Mapping[str, object]] | None = None,
+    queue: int | str | None = None,
+    link: str | Mapping[str, str | int] | None = None,
+    warmup: int | str | None = None,
     simulate: bool = False,
     fast: bool = False,
     trials: int = DEFAULT_TRIALS,
@@ -116,9 +120,9 @@ def sweep(
 ) -> SweepResult:
     """Run every combination of the values given, as `lowball sweep` does. Without `out`, nothing is kept.
 
-    `vary` names parameters and other flags: `{"protocol.p": [0.01, 0.02], "jam": [0, 0.1]}`. A cell that
-    fails gives a warning and has an `error` in its row, and the other cells still run. A mean that would
-    mislead gives a warning too.
+    `vary` names parameters and other flags: `{"protocol.p": [0.01, 0.02], "jam": [0, 0.1]}`, or with groups
+    `{"group1.nodes": [4, 9], "group2.cw_min": [3, 7]}`. A cell that fails gives a warning and has an `error`
+    in its row, and the other cells still run. A mean that would mislead gives a warning too.
     """
     flags = {name: value for name, value in locals().items() if name not in ("vary", "scheduler", "out")}
     if not isinstance(vary, Mapping | None):
@@ -129,7 +133,7 @@ def sweep(
     with nullcontext(kept) if kept else tempfile.TemporaryDirectory(prefix="lowball-") as folder:
         stored, cells = run_sweep(grid, user_path(folder), _Notices(), scheduler)
     rows = cell_rows(stored, cells)
-    shown = differing(rows, SETTINGS)
+    shown = differing_settings(rows)
     failures = (f"{show_cell(row, shown)} failed: {row['error']}" for row in rows if row["error"])
     unrepeatable = (cell.warning for cell in cells if cell.warning)
     for text in dict.fromkeys([*failures, *unrepeatable, *caution_lines(rows, SHOWN_CELLS)]):

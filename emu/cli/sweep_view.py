@@ -11,7 +11,7 @@ from emu.results.summary import undelivered
 from emu.study.sweep.cells import Cell, Sweep
 from emu.study.sweep.execution import SweepWatcher
 from emu.study.sweep.result import engines, headline_measures
-from emu.study.sweep.tables import cautions_of, cell_rows, show_cell, telling_settings
+from emu.study.sweep.tables import cautions_of, cell_rows, setting_rows, show_cell, telling_settings
 
 
 class SweepView(SweepWatcher):
@@ -30,8 +30,7 @@ class SweepView(SweepWatcher):
             complain(text)
 
     def planned(self, sweep: Sweep, cells: Sequence[Cell], missing_trials: int) -> None:
-        keys = [cell.key._asdict() | {"engine": cell.key.simulate} for cell in cells]
-        self._shown, self._total = telling_settings(keys), missing_trials
+        self._shown, self._total = telling_settings(setting_rows(sweep, cells)), missing_trials
         seed = "" if "seed" in self._shown else f" with seed {cells[0].key.seed}"
         how = engines([cell.key.simulate for cell in cells])
         self._tell(f"{counted(len(cells), 'cell')}{seed}, {how}: {counted(missing_trials, 'trial')} to run.")

@@ -27,14 +27,18 @@ def sweep(
         list[str] | None,
         flag(
             "NAME=V,V,...",
-            "Values for protocol.PARAMETER, adversary.PARAMETER or a flag such as jam. A value may be a "
-            "range, FIRST:LAST:STEP. Repeatable.",
+            "Values for protocol.PARAMETER, adversary.PARAMETER, group1.PARAMETER, group1.nodes, or a flag "
+            "such as jam. A value may be a range, FIRST:LAST:STEP. Repeatable.",
         ),
     ] = None,
     until: options.Until = None,
     feedback: options.Feedback = None,
     jam: options.Jam = None,
     success_cost: options.SuccessCost = None,
+    group: options.Group = None,
+    queue: options.Queue = None,
+    link: options.Link = None,
+    warmup: options.Warmup = None,
     simulate: options.Simulate = None,
     fast: Annotated[bool | None, switch("--fast", "Run on real processes, which is the default.")] = None,
     slot: options.Unlisted = None,
@@ -59,6 +63,8 @@ def sweep(
           --protocol lowball --protocol decrease-slowly --out runs/grid
       lowball sweep --simulate --protocol aloha --adversary saturate --cost 0 \\
           --until 9000 --trials 3 --vary protocol.p=0.02:0.2:0.06 --out runs/load
+      lowball sweep --simulate --group 9:dcf --group 1:dcf --adversary saturate \\
+          --link 802.11a-54 --until 1s --trials 3 --vary group2.cw_min=3,7,15 --out runs/selfish
     """
     flags = {
         name: value
@@ -75,8 +81,10 @@ def sweep(
     from emu.study.sweep.grid import read_grid
     from emu.study.sweep.tables import caution_lines, cell_rows
 
-    for name in "until", "feedback", "jam", "success_cost", "max_slots", "seed":
+    for name in "until", "feedback", "jam", "success_cost", "max_slots", "seed", "queue", "warmup":
         _refuse_several(name.replace("_", "-"), flags[name] or "")
+    if link and "," in link and "=" not in link:
+        _refuse_several("link", link)
     for name, texts in ("cost", cost), ("nodes", nodes):
         flags[name] = [value for text in texts or [] for value in _values(f"--{name} ", text)]
     flags |= {name: flags[name] or None for name in ("cost", "nodes", "protocol", "adversary")}
@@ -130,10 +138,25 @@ def _varied(texts: list[str]) -> dict[str, list[str]]:
             raise BadInput(
                 f"--vary: expected NAME=VALUES, as in protocol.p=0.01,0.02 or jam=0,0.1, not {text!r}"
             )
-        if re.search(r",\s*[\w.-]+\s*=", values) and not name.endswith(".file"):
+        if name == "link":
+            varied.setdefault(name, []).extend(_links(values))
+        elif re.search(r",\s*[\w.-]+\s*=", values) and not name.endswith(".file"):
             raise BadInput(f"--vary {text}: repeat --vary for each name")
-        varied.setdefault(name, []).extend(_values(f"--vary {name}=", values))
+        else:
+            varied.setdefault(name, []).extend(_values(f"--vary {name}=", values))
     return varied
+
+
+def _links(text: str) -> list[str]:
+    """A link of one's own has commas in it. It ends where a name follows, or one of its keys comes again."""
+    links: list[list[str]] = []
+    for part in map(str.strip, text.strip(", ").split(",")):
+        keys = [each.partition("=")[0] for each in links[-1] if "=" in each] if links else []
+        if keys and "=" in part and part.partition("=")[0] not in keys:
+            links[-1].append(part)
+        else:
+            links.append([part])
+    return [",".join(parts) for parts in links]
 
 
 def _values(lead: str, text: str) -> list[str]:

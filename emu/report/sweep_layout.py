@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from emu.report.sweep_panel import is_numeric
-from emu.study.sweep.tables import Row, differing, in_order, telling_settings, varied_parameters
+from emu.study.sweep.order import in_order
+from emu.study.sweep.tables import Row, differing, telling_settings, varied_parameters
 
 FAMILIES = "protocol_family", "adversary_family"
 MAX_SERIES = 7  # there are as many colours

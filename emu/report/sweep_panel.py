@@ -13,7 +13,8 @@ from matplotlib.lines import Line2D
 from emu.files.names import inert
 from emu.report.axes import plain_labels
 from emu.report.page import COLOURS, GREY
-from emu.study.sweep.tables import Row, in_order, show_settings, show_value
+from emu.study.sweep.order import in_order
+from emu.study.sweep.tables import Row, show_settings, show_value
 
 MEASURES = {
     "latency": "latency (slots)",

@@ -40,10 +40,10 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
         raise BadInput(f"{settings[key].where}: {problem}")
     found = {key: given.value for key, given in settings.items()}
     if "link" in found:
-        found = _from_link(found)
+        found = with_link(found)
     groups = _load_groups(settings, found)
     protocols = [group.protocol for group in groups if group.protocol]
-    found = {"seed": new_seed(), "spawn": found["nodes"], **_defaults_for(protocols, found), **found}
+    found = {"seed": new_seed(), "spawn": found["nodes"], **defaults_for(protocols, found), **found}
     notices = []
     if found.get("simulate"):
         notices = unused_in_simulation(settings)
@@ -78,7 +78,7 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
     )
 
 
-def _from_link(found: dict[str, Any]) -> dict[str, Any]:
+def with_link(found: dict[str, Any]) -> dict[str, Any]:
     link = link_of(found["link"])
     holds = found.get("until", "first") != "first"  # a wakeup ends as its success begins
     pace = {"slot": show_duration(link.slot_ns), "lookahead": "auto"}
@@ -116,7 +116,7 @@ def _only_a_name(group: Group) -> bool:
     return bool(re.fullmatch(r"[\w-]+", name)) and name not in PROTOCOLS
 
 
-def _defaults_for(protocols: Sequence[Program], found: dict[str, Any]) -> dict[str, Any]:
+def defaults_for(protocols: Sequence[Program], found: dict[str, Any]) -> dict[str, Any]:
     defaults = {}
     if needs := [FEEDBACK[protocol.name] for protocol in protocols if protocol.name in FEEDBACK]:
         defaults["feedback"] = next(kind for kind in needs[0] if all(kind in each for each in needs))

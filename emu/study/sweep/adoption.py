@@ -32,10 +32,11 @@ class _Differs(Exception):
 def adopt_released_cells(store: SweepStore, grid: Grid, tell: Callable[[str], None]) -> None:
     if not any(cell.released for cell in store.sweep.cells):
         return
-    old = {each: released_identity(each.program) for each in grid.protocols + grid.adversaries}
+    protocols = [each for each in grid.protocols if isinstance(each, Variant)]  # the release had no groups
+    old = {each: released_identity(each.program) for each in protocols + grid.adversaries}
     namesakes = Counter(old.values())
     checked, changed = 0, set()
-    for pair in product(grid.protocols, grid.adversaries):
+    for pair in product(protocols, grid.adversaries):
         doubted = {each for each in pair if each.identity != old[each]}
         taken = {cell.key for cell in store.sweep.cells}
         identities: dict[Role, str] = {"protocol": pair[0].identity, "adversary": pair[1].identity}

@@ -33,6 +33,11 @@ class Key(NamedTuple):
     warmup: int | str | None = None
     group: tuple[Group, ...] | None = None  # with it, `nodes` and `protocol` only sum the groups up
 
+    def settings(self) -> dict[str, Any]:
+        """As a line of the record has them."""
+        groups = self.group and [{"nodes": each.nodes, "protocol": each.protocol} for each in self.group]
+        return dict(list(self._asdict().items())[RELEASED_KEY:]) | {"group": groups}
+
 
 @dataclass(frozen=True)
 class Variation:
@@ -72,6 +77,8 @@ class Sweep:
         event = record["event"]
         if event == "cell":
             settings = {"seed": self.seed, "max_slots": self.max_slots} | record.get("settings", {})
+            if settings.get("group"):
+                settings["group"] = tuple(Group(**each) for each in settings["group"])
             key, released = Key(*record["key"], **settings), "settings" not in record
             self.cells.append(Cell(len(self.cells), key, record["protocol"], record["adversary"], released))
             self.cells[-1].ignored_default_cost = record.get("ignored_default_cost", False)

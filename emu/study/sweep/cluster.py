@@ -15,7 +15,7 @@ from typing import Any
 
 from emu.errors import BadInput, RunBroke
 from emu.results.trial import Trial
-from emu.scenario.flags import Given, Settings
+from emu.scenario.flags import Settings
 from emu.scenario.parcel import Parcel
 from emu.study.sweep.job import Ending, Job, prepare_cell, run_cell
 from nodes.loading.program import Mistake
@@ -57,7 +57,7 @@ class Cluster:
             if isinstance(job.setup, BadInput) or job.first_trial >= job.setup.scenario.trials:
                 yield job, ([], run_cell(job.setup, lambda _: None))
                 continue
-            parcels = {"protocol": job.point.protocol.parcel, "adversary": job.point.adversary.parcel}
+            parcels = job.programs(lambda each: each.parcel)
             task = pickle.dumps((_on_worker, (parcels, job.settings, job.first_trial)))
             with self._asking():
                 future = self._client.submit(
@@ -179,10 +179,15 @@ def _briefly(error: Exception) -> str:
     return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
 
 
-def _on_worker(parcels: dict[str, Parcel], settings: Settings, first_trial: int) -> Outcome:
+def _unpacked(packed: Parcel | list[tuple[int, Parcel]]) -> object:
+    """A program, or the groups."""
+    return packed.unpack() if isinstance(packed, Parcel) else [(nodes, it.unpack()) for nodes, it in packed]
+
+
+def _on_worker(parcels: Settings, settings: Settings, first_trial: int) -> Outcome:
     trials: list[Trial] = []
     try:
-        programs = {role: Given(parcel.unpack(), f"--{role}") for role, parcel in parcels.items()}
+        programs = {name: given._replace(value=_unpacked(given.value)) for name, given in parcels.items()}
     except Mistake as mistake:
         return [], Ending(f"a worker could not load it: {mistake}")
     return trials, run_cell(prepare_cell(settings | programs, first_trial), trials.append)

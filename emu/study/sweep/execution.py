@@ -100,12 +100,12 @@ def _run(
 ) -> Iterator[tuple[Job, Ending]]:
     if cluster is None:
         # Simulated cells share their protocol's variables, so a later one starts from what was changed.
-        kept_state: dict[int, str | None] = {}
+        kept_state: dict[tuple[int, ...], str | None] = {}
         for job, cell in jobs.items():
             error, warning = run_cell(job.setup, partial(keep, cell), partial(watcher.working, cell))
             if cell.key.simulate:
-                function = id(job.point.protocol.program.function)
-                warning = kept_state[function] = warning or kept_state.get(function)
+                functions = tuple(id(each.function) for each in job.point.protocols)
+                warning = kept_state[functions] = warning or kept_state.get(functions)
             yield job, Ending(error, warning)
         return
     for job, (trials, ending) in cluster.run(list(jobs), watcher.working):

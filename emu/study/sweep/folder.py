@@ -16,6 +16,7 @@ from emu.results.trial import Trial
 from emu.scenario.prepare import new_seed
 from emu.study.sweep.cells import RELEASED_KEY, ROLES, Cell, Role, Sweep, Variation
 from emu.study.sweep.grid import Point
+from emu.study.sweep.mixes import Mix
 from emu.study.sweep.names import Names
 from emu.study.sweep.stored_tables import CELLS, TRIALS, refuse_to_lose_rows
 from emu.study.sweep.tables import cells_csv, trials_csv
@@ -50,11 +51,11 @@ class SweepStore:
     def cells(self, points: Sequence[Point]) -> dict[Cell, Point]:
         """Find the cell of each, or make it."""
         names = {role: Names(self.sweep, role) for role in ROLES}
-        named: dict[Variant, tuple[str, Variation]] = {}
+        named: dict[Variant | Mix, tuple[str, Variation]] = {}
         by_key, found = {cell.key: cell for cell in self.sweep.cells}, {}
         for point in points:
             key, varied = point.key(), {}
-            for role, variant in zip(ROLES, (point.protocol, point.adversary), strict=True):
+            for role, variant in zip(ROLES, point[:2], strict=True):
                 _, variation = named[variant] = named.get(variant) or names[role].enter(variant)
                 if variant.values and self.sweep.variations.get((role, variant.identity)) != variation:
                     varied[role] = vars(variation)
@@ -66,8 +67,8 @@ class SweepStore:
                     "key": key[:RELEASED_KEY],
                     "protocol": named[point.protocol][0],
                     "adversary": named[point.adversary][0],
-                    "settings": dict(list(key._asdict().items())[RELEASED_KEY:]),
-                    "ignored_default_cost": "cost" not in {*point.settings, *point.protocol.program.wants},
+                    "settings": key.settings(),
+                    "ignored_default_cost": point.ignores_default_cost,
                 }
                 self._commit(record | amendment)
                 by_key[key] = self.sweep.cells[-1]

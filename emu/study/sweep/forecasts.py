@@ -6,13 +6,14 @@ from itertools import islice
 from emu.exact.forecast import Forecast, forecast, forecast_together, spoiled_by_sets
 from emu.scenario.settings import Setup
 from emu.study.sweep.job import Job
+from emu.study.sweep.variants import Variant
 
 TOGETHER = 64  # a forecast can take megabytes
 
 
 class Forecasts:
     def __init__(self, jobs: Iterable[Job]) -> None:
-        self._waiting = dict.fromkeys(job for job in jobs if not _built_in(job))
+        self._waiting = dict.fromkeys(job for job in jobs if _shares_a_child(job))
         self._ready: dict[Job, Forecast] = {}
         self._spoiled: dict[tuple[object, ...], Forecast | None] = {}
 
@@ -36,5 +37,7 @@ class Forecasts:
         return self._spoiled[code] or ready
 
 
-def _built_in(job: Job) -> bool:
-    return job.point.protocol.program.built_in and job.point.adversary.program.built_in
+def _shares_a_child(job: Job) -> bool:
+    """Built-in programs need no child, and `forecast` reads groups one by one."""
+    protocol, adversary, _ = job.point
+    return isinstance(protocol, Variant) and not (protocol.program.built_in and adversary.program.built_in)

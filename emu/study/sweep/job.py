@@ -14,6 +14,7 @@ from emu.scenario.flags import Given, Settings, from_flags
 from emu.scenario.prepare import prepare
 from emu.scenario.settings import Setup
 from emu.study.sweep.grid import Point
+from emu.study.sweep.variants import Variant
 
 PROCESSES = 64  # for one cell, unless --nodes-per-process says otherwise
 
@@ -28,16 +29,21 @@ class Job:
         """All but its programs."""
         key = self.point.key()
         pace = {} if key.simulate else {"fast": True, "nodes_per_process": -(-key.nodes // PROCESSES)}
-        return from_flags(pace) | self.point.settings
+        chosen = {name: given for name, given in self.point.settings.items() if given.value is not None}
+        return from_flags(pace) | chosen
+
+    def programs(self, form: Callable[[Variant], object]) -> Settings:
+        """The settings that name its programs, each in the given form."""
+        protocol, adversary, _ = self.point
+        programs = {"adversary": Given(form(adversary), adversary.where)}
+        if isinstance(protocol, Variant):
+            return programs | {"protocol": Given(form(protocol), protocol.where)}
+        groups = [(each.nodes, form(each.protocol)) for each in protocol.members]
+        return programs | {"group": Given(groups, protocol.where)}
 
     @cached_property
     def setup(self) -> Setup | BadInput:
-        protocol, adversary, _ = self.point
-        programs = {
-            "protocol": Given(protocol.program, protocol.where),
-            "adversary": Given(adversary.program, adversary.where),
-        }
-        return prepare_cell(self.settings | programs, self.first_trial)
+        return prepare_cell(self.settings | self.programs(lambda each: each.program), self.first_trial)
 
 
 def prepare_cell(settings: Settings, first_trial: int) -> Setup | BadInput:

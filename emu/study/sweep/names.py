@@ -3,6 +3,7 @@
 import re
 
 from emu.study.sweep.cells import Role, Sweep, Variation
+from emu.study.sweep.mixes import Mix
 from emu.study.sweep.variants import Variant
 
 _VERSION = re.compile(r" \(version (\d+)\)$")
@@ -14,7 +15,7 @@ class Names:
         self._variations = {getattr(cell.key, role): sweep.variation(cell, role) for cell in sweep.cells}
         self._families = {each.family_identity: each.family for each in self._variations.values()}
 
-    def enter(self, variant: Variant) -> tuple[str, Variation]:
+    def enter(self, variant: Variant | Mix) -> tuple[str, Variation]:
         """The members of a family share a version, so that no curve joins old trials with new ones."""
         family = self._families.get(variant.family_identity)
         version = int(found[1]) if family and (found := _VERSION.search(family)) else 1

@@ -5,6 +5,7 @@ They may hold less: they lag behind after a kill, and an earlier version wrote f
 
 import csv
 import io
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -28,6 +29,7 @@ _OF_A_TRIAL = (
     "delivered",
     "sends",
 )
+_VARIED = re.compile(r"(protocol|adversary|group\d+)\.")
 Rows = list[dict[str, str]]
 
 
@@ -66,7 +68,7 @@ def _lost_cells(stored: Rows, fresh: Rows) -> str | None:
 def _lost_column(stored: Rows, fresh: Rows) -> str | None:
     """Such as a user's notes. The columns of varied parameters only repeat what the names say."""
     for name in stored[0] if fresh else ():
-        if name not in fresh[0] and name.partition(".")[0] not in ROLES and any(row[name] for row in stored):
+        if name not in fresh[0] and not _VARIED.match(name) and any(row[name] for row in stored):
             return f"a column {name[:40]!r}"
     return None
 

@@ -3,20 +3,32 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import zip_longest
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from emu.files.names import inert
 from emu.results.cautions import cautions, waiting_in
 from emu.results.formatting import counted
 from emu.results.intervals import Estimate, mean_estimate
 from emu.results.result import Exact, Expected, total_time
-from emu.results.trial import Trial, as_planned, summarize
+from emu.results.trial import Trial, as_planned, summarize, summarize_groups
+from emu.scenario.link import link_of
+from emu.scenario.settings import Scenario
 from emu.study.sweep.cells import ROLES, Cell, Sweep
+from emu.study.sweep.order import in_order
 
 Row = dict[str, Any]
 # Without the wall times, so that one seed always gives the same bytes.
-_OF_A_TRIAL = [name for name in Trial.__annotations__ if not name.endswith("_seconds")]
+_OF_A_TRIAL = [
+    name
+    for name in Trial.__annotations__
+    if not name.endswith("_seconds") and name not in ("warmup", "groups")
+]
+_SOJOURNS = "sojourn", "sojourn_p50", "sojourn_p99"
+_OF_A_NETWORK = *_SOJOURNS, "fairness", "collision_probability", "overflowed", "bits_per_second"
+_OF_A_GROUP = "throughput", *_SOJOURNS
+_OF_A_WARMUP = "slots", "time", "delivered"
 # The columns of later keys follow the settings, so that no older column moves.
 _BEFORE_SETTINGS = _OF_A_TRIAL[: _OF_A_TRIAL.index("delay") + 1]
 _PLACE = ["protocol", "adversary", "cost", "nodes", "seed"]
@@ -30,13 +42,25 @@ _SIGNS = {
     "adversary_family": "",
     "engine": "",
 }
-SETTINGS = "cost", "nodes", "until", "feedback", "jam", "success_cost", "max_slots", "seed", "engine"
+_OF_THE_CHANNEL = "until", "feedback", "jam", "success_cost", "max_slots"
+SETTINGS = "cost", "nodes", *_OF_THE_CHANNEL, "queue", "link", "warmup", "seed", "engine"
+_SET_BY = {"nodes": "groups", "cost": "link", "success_cost": "link"}  # in a cell that has the latter
 CAUTIONS = "delay_caution", "throughput_caution"
 
 
+class _Placed(NamedTuple):
+    """A cell and the columns of its settings, in three parts that lie among those of its measures."""
+
+    cell: Cell
+    place: Row
+    settings: Row
+    network: Row
+
+
 def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
-    rows = []
-    for cell, place, settings in _placed(sweep, cells):
+    rows, placed = [], _placed(sweep, cells)
+    groups = _most_groups(placed)
+    for cell, place, settings, network in placed:
         summary, exact = summarize(cell.trials, cell.key), cell.exact or Exact()
         planned = [trial for trial in cell.trials if as_planned(trial)]
         arrived = sum(trial.activated for trial in planned if trial.delivered is not None)
@@ -65,16 +89,27 @@ def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
                 "cut_short": len(cell.trials) - len(planned),
                 "warning": cell.warning,
                 **_caution_columns(cell),
+                **network,
+                **{k: v for name in _OF_A_NETWORK for k, v in _columns(name, getattr(summary, name)).items()},
+                **_group_means(cell, groups),
             }
         )
     return rows
 
 
 def trial_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> Iterator[Row]:
-    for cell, place, settings in _placed(sweep, cells):
+    placed = _placed(sweep, cells)
+    groups = _most_groups(placed)
+    for cell, place, settings, network in placed:
         for trial in cell.trials:
             values = {name: getattr(trial, name) for name in _OF_A_TRIAL}
-            yield place | dict.fromkeys(_BEFORE_SETTINGS) | settings | values
+            values |= {f"warmup_{name}": (trial.warmup or {}).get(name) for name in _OF_A_WARMUP}
+            of_groups = _group_values(cell, trial, groups)
+            yield place | dict.fromkeys(_BEFORE_SETTINGS) | settings | values | network | of_groups
+
+
+def setting_rows(sweep: Sweep, cells: Iterable[Cell]) -> list[Row]:
+    return [each.place | each.settings | each.network for each in _placed(sweep, cells)]
 
 
 def cells_csv(sweep: Sweep) -> bytes:
@@ -96,10 +131,20 @@ def differing(rows: Sequence[Row], names: Iterable[str]) -> list[str]:
     return [name for name in names if len({row[name] for row in rows}) > 1]
 
 
+def differing_settings(rows: Sequence[Row]) -> list[str]:
+    """Without those that only follow from the groups or the link."""
+    return [
+        name
+        for name in SETTINGS
+        if differing([row for row in rows if name not in _SET_BY or not row[_SET_BY[name]]], [name])
+    ]
+
+
 def telling_settings(rows: Sequence[Row]) -> list[str]:
-    """Those that tell the cells apart. The feedback does not, where each protocol brings its own."""
-    own = len({(row["protocol"], row["feedback"]) for row in rows}) == len({row["protocol"] for row in rows})
-    return [name for name in differing(rows, SETTINGS) if not (own and name == "feedback")]
+    """Those that tell the cells apart. The feedback and queue do not, where each protocol brings its own."""
+    protocols = len({row["protocol"] for row in rows})
+    own = [n for n in ("feedback", "queue") if len({(row["protocol"], row[n]) for row in rows}) == protocols]
+    return [name for name in differing_settings(rows) if name not in own]
 
 
 def show_value(value: object) -> str:
@@ -128,26 +173,62 @@ def cautions_of(row: Row) -> list[str]:
 
 def caution_lines(rows: Sequence[Row], most: int) -> list[str]:
     """A line for each warning about a mean, in the first `most` cells that have one."""
-    shown, doubted = differing(rows, SETTINGS), [row for row in rows if cautions_of(row)]
+    shown, doubted = differing_settings(rows), [row for row in rows if cautions_of(row)]
     lines = [f"{show_cell(row, shown)}: {text}." for row in doubted[:most] for text in cautions_of(row)]
     if more := len(doubted[most:]):
         lines.append(f"the columns {' and '.join(CAUTIONS)} warn of {counted(more, 'more cell')}.")
     return lines
 
 
-def _placed(sweep: Sweep, cells: Iterable[Cell] | None) -> Iterator[tuple[Cell, Row, Row]]:
-    """In an order that does not depend on when each was added, with the released columns and the others."""
+def _placed(sweep: Sweep, cells: Iterable[Cell] | None) -> list[_Placed]:
+    """In an order that does not depend on when each was added."""
     chosen = sorted(sweep.cells if cells is None else cells, key=lambda cell: _rank(sweep, cell))
     columns = sorted(
         {(role, name) for role in ROLES for c in chosen for name in sweep.variation(c, role).values}
     )
+    placed = []
     for cell in chosen:
         key, variations = cell.key._asdict(), {role: sweep.variation(cell, role) for role in ROLES}
-        settings = {name: key[name] for name in ("until", "feedback", "jam", "success_cost", "max_slots")}
+        settings = {name: key[name] for name in _OF_THE_CHANNEL}
         settings["engine"] = "simulation" if cell.key.simulate else "emulation"
         settings |= {f"{role}_family": variations[role].family for role in ROLES}
-        settings |= {f"{role}.{name}": variations[role].values.get(name) for role, name in columns}
-        yield cell, {name: getattr(cell, name) if name in ROLES else key[name] for name in _PLACE}, settings
+        for role, name in columns:  # a group's parameter has its owner in its name already
+            settings[name if "." in name else f"{role}.{name}"] = variations[role].values.get(name)
+        place = {name: getattr(cell, name) if name in ROLES else key[name] for name in _PLACE}
+        network = {
+            "queue": cell.key.queue,
+            "link": cell.key.link,
+            "slot_seconds": link_of(cell.key.link).seconds(1) if cell.key.link else None,
+            "warmup": cell.key.warmup or 0,
+            "groups": len(cell.key.group or ()),
+        }
+        placed.append(_Placed(cell, place, settings, network))
+    return placed
+
+
+def _most_groups(placed: Iterable[_Placed]) -> int:
+    return max((each.network["groups"] for each in placed), default=0)
+
+
+def _group_means(cell: Cell, groups: int) -> Row:
+    """The columns of that many groups, which are empty where the cell has fewer."""
+    key, row = cell.key, {}
+    scenario = Scenario(nodes=key.nodes, success_cost=key.success_cost, group=key.group)
+    summaries = summarize_groups(cell.trials, scenario) if key.group else []
+    for number, summary in zip_longest(range(1, groups + 1), summaries):
+        row[f"group{number}_nodes"] = summary and summary.nodes
+        for name in _OF_A_GROUP:
+            row |= _columns(f"group{number}_{name}", getattr(summary, name, Estimate()))
+    return row
+
+
+def _group_values(cell: Cell, trial: Trial, groups: int) -> Row:
+    """As `_group_means`, for one trial."""
+    row = {}
+    for number, group, values in zip_longest(range(1, groups + 1), cell.key.group or (), trial.groups or ()):
+        row[f"group{number}_nodes"] = group and group.nodes
+        row |= {f"group{number}_{name}": values and values[name] for name in _OF_A_GROUP}
+    return row
 
 
 def _rank(sweep: Sweep, cell: Cell) -> list[object]:
@@ -156,17 +237,6 @@ def _rank(sweep: Sweep, cell: Cell) -> list[object]:
         for each in (sweep.variation(cell, role) for role in ROLES)
     )
     return [*programs, *map(in_order, cell.key[len(ROLES) :])]
-
-
-def in_order(value: object) -> tuple[int, float, str]:
-    """A key that sorts numbers, text and None among each other."""
-    return (
-        (1, value, "")
-        if isinstance(value, int | float)
-        else (0, 0, "")
-        if value is None
-        else (2, 0, str(value))
-    )
 
 
 def _columns(name: str, estimate: Estimate) -> Row:

@@ -16,7 +16,7 @@ from emu.study.sweep.cells import Role, Value
 from nodes.loading.loader import load_protocol
 from nodes.loading.mistakes import Mistake, did_you_mean
 from nodes.loading.program import Function, Program, parameters_of
-from nodes.loading.spelling import takes_text
+from nodes.loading.spelling import number, takes_text
 from nodes.protocols.catalog import PROTOCOLS
 
 Axes = Mapping[str, Sequence[Given]]  # the values of each parameter
@@ -95,9 +95,12 @@ def _family(given: Given, base: Program, axes: Axes) -> list[Variant]:
     try:
         # A built-in has no code of the user's, and one that lacks its file has no identity yet.
         family_identity = base.label if base.built_in and axes else identity(base)
+        unsets = {key: _unsetting(base, key, values) for key, values in axes.items()}
         for choice in product(*axes.values()):
             program, texts = base, dict(zip(axes, map(_text, choice), strict=True))
             for (key, text), each in zip(texts.items(), choice, strict=True):
+                if each in unsets[key]:
+                    continue
                 program = _varied(program, key, text, each.where)
                 if each.value is None and program.parameters.get(key) is not None:
                     raise Mistake(f"{key} may be text, so it cannot be varied to None")
@@ -108,6 +111,28 @@ def _family(given: Given, base: Program, axes: Axes) -> list[Variant]:
     except (Mistake, OSError) as error:
         raise BadInput(f"{given.where}: {error}") from None
     return members
+
+
+def _unsetting(program: Program, key: str, values: Sequence[Given]) -> list[Given]:
+    """Those of the values that leave a parameter at its default of None.
+
+    To a parameter without an annotation the word `none` is text, unless it stands among numbers.
+    """
+    parameter = parameters_of(program.function).get(key)
+    if parameter is None or parameter.default is not None:
+        return []
+    others = [text for text in map(_text, values) if text.lower() != "none"]
+    if others and all(map(_is_number, others)) and parameter.annotation is parameter.empty:
+        return [each for each in values if _text(each).lower() == "none"]
+    return [each for each in values if each.value is None]
+
+
+def _is_number(text: str) -> bool:
+    try:
+        number(text)
+    except ValueError:
+        return False
+    return True
 
 
 def _varied(program: Program, key: str, text: str, where: str) -> Program:
