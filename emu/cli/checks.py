@@ -58,7 +58,9 @@ def audit(
 
 def conform(
     node_command: Annotated[str, flag("CMD", "The program to check.")],
-    protocol: Annotated[str, flag("NAME[,k=v]", "Its LOWBALL_PROTOCOL. Default: lowball.")] = "lowball",
+    protocol: Annotated[
+        str, flag("NAME[,k=v]", "Its LOWBALL_PROTOCOL: ours, or any other name. Default: lowball.")
+    ] = "lowball",
     cost: Annotated[
         str, flag("C", "The cost that it is told. Default: 4, at which Lowball sends often.")
     ] = "4",
@@ -76,19 +78,23 @@ def conform(
     from emu.checks.conform.examination import Examination
     from emu.scenario.flags import read
     from emu.scenario.parsing import duration_ns
-    from emu.scenario.prepare import resolve_command
+    from emu.scenario.prepare import only_a_name, resolve_command
     from nodes.loading.loader import load_protocol
 
     command = resolve_command(read("node_command", node_command), ".")
+    spec = read("protocol", protocol)
+    program = None if only_a_name(spec) else load_protocol(spec)
     examination = Examination(
-        load_protocol(read("protocol", protocol)),
+        program or spec,
         read("cost", cost),
         None if feedback is None else read("feedback", feedback),
         duration_ns(read("timeout", timeout)) / 1e9,
         passed=lambda step: say(f"ok      {step}"),
     )
-    if examination.protocol.name == "lowball" and examination.cost < 2:
+    if program and program.name == "lowball" and examination.cost < 2:
         raise BadInput("--cost: lowball needs a cost of at least 2")
+    if not program:
+        say(f"{spec} is not one of our protocols, so the node is only compared with itself.")
     verdict = asyncio.run(examination.of(command))
     if verdict.failure:
         say(f"FAILED  {verdict.failure}")

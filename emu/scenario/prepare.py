@@ -100,7 +100,8 @@ def _load_groups(settings: Settings, found: dict[str, Any]) -> tuple[LoadedGroup
         with _blaming(given, f"group {number}: "):
             own_command = group.node_command and resolve_command(group.node_command, given.base)
             command = own_command or found.get("node_command")
-            program = None if command and _only_a_name(group) else load_protocol(group.protocol, given.base)
+            foreign = command and only_a_name(group.protocol)
+            program = None if foreign else load_protocol(group.protocol, given.base)
         loaded.append(
             LoadedGroup(group.nodes, program, program.label if program else group.protocol, command)
         )
@@ -110,9 +111,9 @@ def _load_groups(settings: Settings, found: dict[str, Any]) -> tuple[LoadedGroup
     return tuple(loaded)
 
 
-def _only_a_name(group: Group) -> bool:
+def only_a_name(protocol: object) -> bool:
     """A node program may run a protocol that we have no code for."""
-    name = split_name(group.protocol)[0].lower() if isinstance(group.protocol, str) else ""
+    name = split_name(protocol)[0].lower() if isinstance(protocol, str) else ""
     return bool(re.fullmatch(r"[\w-]+", name)) and name not in PROTOCOLS
 
 

@@ -8,12 +8,14 @@ import asyncio
 import msgpack
 import pytest
 from faulty_node import Node
+from faulty_station import StationNode
 from support import write
 
 from channel_server.wire import encode
 from emu.checks.conform import conversation
 from emu.checks.conform.conversation import Conversation, Failed
 from emu.checks.conform.examination import Examination
+from emu.scenario.prepare import only_a_name
 from nodes.loading.loader import load_protocol
 from nodes.process.host import Host
 
@@ -97,7 +99,38 @@ LISTENING = {
     "other seeds in a later trial": {"constant-seed": "different sends from different seeds"},
     "a `start` after its trial": {"forgets-a-trial-slept-through": "overtook"},
 }
-TABLES = {"aloha,p=0.3": WAKEUP, "dcf": LISTENING}
+STATION = {
+    "joining": {"undeclared": "+station, as eca is a station"},
+    "sleeping": EVERY_NODE["sleeping"],
+    "a station": {"begins-once": "was repeated", "takes-number-for-node": "in answer to [1, 'station'"},
+    "`outcome`, slot by slot": {
+        "always-turn-1": "in answer to [1, 'outcome'",
+        "first-answer-only": "in answer to [1, 'outcome'",
+    },
+    "the same seed in a later trial": {"ignores-the-seed": "a station that"},
+    "a lost `outcome`": {"runs-ahead": "until it is asked"},
+    "a repeated `outcome`": {"answers-once": "was repeated"},
+    "a late `outcome`": {"any-age": "late copies", "restarts-on-a-late-copy": "an answer to"},
+    "room for longer offers": {"sends-before-last": "may send only at `last`"},
+    "offers that are cut short": {"takes-a-cut-for-a-send": "slot by slot"},
+    "countdowns that are put off": {"counts-the-put-off-slots-again": "slot by slot"},
+    "a queue that runs empty": {
+        "idles-with-more": "`last` must be from 1",
+        "no-later-age-after-await": "in answer to [1, 'outcome'",
+        "takes-the-same-age-for-a-repeat": "got:      nothing",
+    },
+    "dropping a packet": {"no-later-age-after-drop": "in answer to [1, 'outcome'"},
+    "the last slot": {"never-empty": "the offer must be empty"},
+    "the end of a trial": {"acks-once": "'ack'"},
+    "a `station` or `outcome` of the trial before": LISTENING["a `start` or `heard` of the trial before"],
+    "other seeds in a later trial": LISTENING["other seeds in a later trial"],
+    "a `station` after its trial": LISTENING["a `start` after its trial"],
+}
+TABLES = {"aloha,p=0.3": WAKEUP, "dcf": LISTENING, "eca": STATION}
+
+
+def faulty(fault, protocol):
+    return StationNode(fault) if protocol == "eca" else Node(fault, listens=protocol == "dcf")
 
 
 class Link(asyncio.Queue):
@@ -155,7 +188,8 @@ def no_waiting(monkeypatch):
 def examine(node, protocol, feedback=None):
     """The steps that pass, and the text of what fails or is left unchecked."""
     passed, link = [], Link(node)
-    examination = Examination(load_protocol(protocol), 4, feedback, 0, passed.append)
+    program = protocol if only_a_name(protocol) else load_protocol(protocol)
+    examination = Examination(program, 4, feedback, 0, passed.append)
     talk = Conversation(link, 0)
     talk.inbox = link
     try:
@@ -166,7 +200,7 @@ def examine(node, protocol, feedback=None):
 
 @pytest.mark.parametrize("protocol", TABLES)
 def test_a_sound_node_passes_exactly_the_steps_that_have_a_broken_one(protocol):
-    passed, rest = examine(Node("none", protocol == "dcf"), protocol)
+    passed, rest = examine(faulty("none", protocol), protocol)
     assert passed == list(TABLES[protocol]), rest
 
 
@@ -180,7 +214,7 @@ def test_a_sound_node_passes_exactly_the_steps_that_have_a_broken_one(protocol):
     ],
 )
 def test_a_broken_node_fails_at_its_step(protocol, step, fault):
-    passed, rest = examine(Node(fault, protocol == "dcf"), protocol)
+    passed, rest = examine(faulty(fault, protocol), protocol)
     assert rest.startswith(f"FAILED {step}\n") and TABLES[protocol][step][fault] in rest, rest
     assert step not in passed
 
@@ -189,6 +223,20 @@ def test_a_node_needs_no_countdowns():
     passed, rest = examine(Node("no-countdowns", True), "dcf")
     assert set(LISTENING) - set(passed) == {"countdowns that are put off"}
     assert "countdowns that are put off: it offered none" in rest
+
+
+def test_a_station_must_let_a_slot_pass():
+    assert "after 1,000 empty ones in a row" in examine(StationNode("drops-for-ever"), "eca")[1]
+
+
+@pytest.mark.parametrize("protocol", ["dcf", "unheard-of,x=1"])
+def test_a_station_may_have_the_name_of_any_protocol(protocol):
+    assert examine(StationNode("none"), protocol)[0] == list(STATION)
+
+
+def test_without_the_protocols_code_equal_seeds_are_neither_ok_nor_a_fault():
+    passed, rest = examine(StationNode("constant-seed"), "unheard-of")
+    assert set(STATION) - set(passed) == {"other seeds in a later trial"} and "no code for" in rest
 
 
 NO_SIGNAL = {"offers that are cut short", "countdowns that are put off"}
@@ -218,3 +266,26 @@ def test_our_node_conforms_and_a_step_without_a_question_is_left_unchecked(proto
     steps = {*LISTENING, *([] if "`activate` and `feedback`" in rest else WAKEUP)}
     assert "FAILED" not in rest and steps - set(passed) == untested & steps, rest
     assert all(f"{step}: " in rest for step in untested & steps)
+
+
+NO_DROP = {"dropping a packet"}
+NO_OUTCOME = {step for step in STATION if "`outcome`" in step and "trial" not in step} | {"the last slot"}
+
+
+@pytest.mark.parametrize(
+    ("protocol", "untested"),
+    [
+        ("eca", NO_DROP),
+        ("idle-sense", NO_DROP),
+        ("tdma", NO_DROP | NO_SIGNAL | NO_SEED),
+        ("aloha-q", NO_DROP | NO_SIGNAL),
+        ("return", NO_DROP | NO_SIGNAL | NO_SEED | NO_OUTCOME),
+        ("yield Listen(9, 0.1); yield Countdown(4); yield Drop(); yield Drop(); yield AwaitPacket()", set()),
+    ],
+)
+def test_our_stations_conform(protocol, untested):
+    if protocol.startswith(("yield", "return")):
+        code = f"from nodes import *\n@station\ndef mine():\n  while True: {protocol}; yield Chunk(2, 0.5)\n"
+        protocol = f"{write('mine.py', code)}:mine"
+    passed, rest = examine(Ours(protocol), protocol)
+    assert "FAILED" not in rest and set(STATION) - set(passed) == untested & set(STATION), rest

@@ -64,7 +64,7 @@ class Conversation:
         answer = await self._fresh(wanted, self._timeout)
         if not (answer and answer[1] in kinds and answer[2 : 3 + len(start)] == (self._session, *start)):
             raise Failed(wanted, self.show(answer))
-        if question[0] in ("activate", "start"):
+        if question[0] in wire.OPENING:
             self._answers.clear()
         self._answers.append(answer)
         return answer

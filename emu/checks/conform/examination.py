@@ -11,6 +11,7 @@ from channel_server import wire
 from emu.checks.conform.conversation import Conversation, Failed
 from emu.checks.conform.listening import Listening
 from emu.checks.conform.part import Steps, Unchecked
+from emu.checks.conform.stations import Stations
 from emu.checks.conform.wakeup import Wakeup
 from emu.emulation.capacity import descriptor_limit
 from emu.emulation.processes import Processes, node_environment
@@ -35,7 +36,7 @@ class Verdict:
 
 @dataclass
 class Examination:
-    protocol: Program
+    protocol: Program | str  # only its name, if we have no code for it
     cost: int
     feedback: str | None  # if it is given, the protocol listens
     timeout: float
@@ -51,9 +52,8 @@ class Examination:
             processes = Processes(descriptor_limit(Scenario(spawn=1)), talk.inbox.put_nowait, None)
             try:
                 loop.add_reader(sock, talk.read)
-                told = node_environment(
-                    wire.show_address(sock.getsockname()), key, NAME, 1, self.protocol.portable
-                )
+                spec = self.protocol if isinstance(self.protocol, str) else self.protocol.portable
+                told = node_environment(wire.show_address(sock.getsockname()), key, NAME, 1, spec)
                 processes.execute(NAME, shlex.split(command), told | {"LOWBALL_SPAWNED": "1"})
                 return Verdict(unchecked=await self.take_steps(talk, key))
             except Failed as failure:
@@ -64,7 +64,8 @@ class Examination:
 
     async def take_steps(self, talk: Conversation, key: str) -> list[str]:
         """Return what is left unchecked. Raises `Failed`."""
-        name = (await talk.admit(key, wire.printable(self.protocol.label)))[4]
+        label = self.protocol if isinstance(self.protocol, str) else self.protocol.label
+        name = (await talk.admit(key, wire.printable(label)))[4]
         steps, unchecked = self._plan(talk, name)
         self.passed(self.step)
         self.step = "sleeping"
@@ -85,20 +86,25 @@ class Examination:
     def _plan(self, talk: Conversation, name: str) -> tuple[Steps, list[str]]:
         """The steps for a node that joined under that name, and the parts of the wire that they leave out."""
         declared = wire.split_name(name)[1]
-        feedback = self.feedback or FEEDBACK.get(self.protocol.name, [""])[0]
+        program = None if isinstance(self.protocol, str) else self.protocol
+        feedback = self.feedback or FEEDBACK.get(program.name if program else "", [""])[0]
+        unchecked = ["bundles"] * (wire.BUNDLES in declared)
+        if wire.STATION in declared:
+            return Stations(talk, program, self.cost, feedback or "ternary").steps(), unchecked
+        if program and program.is_station:
+            wanted = f"a name that ends in {wire.STATION}, as {program.label} is a station"
+            raise Failed(wanted, repr(wire.printable(name)))
         needs_listening = feedback not in ("", "none") or self.cost < 2
         if needs_listening and wire.LISTENS not in declared:
-            raise Failed(
-                f"a name that ends in {wire.LISTENS}, which such a run needs", repr(wire.printable(name))
-            )
+            wanted = f"a name that ends in {wire.LISTENS} or {wire.STATION}, which such a run needs"
+            raise Failed(wanted, repr(wire.printable(name)))
         steps: Steps = {}
-        unchecked = ["bundles"] * (wire.BUNDLES in declared)
         if wire.LISTENS in declared and (feedback or needs_listening):
             unchecked.append("`activate` and `feedback`, which a run with these settings does not use")
         else:
-            steps |= Wakeup(talk, self.protocol, self.cost).steps()
+            steps |= Wakeup(talk, program, self.cost).steps()
         if wire.LISTENS in declared:
-            steps |= Listening(talk, self.protocol, self.cost, feedback or "ternary").steps()
+            steps |= Listening(talk, program, self.cost, feedback or "ternary").steps()
         else:
             unchecked.append("listening and leaving, which it does not declare")
         return steps, unchecked

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import ClassVar, Self
 
 from channel_server.rules import SIGNALS
 from channel_server.serving.answers import check_offer, check_plan
@@ -17,6 +17,7 @@ GIVEN_UP = "has given up"
 
 @dataclass
 class Life(ABC):
+    noun: ClassVar[str] = "packet"
     talk: Conversation
     cost: int
     seed: int
@@ -58,13 +59,14 @@ class Life(ABC):
         except Rejected as rejection:
             wanted = f"an answer to {self.talk.full(self.questions[-1])} by this rule: {rejection.rule}"
             raise Failed(wanted, self.talk.show(answer)) from None
-        self.over |= self.age == OLDEST
+        self.over |= self.age >= OLDEST
 
     def check_same(self, model: "Life", why: str) -> None:
         for age, (wanted, done) in enumerate(zip(model.deeds, self.deeds, strict=False), 1):
             if wanted != done:
                 raise Failed(
-                    f"a packet that {wanted} at age {age}, {why}", f"one that {done}, by {self._source(age)}"
+                    f"a {self.noun} that {wanted} at age {age}, {why}",
+                    f"one that {done}, by {self._source(age)}",
                 )
 
     def _source(self, age: int) -> str:

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from itertools import cycle
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 from channel_server.wire import FOREVER, NOBODY, Message
 from emu.checks.conform.conversation import Conversation, Failed
@@ -27,8 +27,10 @@ class Unchecked(Exception):
 
 @dataclass
 class Part(ABC, Generic[SomeLife]):
+    # The datagrams that can end its trials, without their trial.
+    endings: ClassVar[tuple[Message, ...]] = ("wake", 0), ("wake", NOBODY), ("stop",)
     talk: Conversation
-    protocol: Program
+    protocol: Program | None  # None if we have no code for it
     cost: int
     first: SomeLife = field(init=False)  # the first packet, which is asked slot by slot
 
@@ -78,7 +80,7 @@ class Part(ABC, Generic[SomeLife]):
         await self._look_ahead(self.new_life)
 
     async def ending(self) -> None:
-        for kind, *winner in ("wake", 0), ("wake", NOBODY), ("stop",):
+        for kind, *winner in self.endings:
             life = self.new_life(SEED)
             await life.live(1)
             for _ in range(2):  # its first acknowledgement may be lost
@@ -90,8 +92,8 @@ class Part(ABC, Generic[SomeLife]):
     async def old_trial(self) -> None:
         async def repeat_old_trial() -> None:
             await talk.ignored("late questions of the trial before", *late)
-            for end in ("wake", old, NOBODY), ("stop", old):
-                await talk.exchange(end, ("ack", old), ", a late copy from the trial before")
+            for kind, *winner in self.endings[-2:]:
+                await talk.exchange((kind, old, *winner), ("ack", old), ", a late copy from the trial before")
 
         talk, model = self.talk, self.first
         late, old = await self._other_packet(), talk.trial
@@ -101,22 +103,28 @@ class Part(ABC, Generic[SomeLife]):
         await self._finish(life, model)
 
     async def other_seeds(self) -> None:
-        if not depends_on_seed(self.protocol, self.cost, AGES):
+        if self.protocol and not depends_on_seed(self.protocol, self.cost, AGES):
             raise Unchecked("this protocol's first slots hardly depend on a seed, so no misuse of one shows")
-        lives = [self.new_life(seed) for seed in SEEDS]
+        lives = [self._seeded_life(seed) for seed in SEEDS]
         for life in lives:
             await life.live()
             await self.talk.end_trial()
             if life.deeds != lives[0].deeds:
                 return
+        if self.protocol is None:
+            raise Unchecked("all gave the same, which may be right for a protocol that we have no code for")
         wanted = f"different sends from different seeds, as {self.protocol.label} has"
         raise Failed(wanted, f"the same from all {len(SEEDS)}")
 
     async def slept_through(self) -> None:
-        for kind, *winner in ("wake", NOBODY), ("stop",):
+        for kind, *winner in self.endings[-2:]:
             await self.talk.exchange((kind, self.talk.trial, *winner), ("ack", self.talk.trial))
             await self.talk.ignored(f"a question that its `{kind}` overtook", self.new_life(SEED).question(1))
             self.talk.trial += 1
+
+    def _seeded_life(self, seed: int) -> SomeLife:
+        """One in which the seed shows, if `depends_on_seed` says so."""
+        return self.new_life(seed)
 
     async def _finish(self, life: SomeLife, model: SomeLife) -> None:
         """Take a packet through the rest of its ages, in all of which it must do as the model did."""
