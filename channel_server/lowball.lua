@@ -23,6 +23,8 @@ local KINDS = {
   plan = "trial node first last sends stuck",
   start = "trial node turn through cost seed feedback leaves",
   heard = "trial node turn age through signal",
+  station = "trial node turn through cost seed feedback number nodes queued",
+  outcome = "trial node turn age through signal sent delivered queued",
   offer = "trial node turn first last sends listen then",
   later = "trial node",
   wake = "trial winner",
@@ -35,9 +37,9 @@ local KINDS = {
 local NAMES_BY_TYPE = {
   uint64 = "version session nonce seed seeds",
   int64 = "count trial node through cost age first last sends stuck turn listen winner run serial "
-    .. "datagrams sequence acknowledgement",
+    .. "number nodes queued datagrams sequence acknowledgement",
   string = "kind key name protocol why feedback signal then message",
-  bool = "send leaves more",
+  bool = "send leaves sent delivered more",
   bytes = "payload",
 }
 local MAX_DEPTH = 8
@@ -150,7 +152,7 @@ local function add_field(tree, name, item, summary)
     if item.body then add_messages(tree:add(fields[name], item.body), item.body, summary) end
   else
     tree:add(fields[name], item.range, value)
-    -- So that a filter on `seed` finds a packet's seed in either kind of datagram.
+    -- So that a filter on `seed` finds a packet's seed in every kind of datagram.
     if name == "seeds" then tree:add(fields.seed, item.range, value):set_hidden() end
     if not (name == "version" or name == "kind" or name == "session" or name == "trial" or name == "run") then
       table.insert(summary, name .. "=" .. tostring(value))

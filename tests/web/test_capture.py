@@ -81,10 +81,24 @@ def test_every_kind_is_named_in_bundles_too_and_on_the_port_of_another_protocol(
     assert {row[0].split(",")[0]: row[4:-1] for row in rows if any(row[4:-1])} == {
         "activate": [f"{2**52 + 1},12", f"{2**52 + 1},12", "", ""],
         "start": ["", "7", "", ""],
+        "station": ["", "7", "", ""],
         "answers": ["", "", "2", ""],
         "bundle": ["", "", "1", ""],
         "offer": ["", "", "", "countdown"],
     }
+
+
+def test_a_capture_of_groups_names_a_stations_fields_and_holds_no_groups_key():
+    flags = "--slot 0 --group 1:dcf --group 1:tdma --adversary saturate --until 9 --seed 1 --pcap run.pcap"
+    (trial,) = document("run", *flags.split())["trials"]
+    fields = "kind", "key", "number", "nodes", "queued", "age", "sent", "delivered", "malformed"
+    rows = {*map(tuple, tshark("run.pcap", *(f"lowball.{field}" for field in fields)))}
+    assert {row[1] for row in rows} == {"", "*" * 32, "*" * 34} and not any(row[-1] for row in rows)
+    assert {row[2:5] for row in rows if row[0] == "station"} == {("1", "2", str(2**53))}
+    sends = {int(row[5]): row[7] in ("1", "True") for row in rows if row[6] in ("1", "True")}
+    assert sends.keys() == {2, 4, 6, 8}
+    assert sum(sends.values()) == round(trial["groups"][1]["throughput"] * trial["time"]) > 0
+    assert not re.search(b"[0-9a-f]{32}", Path("run.pcap").read_bytes())
 
 
 @pytest.mark.parametrize("user", [0, 1000])
