@@ -11,7 +11,8 @@ from emu.report.wall_time import wall_time
 from emu.results.formatting import short_name
 from emu.results.result import Result
 from emu.results.run_folder import MODEL, read_document
-from emu.results.summary import figures, remarks
+from emu.results.summary import remarks
+from emu.results.summary_tables import figures, group_figures
 from emu.web.waterfall import stored_waterfall
 
 # A simulation stores values for these, but they mean nothing without processes.
@@ -27,7 +28,10 @@ def run_page(folder: Path, wanted: int | None) -> list[Section]:
         chosen = choose(folder, wanted)
         model = read_document(folder / MODEL) if (folder / MODEL).exists() else {}
         result, scenario = chosen.result, chosen.result.scenario
-        sections = [_summary(result), timeline(chosen, model.get("chunks"))]
+        sections = [_summary(result)]
+        if groups := group_figures(result):
+            sections.append(Section("Groups", table=groups))
+        sections.append(timeline(chosen, model.get("chunks")))
         number = chosen.trial.trial
         sections.append(
             Section(f"Trial {number}, packet by packet", trusted_html=stored_waterfall(folder, number))

@@ -5,10 +5,12 @@ import re
 import textwrap
 from collections.abc import Sequence
 from html import escape
+from typing import NamedTuple
 
 from emu.files.names import inert
 from emu.results.document import Expected
 from emu.results.intervals import Estimate
+from emu.scenario.link import Link
 
 REASONS = {
     "silent": "no packet will ever send again",
@@ -44,7 +46,56 @@ def expected(value: Expected | None) -> str:
 
 
 def interval(estimate: Estimate) -> str:
-    return "-" if estimate.low is None else f"{figure(estimate.low)} to {figure(estimate.high)}"
+    return Unit().interval(estimate)
+
+
+class Unit(NamedTuple):
+    """How to show a stored value to a person. The default shows it as it is."""
+
+    name: str = ""
+    scale: float = 1  # one of the stored unit, in this one
+
+    def number(self, value: float | None) -> str:
+        return figure(None if value is None else value * self.scale)
+
+    def show(self, value: float | None) -> str:
+        return "-" if value is None else f"{self.number(value)} {self.name}".rstrip()
+
+    def interval(self, estimate: Estimate) -> str:
+        return "-" if estimate.low is None else f"{self.number(estimate.low)} to {self.show(estimate.high)}"
+
+
+def time_unit(link: Link | None, typical: float | None) -> Unit:
+    """For values in slot times: s, ms or us, whichever suits the typical one. Without a link they stay."""
+    if link is None:
+        return Unit()
+    return _fitting(typical, link.seconds(1), {"s": 1, "ms": 1e-3, "us": 1e-6})
+
+
+def rate_unit(typical: float | None) -> Unit:
+    """For values in bits a second."""
+    return _fitting(typical, 1, {"Gb/s": 1e9, "Mb/s": 1e6, "kb/s": 1e3, "b/s": 1})
+
+
+def throughput_unit(link: Link | None, typical: float | None) -> Unit:
+    """For shares of the time that carried successes, as a bit rate. Without a link they stay shares."""
+    if link is None:
+        return Unit()
+    full_rate = link.bits / link.seconds(1 + link.success_cost)
+    name, scale = rate_unit((typical or 1) * full_rate)
+    return Unit(name, scale * full_rate)
+
+
+def show_time(link: Link | None, slot_times: float) -> str:
+    """One value in slot times, always with its unit."""
+    return time_unit(link, slot_times).show(slot_times) + ("" if link else " slot times")
+
+
+def _fitting(typical: float | None, base: float, sizes: dict[str, float]) -> Unit:
+    """The first of the falling `sizes` that the typical value reaches, or else the last."""
+    name = next((name for name, size in sizes.items() if (typical or 0) * base >= 0.99995 * size), None)
+    name = name or [*sizes][-1]
+    return Unit(name, base / sizes[name])
 
 
 def engine(simulated: bool) -> str:

@@ -9,7 +9,8 @@ from emu.errors import Status
 from emu.results.document import Document, Exact, Expected, Network, RunStatus, total_time
 from emu.results.formatting import html_table
 from emu.results.intervals import Estimate
-from emu.results.summary import figures, in_one_line, remarks
+from emu.results.summary import in_one_line, remarks
+from emu.results.summary_tables import figures, group_figures
 from emu.results.trial import GroupSummary, Summary, Trial
 from emu.scenario.settings import Scenario
 from nodes.loading.program import Program
@@ -39,7 +40,8 @@ class Result(Document):
         return f"<Result: {in_one_line(self)}>"
 
     def _repr_html_(self) -> str:
-        return html_table(figures(self), remarks(self))
+        *above, last = filter(None, [figures(self), group_figures(self)])
+        return "".join(map(html_table, above)) + html_table(last, remarks(self))
 
 
 def large_cost_regime(protocol: Program | None, scenario: Scenario) -> bool | None:

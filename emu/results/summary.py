@@ -3,57 +3,35 @@
 from collections.abc import Sequence
 
 from emu.results.cautions import Caution, cautions, queued_packets, unfinished_packets, waiting_in
-from emu.results.document import Document, total_time
+from emu.results.document import Document
 from emu.results.formatting import (
     counted,
     engine,
-    expected,
     figure,
-    interval,
     percent,
     round_up,
     sentence,
     short_name,
+    show_time,
     span,
     table,
+    throughput_unit,
 )
-from emu.results.trial import Trial
+from emu.results.summary_tables import figures, group_figures
+from emu.results.trial import Trial, trial_time
 from emu.scenario.parsing import show_duration
+
+TOLERATED_LAG = 0.1  # the share by which a paced run may take longer than the model's time
+NOTICEABLE_SECONDS = 0.05  # a shorter lag is one pause of the machine, and no flag would help
 
 
 def summary(result: Document, out: str | None) -> list[str]:
-    stored = [f"Stored in {out}."] if out else []
-    known = result.exact.latency or result.summary.total_time.mean is not None
-    return [*(["", *table(figures(result))] if known else []), "", *remarks(result), *stored]
-
-
-def figures(result: Document) -> list[list[str]]:
-    """A table, with only the columns that have something to show."""
-    measured, exact = result.summary, result.exact
-    rows = {
-        "latency (slots)": (measured.latency, exact.latency),
-        "collision cost": (measured.collision_cost, exact.collision_cost),
-        "total time": (measured.total_time, total_time(exact)),
-    }
-    if result.scenario.until != "first":
-        rows = {
-            "throughput": (measured.throughput, None),
-            "delay (slots)": (measured.delay, None),
-            "sends": (measured.sends, None),
-            "last delivery (slot)": rows.pop("latency (slots)"),
-        } | rows
-        if result.scenario.until != "all":
-            del rows["last delivery (slot)"]  # it is just about the last slot
-    several = any(estimate.low is not None for estimate, _ in rows.values())
-    columns = [
-        ["", *rows],
-        ["mean" if several else "measured", *(figure(each.mean) for each, _ in rows.values())],
-    ]
-    if several:
-        columns.append(["95% interval", *(interval(estimate) for estimate, _ in rows.values())])
-    if exact.latency:
-        columns.append(["exact mean", *(expected(value) for _, value in rows.values())])
-    return [list(row) for row in zip(*columns, strict=True)]
+    lines = []
+    if result.exact.latency or result.summary.total_time.mean is not None:
+        lines += ["", *table(figures(result))]
+        if groups := group_figures(result):
+            lines += ["", *table(groups, gap=2)]
+    return [*lines, "", *remarks(result), *([f"Stored in {out}."] if out else [])]
 
 
 def remarks(result: Document) -> list[str]:
@@ -66,14 +44,8 @@ def remarks(result: Document) -> list[str]:
     if scenario.until == "first":
         lines.append("Latency is the slot of the success. Total time adds what the collisions cost.")
     else:
-        lines.append("Throughput is the share of the total time that carried successes.")
-        lines.append("Delay is from a packet's arrival to its delivery, in slots, without the holds.")
-        if left := sum(map(unfinished_packets, result.trials)):
-            waiting = waiting_in(result.trials, scenario)
-            held = waiting and percent(waiting.unfinished_share)
-            size = f"with {held} of all waiting" if held else "however long the wait"
-            lines.append(f"It leaves out {counted(left, 'packet')} still there at the end, {size}.")
-        lines += undelivered(result.trials, scenario.nodes)
+        lines += *_definitions(result), *_left_out(result)
+        lines += undelivered(result.trials, scenario.nodes, scenario.queue)
     if exact.agrees:
         lines.append("The trials agree with the exact distribution.")
     elif exact.agrees is None and exact.note and exact.note not in (result.warning or ""):
@@ -88,18 +60,46 @@ def remarks(result: Document) -> list[str]:
     return lines + warnings(result)
 
 
-def undelivered(trials: Sequence[Trial], nodes: int) -> list[str]:
+def _definitions(result: Document) -> list[str]:
+    scenario, means = result.scenario, result.summary
+    lines = [] if scenario.link else ["Throughput is the share of the total time that carried successes."]
+    if means.sojourn.mean is None:
+        lines.append("Delay is from a packet's arrival to its delivery, in slots, without the holds.")
+    else:
+        lines.append("Sojourn is from a packet's arrival to its delivery. Delay omits the holds.")
+    if means.fairness.mean is not None and scenario.nodes > 1:
+        lines.append("Fairness is Jain's index, which is 1 if all nodes delivered equally many.")
+    return lines
+
+
+def _left_out(result: Document) -> list[str]:
+    """The warm-up, and the packets that a trial did not see to their end."""
+    scenario, lines = result.scenario, []
+    if warmup := scenario.warmup:
+        length = counted(warmup, "slot") if isinstance(warmup, int) else warmup
+        lines.append(f"A warm-up of {length} counts only in sends, collision cost and total time.")
+    if left := sum(map(unfinished_packets, result.trials)):
+        waiting = waiting_in(result.trials, scenario)
+        held = f", with {percent(waiting.unfinished_share)} of all waiting" if waiting else ""
+        lines.append(f"The means omit {counted(left, 'packet')} still there at the end{held}.")
+    return lines
+
+
+def undelivered(trials: Sequence[Trial], nodes: int, queue: int | str = "shared") -> list[str]:
     """What a mean over the delivered packets hides. Packets that hold a node at the end are to be
     expected.
     """
-    arrived, dropped = sum(t.activated for t in trials), sum(t.dropped or 0 for t in trials)
-    queued = queued_packets(trials, nodes)
-    lines = (
-        [f"{dropped:,} of the {counted(arrived, 'packet')} ({dropped / arrived:.1%}) were dropped."]
-        if dropped
-        else []
-    )
-    if queued:
+    arrived = sum(trial.activated for trial in trials)
+    losses = {
+        "were dropped": sum(trial.dropped or 0 for trial in trials),
+        "overflowed a full queue": sum(trial.overflowed or 0 for trial in trials),
+    }
+    lines = [
+        f"{count:,} of the {counted(arrived, 'packet')} ({count / arrived:.1%}) {fate}."
+        for fate, count in losses.items()
+        if count
+    ]
+    if queue == "shared" and (queued := queued_packets(trials, nodes)):
         lines.append(
             f"At least {counted(queued, 'packet')} never got a node. If the queue grows, so does the delay."
         )
@@ -108,8 +108,6 @@ def undelivered(trials: Sequence[Trial], nodes: int) -> list[str]:
 
 def in_one_line(result: Document) -> str:
     scenario, measured = result.scenario, result.summary
-    names = ("latency", "collision_cost") if scenario.until == "first" else ("throughput", "delay")
-    means = ", ".join(f"{name} {figure(getattr(measured, name).mean)}" for name in names)
     flaws = {
         result.status: result.status != "finished",
         f"{measured.no_success:,} without a success": measured.no_success,
@@ -118,8 +116,19 @@ def in_one_line(result: Document) -> str:
     } | {caution.brief: True for caution in _cautions(result)}
     return (
         f"{counted(len(result.trials), 'trial')} of {short_name(scenario.protocol)} "
-        f"{engine(scenario.simulate)}; {means}" + "".join(f"; {flaw}" for flaw in flaws if flaws[flaw])
+        f"{engine(scenario.simulate)}; {_headline(result)}"
+        + "".join(f"; {flaw}" for flaw in flaws if flaws[flaw])
     )
+
+
+def _headline(result: Document) -> str:
+    means, link = result.summary, result.scenario.timing
+    if result.scenario.until == "first":
+        return f"latency {figure(means.latency.mean)}, collision_cost {figure(means.collision_cost.mean)}"
+    throughput = throughput_unit(link, means.throughput.mean).show(means.throughput.mean)
+    if means.sojourn.mean is None:
+        return f"throughput {throughput}, delay {figure(means.delay.mean)}"
+    return f"throughput {throughput}, sojourn {show_time(link, means.sojourn.mean)}"
 
 
 def warnings(result: Document) -> list[str]:
@@ -154,7 +163,35 @@ def warnings(result: Document) -> list[str]:
             f"The run lost {counted(len(result.lost), 'process')}: {names}"
             + "..."[: 3 * (len(result.lost) > 5)]
         )
-    return lines
+    return lines + _unmeasured(result) + _lag(result)
+
+
+def _unmeasured(result: Document) -> list[str]:
+    """The trials whose every delivery fell in the warm-up."""
+    if count := sum(bool(t.warmup and t.delivered) and t.delay is None for t in result.trials):
+        return [f"{counted(count, 'trial')} delivered nothing after the warm-up. Shorten --warmup."]
+    return []
+
+
+def _lag(result: Document) -> list[str]:
+    """Say if a paced run took much longer than its slots and holds should."""
+    scenario = result.scenario
+    if scenario.simulate or not scenario.slot_ns or scenario.adversary == "manual":  # a person may pause
+        return []
+    due = sum(trial_time(trial, scenario) for trial in result.trials) * scenario.slot_ns / 1e9
+    took = sum(trial.wall_seconds for trial in result.trials)
+    if not due or took - due <= max(TOLERATED_LAG * due, NOTICEABLE_SECONDS):
+        return []
+    remedies = ["a longer --slot", "a less busy machine"]
+    if scenario.lookahead != "auto":
+        remedies.insert(0, "--lookahead auto")
+    elif scenario.processes > 2:
+        remedies.insert(0, "a larger --nodes-per-process")
+    harmless = " That changes no result." * (not result.summary.unfaithful)
+    return [
+        f"The run fell behind: {span(due)} of the model's time took {span(took)}.{harmless}",
+        f"To keep pace, try {', '.join(remedies[:-1])} or {remedies[-1]}.",
+    ]
 
 
 def _cautions(result: Document) -> list[Caution]:
