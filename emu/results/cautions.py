@@ -5,12 +5,15 @@ They are worked out from the trials whenever a result is shown, so a stored resu
 
 import math
 from collections.abc import Sequence
+from statistics import fmean
 from typing import Literal, NamedTuple
 
-from channel_server.rules import MAX_SLOTS
-from emu.results.formatting import counted, figure, percent, round_up
+from channel_server.rules import MAX_DURATION_NS, MAX_SLOTS
+from emu.results.formatting import counted, figure, percent, round_up, show_time
 from emu.results.limits import Settings
 from emu.results.trial import Trial, measured, trial_time
+from emu.scenario.link import Link, link_of
+from emu.scenario.parsing import duration_ns, show_duration
 from nodes.loading.spelling import per_second, split_spec
 
 TOLERATED = 0.05  # a smaller error gets no warning
@@ -20,17 +23,17 @@ _FINITE = {"batch", "pair", "drip", "uniform", "flood", "reactive", "script"}
 
 
 class Caution(NamedTuple):
-    measure: Literal["delay", "throughput"]
+    measure: Literal["delay", "throughput"]  # what is said of the delay holds for the sojourn too
     brief: str  # a few words
     text: str  # the size of the error and the remedy, to follow "Warning: "
 
 
 class Waiting(NamedTuple):
-    """The slots that packets waited, summed over some trials."""
+    """The slots that packets waited after the warm-up, summed over some trials."""
 
     total: float
     unfinished: float  # of the packets still there at the end
-    delivered: float
+    delivered: float  # the delays, which may have begun in the warm-up
     trials: Sequence[Trial]
 
     @property
@@ -38,16 +41,25 @@ class Waiting(NamedTuple):
         return self.unfinished / self.total
 
     @property
-    def littles_delay(self) -> float:
-        """The delay by Little's law, which counts all waiting. Dropped packets keep their share of it."""
-        mean = self.delivered / sum(trial.delivered or 0 for trial in self.trials)
-        return mean * self.total / (self.total - self.unfinished)
+    def missing_share(self) -> float:
+        """The share that the delays lack. What they bring from a warm-up makes up for unfinished packets."""
+        return max(0, min(self.unfinished, self.total - self.delivered)) / self.total
+
+    @property
+    def deliveries(self) -> int:
+        return sum(map(_deliveries, self.trials))
+
+
+class _Poisson(NamedTuple):
+    rate: float  # packets a slot, or if it is `timed` a slot time
+    timed: bool
+    packets: float  # the most
 
 
 def cautions(trials: Sequence[Trial], settings: Settings, ignored_default_cost: bool) -> list[Caution]:
     """A wakeup has none: it ends before any queue forms, and shows its collision cost apart."""
     kept = measured(trials)
-    if settings.until == "first" or not any(trial.delivered for trial in kept):
+    if settings.until == "first" or not any(map(_deliveries, kept)):
         return []
     found = (
         _growing_queue(kept, settings) or _low_delay(kept, settings),
@@ -80,100 +92,142 @@ def unfinished_packets(trial: Trial) -> int:
 
 
 def queued_packets(trials: Sequence[Trial], nodes: int) -> int:
-    """How many, at least, never got a node."""
+    """How many, at least, never started."""
     return sum(max(0, unfinished_packets(trial) - nodes) for trial in trials)
 
 
+def queues_grew(trials: Sequence[Trial], settings: Settings) -> bool:
+    """Whether packets were still piling up when the trials ended, at all nodes or at some."""
+    kept = measured(trials)
+    if not kept or _runs_out(kept, settings):
+        return False
+    # Even at full load, chance alone leaves a queue of only about the square root of its arrivals.
+    chance = [math.sqrt(trial.activated / _queues(settings)) for trial in kept]
+    left = sum(map(unfinished_packets, kept))
+    if queued_packets(kept, settings.nodes) <= 2 * sum(chance) or _overflowed(kept) > left:
+        return False
+    if settings.queue == "shared":
+        return True
+    # A trial does not say how many queues hold those packets. Their age tells, however many there are.
+    age = sum(trial.unfinished_waiting or 0 for trial in kept) / left
+    return age > fmean(trial.slots or 0 for trial in kept) / fmean(chance)
+
+
 def _growing_queue(trials: Sequence[Trial], settings: Settings) -> Caution | None:
-    # Even at full load, chance alone leaves a queue of only about the square root of the arrivals.
-    queued = queued_packets(trials, settings.nodes)
-    if _runs_out(settings) or queued <= 2 * sum(math.sqrt(trial.activated) for trial in trials):
+    if not queues_grew(trials, settings):
         return None
-    left = sum(map(unfinished_packets, trials)) / sum(trial.activated for trial in trials)
+    left = percent(sum(map(unfinished_packets, trials)) / sum(trial.activated for trial in trials))
+    if isinstance(settings.queue, int):
+        brief = "the queues were still filling, so the sojourn and the delay are too low"
+        return Caution(
+            "delay",
+            brief,
+            f"{brief}. Packets arrive faster than they leave, and {left} were still there at the end. Try a "
+            "smaller --queue, or a longer --until with a --warmup in which the queues fill",
+        )
+    where = "" if _queues(settings) == 1 else " at one node or more"
     return Caution(
         "delay",
-        "overloaded, so the delay has no steady value",
-        f"the delay has no steady value, and grows with --until. Packets arrive faster than they leave, and "
-        f"{percent(left)} were still there at the end. Lower the load, or compare only the throughput",
+        "overloaded, so the sojourn and the delay have no steady value",
+        f"the sojourn and the delay have no steady value, and grow with --until. Packets arrive faster than "
+        f"they leave{where}, and {left} were still there at the end. Lower the load, or compare only the "
+        "throughput",
     )
 
 
 def _low_delay(trials: Sequence[Trial], settings: Settings) -> Caution | None:
     waiting = waiting_in(trials, settings)
-    if waiting is None or not isinstance(settings.until, int):
+    if waiting is None or settings.until == "all":
         return None
-    share = waiting.unfinished_share
-    if _runs_out(settings):
-        return _stopped_early(waiting) if share > TOLERATED else None
-    random_arrivals = _poisson(settings) is not None
-    filling = _filling_error(waiting, settings.nodes, settings.until) if random_arrivals else 0
-    longer = _longer(settings.until * max(share, filling))
-    if share > TOLERATED:
-        return _cut_off(waiting, random_arrivals, longer)
+    if _runs_out(trials, settings):
+        return _stopped_early(waiting) if waiting.missing_share > TOLERATED else None
+    filling = _filling_error(waiting, settings) if _poisson(settings) else 0
+    longer = _longer(settings, max(waiting.missing_share, filling), warm_up=True)
+    if waiting.missing_share > TOLERATED:
+        return _cut_off(waiting, settings, longer)
     if filling > TOLERATED:
         return Caution(
             "delay",
-            "the queue has not settled, so the delay is too low",
-            f"the delay is roughly {percent(filling / (1 + filling))} too low, or more. The load is near or "
-            "above what the channel carries, and the queue, which begins empty, has not settled. "
-            f"Try {longer}",
+            "the queue has not settled, so the sojourn and the delay are too low",
+            f"the sojourn and the delay are roughly {percent(filling / (1 + filling))} too low, or more. The "
+            "load is near or above what the channel carries, and the queue, which begins empty, has not "
+            f"settled. Try {longer}",
         )
     return None
 
 
-def _cut_off(waiting: Waiting, random_arrivals: bool, longer: str) -> Caution:
-    share, estimate = percent(waiting.unfinished_share), figure(waiting.littles_delay)
-    if waiting.total - waiting.unfinished - waiting.delivered > TOLERATED * waiting.total:
-        # Dropped packets hold much of the waiting, and the old ones at the end are the likeliest to follow.
-        brief = f"the delay may be up to {share} too low"
+def _cut_off(waiting: Waiting, settings: Settings, longer: str) -> Caution:
+    # Little's law counts all waiting. Dropped packets keep their share of it.
+    share, scale = percent(waiting.missing_share), 1 / (1 - waiting.missing_share) / waiting.deliveries
+    estimate = f"a delay of {figure(waiting.delivered * scale)}"
+    if sojourns := sum((trial.sojourn or 0) * _deliveries(trial) for trial in waiting.trials):
+        estimate = f"a sojourn of about {show_time(_link(settings), sojourns * scale)} and {estimate}"
+    if waiting.total - waiting.unfinished - waiting.delivered > TOLERATED * waiting.total or any(
+        trial.warmup and trial.dropped for trial in waiting.trials
+    ):
+        # Dropped packets may hold much of the waiting, and the old ones at the end are likely to follow.
+        brief = f"the sojourn and the delay may be up to {share} too low"
         estimate += ", or less if many would be dropped"
     else:
         # Random arrivals also begin with no queue, which Little's law does not make up for.
-        brief = f"the delay is about {share} too low{', or more' * random_arrivals}"
+        brief = f"the sojourn and the delay are about {share} too low{', or more' * bool(_poisson(settings))}"
     return Caution(
         "delay",
         brief,
-        f"{brief}. It leaves out the unfinished packets, which hold that share of all waiting; with them, "
-        f"Little's law gives {estimate}. Try {longer}. If the share does not fall, packets starve or pile up",
+        f"{brief}. They leave out the unfinished packets; with those, Little's law gives {estimate}. "
+        f"Try {longer}. If the error does not fall, packets starve or pile up",
     )
 
 
 def _stopped_early(waiting: Waiting) -> Caution:
     share, left = percent(waiting.unfinished_share), sum(map(unfinished_packets, waiting.trials))
-    delivered = sum(trial.delivered or 0 for trial in waiting.trials)
-    so_far = (waiting.delivered + waiting.unfinished) / (delivered + left)
-    higher = f"; with their waits so far it is already {figure(so_far)}"
+    so_far = (waiting.delivered + waiting.unfinished) / (waiting.deliveries + left)
+    higher = f"; with their waits so far the delay is already {figure(so_far)}"
     return Caution(
         "delay",
-        f"the delay leaves out {share} of all waiting",
-        f"the delay leaves out {counted(left, 'unfinished packet')}, with {share} of all waiting"
-        f"{higher if so_far > waiting.delivered / delivered else ''}. Try --until all",
+        f"the sojourn and the delay leave out {share} of all waiting",
+        f"the sojourn and the delay leave out {counted(left, 'unfinished packet')}, with {share} of all "
+        f"waiting{higher if so_far > waiting.delivered / waiting.deliveries else ''}. Try --until all",
     )
 
 
-def _filling_error(waiting: Waiting, nodes: int, slots: int) -> float:
-    """Roughly the share that a mean delay lacks because the queue of random arrivals began empty.
+def _filling_error(waiting: Waiting, settings: Settings) -> float:
+    """Roughly the share that a mean delay lacks because the queues of random arrivals began empty.
 
     Near full load a queue moves like a random walk. To fill to a mean length of q then loses as much waiting
-    as 2 q^2 packets have.
+    as 2 q^2 packets have, and most of that loss is over when twice as many have come.
     """
-    trials = len(waiting.trials)
-    queue = max(0, waiting.total / (trials * slots) - nodes)
-    return 2 * queue**2 / (sum(trial.activated for trial in waiting.trials) / trials)
+    trials, queues = waiting.trials, _queues(settings)
+    slots = sum(trial.slots or 0 for trial in trials)
+    warm = sum(trial.warmup["slots"] for trial in trials if trial.warmup) / slots  # as a share of a trial
+    queue = max(0, waiting.total / (slots * (1 - warm)) - settings.nodes) / queues
+    error = 2 * queue**2 * queues / fmean(trial.activated for trial in trials)
+    if not error:
+        return 0
+    error *= math.exp(-warm / (2 * error))
+    if overflowed := _overflowed(trials):
+        # A finite queue is half full on average while it fills, and from then on the surplus overflows.
+        left = sum(map(unfinished_packets, trials))
+        filled = left / (left + overflowed)
+        error = min(error, (filled - warm) ** 2 / (2 * filled) if filled > warm else 0)
+    return error / (1 - warm)
 
 
 def _first_packet(trials: Sequence[Trial], settings: Settings) -> Caution | None:
     """A trial begins with its first packet, so it lacks the empty slots that `poisson` would put before."""
-    if (poisson := _poisson(settings)) is None:
+    poisson = _poisson(settings)
+    if poisson is None or poisson.timed:
         return None
-    rate, _ = poisson
-    skipped = math.exp(-rate) / -math.expm1(-rate)
-    if not isinstance(settings.until, int):
-        excess, remedy = skipped * len(trials) / _total_time(trials, settings), "poisson,packets=200"
-    elif _runs_out(settings):
+    # A warm-up that delivers that packet leaves it out of the throughput.
+    counting = sum(not (trial.warmup and trial.warmup["delivered"]) for trial in trials)
+    skipped = counting * math.exp(-poisson.rate) / -math.expm1(-poisson.rate)
+    if settings.until == "all":
+        excess, remedy = skipped / _total_time(trials, settings), "poisson,packets=200"
+    elif _runs_out(trials, settings):
         return None
     else:
-        excess, remedy = skipped / settings.until, _longer(skipped)
+        excess = skipped / sum(trial.slots or 0 for trial in trials)
+        remedy = _longer(settings, excess, warm_up=False)
     if excess <= TOLERATED:
         return None
     size = f"{figure(round(1 + excess, 1))} times" if excess >= 1 else f"{percent(excess)} above"
@@ -197,33 +251,55 @@ def _default_cost(trials: Sequence[Trial], settings: Settings) -> Caution | None
     )
 
 
-def _poisson(settings: Settings) -> tuple[float, float] | None:
-    """The rate and the most packets, if that is the adversary."""
+def _poisson(settings: Settings) -> _Poisson | None:
+    """None if that is not the adversary."""
     if not settings.adversary.startswith("poisson,"):
         return None
     parameters = split_spec(settings.adversary)[1]
-    if per_second(parameters["rate"]) is not None:
-        return None
-    return float(parameters["rate"]), float(parameters.get("packets", math.inf))
+    packets = float(parameters.get("packets", math.inf))
+    if (link := _link(settings)) and (rate := per_second(parameters["rate"])):
+        return _Poisson(rate * link.seconds(1), True, packets)
+    return _Poisson(float(parameters["rate"]), False, packets)
 
 
-def _runs_out(settings: Settings) -> bool:
+def _runs_out(trials: Sequence[Trial], settings: Settings) -> bool:
     """Whether the adversary is known to have only so many packets for a trial."""
-    if not isinstance(settings.until, int):
+    if settings.until in ("first", "all"):
         return True
     if poisson := _poisson(settings):
-        rate, packets = poisson
-        return packets <= rate * settings.until
+        length = fmean((trial.time if poisson.timed else trial.slots) or 0 for trial in trials)
+        return poisson.packets <= poisson.rate * length
     return settings.adversary.partition(",")[0] in _FINITE
 
 
-def _longer(error_times_slots: float) -> str:
-    """The flag for a trial that is long enough, given an error that falls in proportion to the length."""
-    return f"--until {min(round_up(max(error_times_slots / AIM, 1)), MAX_SLOTS)}"
+def _longer(settings: Settings, error: float, warm_up: bool) -> str:
+    """The flags for a trial that is long enough, given an error that falls in proportion to the length."""
+    timed = isinstance(settings.until, str)
+    now, most = (duration_ns(settings.until), MAX_DURATION_NS) if timed else (int(settings.until), MAX_SLOTS)
+    length, show = min(round_up(max(now * error / AIM, 10)), most), show_duration if timed else str
+    # A warm-up of the user's may be in another unit, and longer.
+    return f"--until {show(length)}" + f" --warmup {show(length // 10)}" * (warm_up and not settings.warmup)
+
+
+def _link(settings: Settings) -> Link | None:
+    return link_of(settings.link) if settings.link else None
+
+
+def _queues(settings: Settings) -> int:
+    return 1 if settings.queue == "shared" else settings.nodes
+
+
+def _overflowed(trials: Sequence[Trial]) -> int:
+    return sum(trial.overflowed or 0 for trial in trials)
+
+
+def _deliveries(trial: Trial) -> int:
+    """After the warm-up."""
+    return (trial.delivered or 0) - (trial.warmup["delivered"] if trial.warmup else 0)
 
 
 def _delays(trial: Trial) -> int:
-    return round((trial.delay or 0) * (trial.delivered or 0))
+    return round((trial.delay or 0) * _deliveries(trial))
 
 
 def _total_time(trials: Sequence[Trial], settings: Settings) -> int:

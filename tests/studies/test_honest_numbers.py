@@ -15,7 +15,7 @@ import emu
 from emu.checks.audit import audit
 from emu.report.run_page import run_page
 from emu.report.sweep import sweep_page
-from emu.results.cautions import cautions
+from emu.results.cautions import cautions, queues_grew
 from emu.results.intervals import Estimate, cost_estimate, mean_estimate
 from emu.results.summary import warnings
 from nodes import Chunk
@@ -23,6 +23,8 @@ from nodes import Chunk
 SHORT = {"protocol": "aloha,p=0.02", "adversary": "saturate", "nodes": 20, "cost": 0, "until": 500}
 STEADY_DELAY = 1 / (0.02 * 0.98**19)
 ONE_QUEUE = {"protocol": "aloha,p=1", "nodes": 1}  # under poisson, its delay is 1 + rate / (2 - 2 rate)
+LINK = {"link": "slot=1ms,success=4ms,collision=4ms,bits=1000"}  # it carries 250 packets a second
+TIMED_QUEUE = ONE_QUEUE | LINK | {"until": "4s"}
 
 
 def run(**flags):
@@ -49,11 +51,29 @@ def test_a_short_run_says_how_low_its_delay_is_and_the_remedy_works():
     short = run(**SHORT, trials=20)
     [text] = warnings(short)
     assert short.summary.delay.high < 0.9 * STEADY_DELAY
-    assert number(r"law gives ([\d.]+)\.", text) == pytest.approx(STEADY_DELAY, rel=0.02)
+    assert number(r"a delay of ([\d.]+)\.", text) == pytest.approx(STEADY_DELAY, rel=0.02)
     error = 1 - short.summary.delay.mean / STEADY_DELAY
     assert number(r"(\d+)% too low", text) / 100 == pytest.approx(error, abs=0.02)
     longer = run(**SHORT | {"until": int(number(r"--until (\d+)", text))})
     assert longer.summary.delay.mean == pytest.approx(STEADY_DELAY, rel=0.03) and not warnings(longer)
+
+
+def test_a_short_timed_run_says_how_low_its_sojourn_is_and_a_warm_up_mends_it():
+    flags = {"protocol": "aloha,p=0.02", "adversary": "saturate", "nodes": 20, "trials": 20} | LINK
+    steady = STEADY_DELAY * (1 + 3 * (1 - 0.98**20))  # in ms, as a busy slot takes 4
+    [text] = warnings(run(**flags, until="1s"))
+    assert number(r"sojourn of about ([\d.]+) ms", text) == pytest.approx(steady, rel=0.03)
+    assert "Try --until 20s --warmup 2s." in text
+    warmed = run(**flags, until="2s", warmup="1s")
+    assert warmed.summary.sojourn.mean == pytest.approx(steady, rel=0.05) and not warnings(warmed)
+    [text] = warnings(run(**flags, until="1020ms", warmup="20ms"))
+    assert number(r"sojourn of about ([\d.]+) ms", text) == pytest.approx(steady, rel=0.03)
+
+
+def test_a_queue_that_grows_at_one_node_is_found():
+    flags = {"adversary": "poisson,rate=0.1", "cost": 0, "until": 20_000}
+    result = run(group=["19:aloha,p=0.1", "1:aloha,p=0.002"], **flags)
+    assert queues_grew(result.trials, result.scenario) and "at one node or more" in warnings(result)[0]
 
 
 def test_with_dropped_packets_the_corrected_delay_is_an_upper_bound():
@@ -64,7 +84,7 @@ def test_with_dropped_packets_the_corrected_delay_is_an_upper_bound():
     chances = {age: 0.95 ** (age - 1) for age in range(1, 21)}
     steady = sum(age * chance for age, chance in chances.items()) / sum(chances.values())
     text = warnings(result)[0]
-    assert "may be up to" in text and steady < number(r"law gives ([\d.]+),", text) < 1.2 * steady
+    assert "may be up to" in text and steady < number(r"a delay of ([\d.]+),", text) < 1.2 * steady
 
 
 def test_the_warning_is_wherever_a_run_is_shown():
@@ -78,7 +98,7 @@ def test_the_warning_is_wherever_a_run_is_shown():
 def test_the_warning_is_wherever_a_sweep_is_shown():
     flags = {key: value for key, value in SHORT.items() if key != "nodes"} | {"until": 600, "trials": 3}
     flags["protocol"] = "aloha,p=0.1"
-    with pytest.warns(RuntimeWarning, match="n = 25: the delay is about") as caught:
+    with pytest.warns(RuntimeWarning, match="n = 25: the sojourn and the delay are about") as caught:
         result = sweep(**flags, nodes=[2, 25])
     sound, low = result.cells
     assert len(caught) == 1 and sound["delay_caution"] is None
@@ -99,10 +119,16 @@ def test_the_warning_is_wherever_a_sweep_is_shown():
         (ONE_QUEUE | {"adversary": "poisson,rate=1.3", "until": 500}, "no steady value.*Lower the load"),
         (ONE_QUEUE | {"adversary": "poisson,rate=0.95", "until": 500, "trials": 8}, "has not settled"),
         (SHORT | {"adversary": "poisson,rate=0.1", "until": 200, "trials": 5}, "too low, or more.*Little"),
-        (SHORT | {"adversary": "batch", "until": 50}, "it is already.*Try --until all"),
+        (SHORT | {"adversary": "batch", "until": 50}, "delay is already.*Try --until all"),
         (ONE_QUEUE | {"adversary": "poisson,rate=9,packets=200", "until": 50}, "Try --until all"),
         (ONE_QUEUE | {"adversary": "poisson,rate=0.0001", "until": 2000}, "6 times.*--until 1000000"),
         (ONE_QUEUE | {"adversary": "poisson,rate=0.01,packets=4", "until": "all"}, "slot 1.*packets=200"),
+        (TIMED_QUEUE | {"adversary": "poisson,rate=400/s"}, "no steady value"),
+        (TIMED_QUEUE | {"adversary": "poisson,rate=400/s", "warmup": "2s"}, "no steady value"),
+        (TIMED_QUEUE | {"adversary": "poisson,rate=400/s", "queue": 1000}, "still filling.*smaller --queue"),
+        (TIMED_QUEUE | {"adversary": "poisson,rate=4000/s,packets=2000"}, "Try --until all"),
+        (TIMED_QUEUE | {"adversary": "poisson,rate=0.0001"}, "slot 1.*--until 2000s.$"),
+        (TIMED_QUEUE | {"adversary": "batch", "warmup": "1s"}, "nothing after the warm-up"),
         ({"protocol": "backoff", "until": "all"}, "97% of the total time, at the default cost C = 256"),
     ],
 )
@@ -118,6 +144,11 @@ def test_each_cause_has_its_own_remedy(flags, words):
         ONE_QUEUE | {"adversary": "poisson,rate=0.01,packets=200", "until": "all"},
         ONE_QUEUE | {"adversary": "poisson,rate=1000,packets=50", "until": "all"},
         SHORT | {"adversary": "batch", "until": 2000},
+        TIMED_QUEUE | {"adversary": "poisson,rate=150/s"},
+        TIMED_QUEUE | {"adversary": "poisson,rate=2/s"},
+        TIMED_QUEUE | {"adversary": "poisson,rate=400/s", "queue": 5},
+        TIMED_QUEUE | {"adversary": "poisson,rate=500/s", "queue": 150, "warmup": "2s"},
+        ONE_QUEUE | {"adversary": "poisson,rate=0.001", "until": 10_000, "warmup": 10},
         {"protocol": "backoff", "until": "all", "cost": 256},
         {"protocol": "lowball", "until": "all", "nodes": 64},
         {"protocol": "aloha", "trials": 5},
