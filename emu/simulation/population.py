@@ -3,8 +3,8 @@
 from channel_server.randomness import packet_seeds, station_seed
 from emu.scenario.settings import Setup
 from nodes.stepping.packet import Diary, Packet, Terms
+from nodes.stepping.shortcuts import has_shortcut, new_packets
 from nodes.stepping.station import Station
-from nodes.stepping.table import has_table, new_packets
 
 PACKETS_AHEAD = 20
 
@@ -26,7 +26,7 @@ class Population:
 
     def packet(self, number: int, node: int, born: int) -> Packet:
         terms, seeds = self._terms[node], self._seeds_of(range(number, number + 1))
-        if self._diary or not has_table(terms.protocol):
+        if self._diary or not has_shortcut(terms.protocol):
             return Packet(terms, seeds[0], number, born, node, self._diary and self._diary_of(number, node))
         [packet] = new_packets(terms, seeds)
         packet.number, packet.born, packet.node = number, born, node

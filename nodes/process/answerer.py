@@ -12,8 +12,8 @@ from nodes.stepping.actions import MAX_EMPTY_CHUNKS, NO_SLOT_PASSES
 from nodes.stepping.offers import Offer, Offers, StationOffers
 from nodes.stepping.packet import Terms
 from nodes.stepping.planner import LonePlanner, Planner
+from nodes.stepping.shortcuts import new_packets
 from nodes.stepping.station import Station
-from nodes.stepping.table import new_packets
 
 
 @dataclass(slots=True)

@@ -41,28 +41,28 @@ def backoff(rng: Random, first: int = 2) -> Chunks:
     """Binary exponential backoff (Metcalfe and Boggs): send once in each window; the windows double."""
     if first < 1:
         raise ValueError(f"first must be at least 1, not {first}")
-    yield from _windows(rng, (first << doublings for doublings in count()))
+    return _windows(rng, (first << doublings for doublings in count()))
 
 
 def log_backoff(rng: Random) -> Chunks:
     """Log-backoff (Bender, Farach-Colton, He, Kuszmaul and Leiserson): windows of w = 4, 8, ..., each lg w
     times.
     """
-    yield from _windows(rng, (2**lg_w for lg_w in count(2) for _ in range(lg_w)))
+    return _windows(rng, (2**lg_w for lg_w in count(2) for _ in range(lg_w)))
 
 
 def loglog_backoff(rng: Random) -> Chunks:
     """LogLog-backoff (Bender, Farach-Colton, He, Kuszmaul and Leiserson): windows of w = 4, 8, ..., each
     floor(lg lg w) times.
     """
-    yield from _windows(rng, (2**lg_w for lg_w in count(2) for _ in range(math.floor(math.log2(lg_w)))))
+    return _windows(rng, (2**lg_w for lg_w in count(2) for _ in range(math.floor(math.log2(lg_w)))))
 
 
 def sawtooth(rng: Random) -> Chunks:
     """Sawtooth backoff (Gereb-Graus and Tsantilas; Greenberg and Leiserson): for k = 1, 2, ..., windows of
     2^k, 2^(k-1), ..., 1.
     """
-    yield from _windows(rng, (2**lg_w for k in count(1) for lg_w in range(k, -1, -1)))
+    return _windows(rng, (2**lg_w for k in count(1) for lg_w in range(k, -1, -1)))
 
 
 def _windows(rng: Random, sizes: Iterable[int]) -> Chunks:

@@ -1,7 +1,4 @@
-"""A shortcut: read a protocol that depends on age alone once, and let each packet look up its next send.
-
-`new_packets` is its only door. A user's protocol never takes it, since it may not yield the same each time.
-"""
+"""A shortcut: read a protocol that depends on age alone once, and look each packet's sends up."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -10,8 +7,6 @@ from itertools import islice, repeat
 from math import inf
 
 from nodes.chunk import Chunk
-from nodes.loading.program import Program
-from nodes.protocols.catalog import FEEDBACK
 from nodes.stepping.actions import actions
 from nodes.stepping.draws import draws, first_draws
 from nodes.stepping.packet import ACTIONS_PER_PAUSE, Packet, Terms, stretch
@@ -19,13 +14,7 @@ from nodes.stepping.packet import ACTIONS_PER_PAUSE, Packet, Terms, stretch
 MAX_CHUNKS = 64 * ACTIONS_PER_PAUSE  # beyond them a packet runs its protocol itself
 
 
-def has_table(protocol: Program) -> bool:
-    return protocol.built_in and "rng" not in protocol.wants and protocol.name not in FEEDBACK
-
-
-def new_packets(terms: Terms, seeds: Sequence[int]) -> list[Packet]:
-    if not has_table(terms.protocol):
-        return [Packet(terms, seed) for seed in seeds]
+def tabled_packets(terms: Terms, seeds: Sequence[int]) -> list[Packet]:
     return [*map(_TabledPacket, repeat(_table(terms)), seeds, first_draws(seeds))]
 
 

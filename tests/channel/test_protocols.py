@@ -20,7 +20,7 @@ from nodes.loading.program import Mistake
 from nodes.stepping.draws import draw, draws, first_draws
 from nodes.stepping.packet import Terms
 from nodes.stepping.planner import LonePlanner, Planner
-from nodes.stepping.table import new_packets
+from nodes.stepping.shortcuts import new_packets
 
 
 def pseudocode(cost, epsilon, d, iterations):
@@ -131,7 +131,17 @@ def planned(protocol, cost, seeds, width, ages):
 
 
 @given(
-    st.sampled_from(["lowball", "lowball,epsilon=0.3,d=0.1", "decrease-slowly", "aloha,p=1", "backoff"]),
+    st.sampled_from(
+        [
+            "lowball",
+            "lowball,epsilon=0.3,d=0.1",
+            "decrease-slowly",
+            "aloha,p=1",
+            "backoff",
+            "sawtooth",
+            "decay,bound=9",
+        ]
+    ),
     st.integers(2, 100),
     st.lists(st.integers(0, FOREVER - 1), min_size=1, max_size=64),
     st.sampled_from([1, 2, 7, 50, FOREVER]),
