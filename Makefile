@@ -68,7 +68,7 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev,study,cluster]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev,study,cluster,learn]'
 	@touch $@ $(VENV)/.core
 
 $(LOWEST)/.installed: pyproject.toml scripts/lowest_versions.py

@@ -8,6 +8,7 @@ from emu.errors import BadInput, RunBroke, refuse_name_clash
 
 if TYPE_CHECKING:
     from emu.api import expect, run, run_async, sweep
+    from emu.learn import gym_env, parallel_env
     from emu.results.result import Result
     from emu.results.trial import Trial
     from emu.study.exact_values import ExactValues
@@ -24,6 +25,8 @@ __all__ = [
     "SweepResult",
     "Trial",
     "expect",
+    "gym_env",
+    "parallel_env",
     "run",
     "run_async",
     "sweep",
@@ -35,6 +38,8 @@ _LAZY = {
     "run_async": "emu.api",
     "expect": "emu.api",
     "sweep": "emu.api",
+    "gym_env": "emu.learn",
+    "parallel_env": "emu.learn",
     "SweepResult": "emu.study.sweep.result",
     "ExactValues": "emu.study.exact_values",
     "Result": "emu.results.result",

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, NamedTuple, TypeVar, get_args
 
 Signal = Literal["quiet", "success", "busy", "collision"]
+_SIGNALS = get_args(Signal)
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
@@ -72,6 +73,11 @@ class Outcome(NamedTuple):
     signal: Signal
     delivered: bool
     queued: float  # the packets at the node after that slot; `math.inf` under an endless queue
+
+    @property
+    def observation(self) -> tuple[int, int, int, int]:
+        """What a learning agent sees: sent, delivered, has a packet, and the index of the signal."""
+        return int(self.sent), int(self.delivered), int(self.queued > 0), _SIGNALS.index(self.signal)
 
 
 Action = Chunk | Listen | Countdown

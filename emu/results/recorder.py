@@ -33,7 +33,7 @@ class Recorder:
         self._active: dict[int, _Active] = {}
         self._nodes: defaultdict[int, NodeCounts] = defaultdict(NodeCounts)  # only if it is detailed
         self._group_ends = [*accumulate(group.nodes for group in scenario.group or ())]
-        self._activated = self._collisions = self._delivered = self._dropped = self._overflowed = 0
+        self._activated = self._collisions = self.delivered = self._dropped = self._overflowed = 0
         self._sends = self._slot = self._held = self._unfinished_waiting = 0
         self._backlog: list[tuple[int, int]] = []  # packets that never started: how many, and their slot
         self._latency: int | None = None
@@ -94,7 +94,7 @@ class Recorder:
             was = _Active(packet, arrived, time, arrived)
         else:
             was = self._active[packet]
-        self._delivered += 1
+        self.delivered += 1
         self._held += self._scenario.success_cost
         self._latency, self._winner = slot, packet if self._winner is None else self._winner
         was.sojourn = sojourn = slot + self._held - was.time
@@ -152,7 +152,7 @@ class Recorder:
             self._end_warmup_before(slots)
         if self._warming:  # it never ended, so nothing is measured
             self._measures, self._unfinished_waiting = Measures(slots, slots + self._held), 0
-        reason = reason or (None if self._delivered else "none-delivered")
+        reason = reason or (None if self.delivered else "none-delivered")
         if self._detailed and not self._wakeup:
             self._report_nodes(slots)
         trial = Trial(
@@ -169,7 +169,7 @@ class Recorder:
             wall_seconds=wall_seconds,
             stall_seconds=stall_seconds,
             slots=slots,
-            delivered=self._delivered,
+            delivered=self.delivered,
             dropped=self._dropped,
             sends=self._sends,
             listens=listens,
@@ -199,7 +199,7 @@ class Recorder:
             found["fairness"] = measures.fairness(scenario.nodes)
         if scenario.warmup is not None:
             found["warmup"] = {"slots": measures.slots, "time": measures.time}
-            found["warmup"]["delivered"] = self._delivered - measures.delivered
+            found["warmup"]["delivered"] = self.delivered - measures.delivered
         if groups:
             delivered = [sum(measures.sojourns[group].values()) for group in groups]
             found["groups"] = [

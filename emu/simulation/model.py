@@ -79,7 +79,7 @@ class Model:
                 steps.open(slot, too_late)
             elif steps.instant:
                 traffic.settle(slot)
-            elif self._until_all and self._all_have_left():
+            elif self._until_all and self.all_have_left():
                 return False
             elif clock.turn == slot and (not too_late or clock.time_of_move(slot) < clock.time_of(slot)):
                 self._move(slot, too_late)
@@ -88,8 +88,9 @@ class Model:
             else:
                 return True
 
-    def _all_have_left(self) -> bool:
-        if self.traffic.queues.present or not self.clock.moves:
+    def all_have_left(self) -> bool:
+        """Whether that ends the trial, since no more will come."""
+        if not self._until_all or self.traffic.queues.present or not self.clock.moves:
             return False
         return self.clock.turn > FOREVER or not self._player.has_more(self.clock.turn)
 

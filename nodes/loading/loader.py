@@ -21,6 +21,7 @@ from nodes.protocols.catalog import PROTOCOLS
 
 OFFERED = "cost", "rng"  # what a run gives to a protocol that names it
 TO_STATIONS = "node", "nodes"  # and to a station
+AGENT = "agent"  # the protocol of the nodes that a learning environment lets its user play
 FILE = "__file__"  # the name, in its scope, of a file that was named by its path
 _loading: ContextVar[tuple[str, ...]] = ContextVar("loading", default=())
 
@@ -134,6 +135,11 @@ def _refuse_misspelling(name: str, spec: str, built_in: Collection[str]) -> None
         raise Mistake(f"parameters follow the name after a comma: write {right}{rest}")
     if name.rpartition(":")[0]:
         return
+    if name.lower() == AGENT and built_in is PROTOCOLS:
+        raise Mistake(
+            f"{AGENT} takes its actions from your own program, so it runs only in emu.parallel_env or "
+            "emu.gym_env. To run a trained policy, write it as a @station"
+        )
     if name.endswith(".py"):
         raise Mistake(f"name the function too, as in {name}:my_function")
     if name.lower().endswith(".csv") and "script" in built_in:

@@ -40,7 +40,7 @@ class _CertainPacket(Packet):
         age, end = self.age + 1, self._end
         while age > end:
             slots, probability = next(self._chunks)
-            end += slots
+            end += int(slots)
             if not probability:
                 age = end + 1
         self.age, self._end = age, end

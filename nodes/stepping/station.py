@@ -29,6 +29,12 @@ class Station(Packet):
     queued: int = 0  # packets at its node, as far as it knows; FOREVER for an endless queue
     _instant: int = 0  # actions in a row that let no slot pass and shortened no queue
 
+    @property
+    def outcome(self) -> Outcome:
+        """Of the action that `finish` has ended."""
+        assert isinstance(self._reply, Outcome)
+        return self._reply
+
     def finish(self, slot: int, signal: Signal, sent: bool, delivered: bool, queued: int) -> None:
         """End its action after that slot, and prepare the reply."""
         slots = slot - self.age + 1

@@ -29,7 +29,7 @@ MODES = [
     {"fast": True},
     {"slot": 0, "nodes_per_process": 3},
     {"slot": "100us", "lookahead": 5},
-    {"fast": True, "nodes_per_process": 2, "net": "loss=0.2,duplicate=0.1,jitter=1ms", "until": 25},
+    {"fast": True, "nodes_per_process": 2, "net": "loss=0.2,duplicate=0.1,jitter=1ms", "until": 45},
 ]
 
 
@@ -42,6 +42,7 @@ def test_real_processes_give_the_simulations_events(flags, mode):
 
 
 @pytest.mark.parametrize("mode", MODES, ids=str)
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_one_seed_stores_the_same_files_in_every_mode(mode):
     flags = {"protocol": erratic, "adversary": meddler, "nodes": 6, "feedback": "ternary", "until": 120}
     flags |= {"jam": 0.1, "cost": 2, "success_cost": 1, "seed": 4, "trials": 2}
@@ -57,6 +58,7 @@ def test_one_seed_stores_the_same_files_in_every_mode(mode):
     assert not audit(Path("real")).faults
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_a_small_trial_worked_by_hand():
     heard = []
 
@@ -79,11 +81,11 @@ def test_a_small_trial_worked_by_hand():
         (1, False, "success"),
     ]
     assert Path("run/packets.csv").read_text().splitlines() == [
-        "trial,packet,arrived,started,left,fate,delay,sends,listens",
-        "0,0,1,1,3,delivered,3,1,2",
-        "0,1,3,3,4,dropped,,1,1",
-        "0,2,3,4,5,delivered,3,1,1",
-        "0,3,3,5,6,delivered,4,1,1",
+        "trial,packet,arrived,started,left,fate,delay,sends,listens,node,sojourn",
+        "0,0,1,1,3,delivered,3,1,2,0,7",
+        "0,1,3,3,4,dropped,,1,1,1,",
+        "0,2,3,4,5,delivered,3,1,1,0,21",
+        "0,3,3,5,6,delivered,4,1,1,1,26",
     ]
     assert (trial.slots, trial.latency, trial.winner, trial.collisions, trial.jams, trial.woken) == (
         6,
@@ -148,6 +150,7 @@ def captured(serve, feedback, listens):
 
 
 @pytest.mark.parametrize("feedback", HEARS)
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_a_listener_can_tell_apart_exactly_what_its_row_does(serve, feedback):
     seen, row = (
         captured(serve, feedback, listens=True),
@@ -158,6 +161,7 @@ def test_a_listener_can_tell_apart_exactly_what_its_row_does(serve, feedback):
         assert [other for other in row if seen[other] == seen[one]] == [o for o in row if row[o] == row[one]]
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_a_packet_in_a_chunk_learns_nothing(serve):
     seen = captured(serve, "ternary", listens=False)
     assert len(seen["empty"]) == 7 and all(each == seen["empty"] for each in seen.values())
@@ -204,6 +208,7 @@ def test_a_listener_is_told_to_choose_a_feedback(engine):
         emu.run(protocol=protocol, nodes=2, **engine)
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_trials_that_can_never_end_say_so():
     def patient():
         assert (yield Listen(math.inf)) == Heard(1, False, "quiet")
@@ -251,6 +256,7 @@ def test_a_long_queue_and_long_listens_take_no_room_in_the_server():
     assert world.results[0].delivered > 500 and world.results[0].activated == 10**12 and most < 400
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_the_history_is_not_copied_for_each_move_yet_is_the_adversarys_own():
     lists, kept = set(), []
 
@@ -269,6 +275,7 @@ def test_the_history_is_not_copied_for_each_move_yet_is_the_adversarys_own():
     assert len(kept[0]) == 49 and len(lists) <= 5
 
 
+@pytest.mark.usefixtures("no_reading_ahead")
 def test_a_fault_in_a_later_trial_loses_no_earlier_one():
     def protocol(rng):
         yield Chunk(math.inf, 0.5 if rng.random() > 0.03 else 7)

@@ -1,0 +1,79 @@
+"""A `Game` in the forms that PettingZoo and Gymnasium ask for. docs/learning.md describes them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+import pettingzoo
+from gymnasium.spaces import Discrete, MultiDiscrete
+from numpy.typing import NDArray
+
+from emu.errors import BadInput
+from emu.learn.game import NOTHING_YET, Game
+
+Observation = NDArray[np.int64]
+Info = dict[str, Any]
+_OBSERVATION_SIZES = [2, 2, 2, 4]
+
+
+class GymEnv(gymnasium.Env[Observation, Any]):
+    def __init__(self, game: Game) -> None:
+        if len(game.nodes) > 1:
+            raise BadInput(f"gym_env is for one agent, not {len(game.nodes)}; use emu.parallel_env")
+        self.observation_space, self.action_space = MultiDiscrete(_OBSERVATION_SIZES), Discrete(2)
+        self._game = game
+
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Observation, Info]:
+        self._game.reset(seed)
+        super().reset(seed=None if seed is None else int(seed))
+        return np.array(NOTHING_YET.observation), {"time": 0}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
+        [outcome], [reward], terminated, truncated, time = self._game.step([action])
+        return np.array(outcome.observation), reward, terminated, truncated, {"time": time}
+
+
+class ParallelEnv(pettingzoo.ParallelEnv):  # type: ignore[misc]
+    def __init__(self, game: Game) -> None:
+        self.metadata, self.render_mode = {"name": "lowball_v0", "render_modes": []}, None
+        self.possible_agents = [f"node_{node}" for node in game.nodes]
+        self.agents: list[str] = []
+        self.observation_spaces = {agent: MultiDiscrete(_OBSERVATION_SIZES) for agent in self.possible_agents}
+        self.action_spaces = {agent: Discrete(2) for agent in self.possible_agents}
+        self._game = game
+
+    def observation_space(self, agent: str) -> MultiDiscrete:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> gymnasium.Space[Any]:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: Info | None = None
+    ) -> tuple[dict[str, Observation], dict[str, Info]]:
+        self._game.reset(seed)
+        self.agents = agents = list(self.possible_agents)
+        return {each: np.array(NOTHING_YET.observation) for each in agents}, {
+            each: {"time": 0} for each in agents
+        }
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+        self._game.check_under_way()
+        agents = self.possible_agents
+        if not isinstance(actions, Mapping) or actions.keys() != self.action_spaces.keys():
+            given = list(actions) if isinstance(actions, Mapping) else actions
+            raise BadInput(f"step takes a dictionary with an action for each of {agents}, not {given!r}")
+        turn = self._game.step([actions[agent] for agent in agents])
+        if turn.terminated or turn.truncated:
+            self.agents = []
+        return (
+            {
+                agent: np.array(outcome.observation)
+                for agent, outcome in zip(agents, turn.outcomes, strict=True)
+            },
+            dict(zip(agents, turn.rewards, strict=True)),
+            dict.fromkeys(agents, turn.terminated),
+            dict.fromkeys(agents, turn.truncated),
+            {agent: {"time": turn.time} for agent in agents},
+        )
