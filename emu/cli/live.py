@@ -19,7 +19,7 @@ from emu.cli.story import Story
 from emu.exact.ages import Profile
 from emu.exact.forecast import Forecast
 from emu.results import events
-from emu.results.formatting import figure
+from emu.results.formatting import figure, show_time, throughput_unit
 from emu.results.trial import Trial
 from emu.scenario.settings import Setup
 
@@ -39,6 +39,7 @@ class _SoFar:
     started: int = 0
     delivered: int = 0
     dropped: int = 0
+    overflowed: int = 0
     collisions: int = 0
     jammed_through: int = 0
     hold_seconds: float = 0.0
@@ -96,6 +97,8 @@ class LiveView(Story):
                 now.held_until = 0.0
             case events.Packet(fate="dropped"):
                 now.dropped += 1
+            case events.Overflow(count=count):
+                now.overflowed += count
             case Trial():
                 self._now = _SoFar()
                 self._finished += 1
@@ -153,11 +156,18 @@ class LiveView(Story):
         time_so_far = slot + now.collisions * scenario.cost + now.delivered * scenario.success_cost
         share = now.delivered * (1 + scenario.success_cost) / time_so_far
         active = now.started - now.delivered - now.dropped
+        link, waiting = scenario.timing, now.arrived - now.started - now.overflowed
+        where = "wait for a node" if scenario.queue == "shared" else "more are queued"
+        lost = {"dropped": now.dropped, "overflowed": now.overflowed}
+        losses = "".join(f", and {count:,} {fate}" for fate, count in lost.items() if count)
+        rate = f"{share:.3f} of the time carried successes"
+        rows = []
+        if link:
+            rate = throughput_unit(link, share).show(share)
+            rows.append(("time", show_time(link, time_so_far) + f" of {scenario.until}" * scenario.timed))
         return [
-            (
-                "active packets",
-                f"{active:,} of {scenario.nodes:,}; {now.arrived - now.started:,} wait for a node",
-            ),
-            ("delivered", f"{now.delivered:,}" + (f", and {now.dropped:,} dropped" if now.dropped else "")),
-            ("throughput", f"{share:.3f} of the time carried successes"),
+            *rows,
+            ("active packets", f"{active:,} of {scenario.nodes:,}; {waiting:,} {where}"),
+            ("delivered", f"{now.delivered:,}{losses}"),
+            ("throughput", rate + ", with the warm-up" * bool(scenario.warmup)),
         ]

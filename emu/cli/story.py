@@ -5,7 +5,7 @@ from emu.cli.progress import ProgressLines
 from emu.exact.forecast import Forecast
 from emu.results import events
 from emu.results.events import ChannelEvent, Event
-from emu.results.formatting import REASONS, counted, span
+from emu.results.formatting import REASONS, counted, show_time, span
 from emu.results.trial import Trial
 from emu.runner.watcher import Watcher
 from emu.scenario.settings import Scenario, Setup
@@ -22,6 +22,7 @@ class Story(Watcher):
         self._few_trials = setup.scenario.trials <= TOLD_TRIALS
         self.detailed = self._few_trials and not setup.json
         self._told = 0
+        self._held = 0  # slot times, in the part of the trial that has been told
         self._most_told = TOLD_EVENTS if setup.scenario.until == "first" else TOLD_EVENTS // 2
         self._lines = ProgressLines()
 
@@ -34,9 +35,11 @@ class Story(Watcher):
         self._lines.offer(line)
 
     def forecast(self, forecast: Forecast) -> None:
-        seconds = _expected_seconds(forecast, self._setup.scenario)
-        if seconds >= LONG_SECONDS:
-            complain(f"This run should take about {span(seconds)}. --fast gives the same trials far sooner.")
+        scenario = self._setup.scenario
+        if (seconds := _expected_seconds(forecast, scenario)) >= LONG_SECONDS:
+            holds = isinstance(scenario.until, int) and (scenario.cost or scenario.success_cost)
+            length = f"about {span(seconds)}{', plus its holds' if holds else ''}"
+            complain(f"This run should take {length}. --fast gives the same trials far sooner.")
 
     def ready(self, setup: Setup, processes: int) -> None:
         self._setup, scenario = setup, setup.scenario
@@ -59,12 +62,13 @@ class Story(Watcher):
             complain(event.line)
 
     def _narrate(self, event: ChannelEvent) -> None:
-        if (told := _describe(event, self._setup.scenario)) is None:
+        scenario = self._setup.scenario
+        if isinstance(event, events.Collision | events.Success):
+            self._held += scenario.cost if isinstance(event, events.Collision) else scenario.success_cost
+        if (told := _describe(event, scenario, self._held)) is None:
             return
         self._told += 1
-        if self._told <= self._most_told or (
-            isinstance(event, events.Success) and self._setup.scenario.until == "first"
-        ):
+        if self._told <= self._most_told or (isinstance(event, events.Success) and scenario.until == "first"):
             self.tell(f"  slot {told[0]:,}: {told[1]}")
         elif self._told == self._most_told + 1:
             self.tell("  (and so on; --out stores every event)")
@@ -73,6 +77,7 @@ class Story(Watcher):
         scenario = self._setup.scenario
         # Where packets leave, one trial's opening shows enough of how it goes.
         self._told = 0 if scenario.until == "first" else self._most_told + 1
+        self._held = 0
         if not self._few_trials:
             self.progress(f"so far {trial.trial + 1:,} of {scenario.trials:,} trials are done")
             return
@@ -84,8 +89,11 @@ class Story(Watcher):
             dropped = f" and {trial.dropped:,} dropped" if trial.dropped else ""
             delivered, slots = counted(trial.delivered or 0, "packet"), counted(trial.slots or 0, "slot")
             ending = f"{delivered} delivered{dropped} in {slots}"
+            if scenario.timing and trial.time:
+                ending += f" ({show_time(scenario.timing, trial.time)})"
         if not (trial.reason or scenario.simulate):
-            ending += f" after {span(trial.wall_seconds)}"
+            ending += ";\n    that took" if scenario.link and scenario.until != "first" else " after"
+            ending += f" {span(trial.wall_seconds)}"
             if scenario.slot_ns and trial.stall_seconds and (trial.collision_cost or scenario.success_cost):
                 ending += f", {span(trial.stall_seconds)} of it in holds"
         self.tell(f"  trial {trial.trial}: {ending}" + ("" if trial.faithful else " (not faithful)"))
@@ -93,25 +101,43 @@ class Story(Watcher):
 
 def _terms(scenario: Scenario) -> str:
     """The channel, in short sentences."""
-    terms = [f"A collision costs C = {counted(scenario.cost, 'slot time')}"]
-    if scenario.success_cost:
-        terms.append(f"a success costs {scenario.success_cost:,}")
+    if link := scenario.timing:
+        slot, success, collision = (show_time(link, 1 + hold) for hold in (0, link.success_cost, link.cost))
+        terms = [f"The link's slot is {slot}, a success takes {success}", f"a collision {collision}"]
+    else:
+        terms = [f"A collision costs C = {counted(scenario.cost, 'slot time')}"]
+        if scenario.success_cost:
+            terms.append(f"a success costs {scenario.success_cost:,}")
+    if isinstance(scenario.queue, int):
+        terms.append(f"each node has room for {counted(scenario.queue, 'packet')}")
+    elif scenario.queue != "shared":
+        terms.append("each node has its own queue")
     if scenario.jam:
         terms.append(f"{100 * scenario.jam:.3g}% of slots are jammed")
     if scenario.feedback != "none":
         terms.append(f"listeners get {scenario.feedback} feedback")
     if not scenario.simulate:
-        terms.append(
-            f"a slot lasts {span(scenario.slot_ns / 1e9)}" if scenario.slot_ns else "slots are unpaced"
-        )
+        terms.append(_pace(scenario))
     sentences = [", and ".join(terms[first : first + 2]) for first in range(0, len(terms), 2)]
     return "\n".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
 
 
-def _describe(event: ChannelEvent, scenario: Scenario) -> tuple[int, str] | None:
+def _pace(scenario: Scenario) -> str:
+    if not scenario.slot_ns:
+        return "slots are unpaced"
+    if scenario.timing and scenario.timing.slot_ns == scenario.slot_ns:
+        return "the run keeps to real time"
+    return f"a slot lasts {span(scenario.slot_ns / 1e9)}{' here' if scenario.link else ''}"
+
+
+def _describe(event: ChannelEvent, scenario: Scenario, held: int) -> tuple[int, str] | None:
+    """The slot of an event and its words, given the slot times for which the channel was held so far."""
     match event:
-        case events.Activation(_, slot, count):
-            return slot, f"the adversary activates {counted(count, 'packet')}"
+        case events.Activation(_, slot, count, _, time):
+            early = ", in the hold before" if time is not None and time < slot - 1 + held else ""
+            return slot, f"the adversary activates {counted(count, 'packet')}{early}"
+        case events.Overflow(count=count, arrived=slot):
+            return slot, f"node {event.node} has no room for {counted(count, 'packet')}"
         case events.Jam(_, slot, count):
             return slot, f"the adversary jams {counted(count, 'slot') if count < 2**53 else 'for good'}"
         case events.Success(_, slot, packet):
@@ -130,8 +156,8 @@ def _describe(event: ChannelEvent, scenario: Scenario) -> tuple[int, str] | None
 
 def _expected_seconds(forecast: Forecast, scenario: Scenario) -> float:
     """What `--fast` would save, or 0 if that is not known."""
-    if isinstance(scenario.until, int):
-        return scenario.trials * scenario.until * scenario.slot_ns / 1e9  # and its holds
+    if scenario.length is not None:
+        return scenario.trials * scenario.length * scenario.slot_ns / 1e9
     if forecast.expectation is None:
         return 0
     latency, cost = forecast.expectation.means

@@ -1,5 +1,6 @@
 """The course of one trial as columns of numbers, which take a fraction of the memory of its events."""
 
+import math
 from array import array
 from collections import defaultdict
 
@@ -36,7 +37,10 @@ class Course:
             case events.Noise():
                 tables["noise"].extend(event.slots)
             case events.Packet(fate="delivered"):
-                tables["delivered"].extend((event.left - event.arrived + 1, event.sends, event.listens))
+                times = event.left, event.sojourn or math.nan, event.left - event.arrived + 1
+                tables["delivered"].extend((*times, event.sends, event.listens))
+            case events.Overflow():
+                tables["overflows"].extend((event.arrived, event.count))
             case events.Packet(fate="dropped"):
                 tables["drops"].append(event.left)
 
@@ -67,8 +71,13 @@ class Course:
 
     @property
     def delivered(self) -> Floats:
-        """Delays, sends and listens."""
-        return self._columns("delivered", 3)
+        """Slots, sojourns (NaN if none was stored), delays, sends and listens."""
+        return self._columns("delivered", 5)
+
+    @property
+    def overflows(self) -> Floats:
+        """Slots and counts."""
+        return self._columns("overflows", 2)
 
     @property
     def drops(self) -> Floats:

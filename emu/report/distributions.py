@@ -1,7 +1,7 @@
 """How a measure is spread over a run's trials, or over a trial's packets."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +12,7 @@ from emu.report.axes import whole_numbers
 from emu.report.choice import Chosen
 from emu.report.course import COLUMNS
 from emu.report.page import BLUE, Section
-from emu.results.formatting import counted, figure
+from emu.results.formatting import Unit, counted, figure, show_time, throughput_unit, time_unit
 from emu.results.result import Result
 from emu.results.trial import averaged, measured, trial_time
 
@@ -46,46 +46,74 @@ def latency(result: Result, exact: list[list[float]] | None) -> Section:
 
 
 def packets(chosen: Chosen) -> Section:
-    trial, (delays, sends, listens) = chosen.trial, chosen.course.delivered
-    heading = f"Delay and energy of the packets in trial {trial.trial}"
-    if not len(delays):
-        return Section(heading, ["It delivered no packet."])
-    text = [
-        "A packet's delay runs from its arrival through its delivery. Its energy is the slots in which it "
-        f"sent or listened. On average a delivered packet had a delay of {figure(delays.mean())} slots, sent "
-        f"in {figure(sends.mean())} and listened in {figure(listens.mean())}."
-    ]
-    if missing := trial.activated - len(delays):
-        text.append(f"This leaves out the {counted(missing, 'packet')} that the trial did not deliver.")
-    samples = {"delay (slots)": delays, "sends": sends} | (
-        {"slots spent listening": listens} if listens.any() else {}
+    trial, delivered, link = chosen.trial, chosen.course.delivered, chosen.result.scenario.timing
+    _, sojourns, delays, sends, listens = delivered[:, delivered[0] > (trial.warmup or {}).get("slots", 0)]
+    heading = (
+        f"{'Sojourn, delay' if trial.sojourn else 'Delay'} and energy of the packets in trial {trial.trial}"
     )
+    if not len(delays):
+        return Section(heading, [f"It delivered no packet{' after the warm-up' * bool(trial.warmup)}."])
+    text, samples = [], {}
+    if trial.sojourn:  # an earlier version stored none
+        text.append(
+            "A packet's sojourn runs from its arrival to the end of its own hold. On average it was "
+            f"{show_time(link, sojourns.mean())}."
+        )
+        unit = time_unit(link, trial.sojourn)
+        samples[unit.label("sojourn", "slot times")] = sojourns, unit
+    text.append(
+        "A packet's delay counts the slots from its arrival through its delivery. Its energy is the slots in "
+        f"which it sent or listened. On average a delivered packet had a delay of {figure(delays.mean())} "
+        f"slots, sent in {figure(sends.mean())} and listened in {figure(listens.mean())}."
+    )
+    if missing := trial.activated - len(delays):
+        when = " after the warm-up" * bool(trial.warmup)
+        text.append(f"This leaves out the {counted(missing, 'packet')} that the trial did not deliver{when}.")
+    samples |= {"delay (slots)": (delays, Unit()), "sends": (sends, Unit())}
+    if listens.any():
+        samples["slots spent listening"] = listens, Unit()
     return Section(heading, text, figure=("packets", _histograms(samples, "share of delivered packets")))
 
 
 def trials(result: Result) -> list[Section]:
-    planned = measured(result.trials)
+    planned, means, link = measured(result.trials), result.summary, result.scenario.timing
     if len(planned) < MIN_TRIALS:
         return []
-    samples = {
-        "throughput": [each.throughput for each in planned],
-        "mean delay (slots)": [each.delay for each in planned if each.delay is not None],
-        "total time (slot times)": [trial_time(each, result.scenario) for each in planned],
+    rate = throughput_unit(link, means.throughput.mean)
+    sojourn, time = time_unit(link, means.sojourn.mean), time_unit(link, means.total_time.mean)
+    columns: dict[str, tuple[Sequence[float | None], Unit]] = {
+        rate.label("throughput"): ([each.throughput for each in planned], rate),
+        sojourn.label("mean sojourn", "slot times"): ([each.sojourn for each in planned], sojourn),
+        "mean delay (slots)": ([each.delay for each in planned], Unit()),
     }
-    arrays = {name: np.array(values, dtype=float) for name, values in samples.items() if values}
+    if not result.scenario.timed:
+        columns[time.label("total time", "slot times")] = (
+            [trial_time(t, result.scenario) for t in planned],
+            time,
+        )
+    samples = {
+        name: (np.array(known, dtype=float), unit)
+        for name, (values, unit) in columns.items()
+        if (known := [value for value in values if value is not None])
+    }
+    if not samples:
+        return []
     text = f"These are the {counted(len(planned), 'trial')} that were faithful and ended as planned."
-    return [Section("From trial to trial", [text], figure=("trials", _histograms(arrays, "share of trials")))]
+    return [
+        Section("From trial to trial", [text], figure=("trials", _histograms(samples, "share of trials")))
+    ]
 
 
-def _histograms(samples: Mapping[str, Floats], ylabel: str) -> Figure:
+def _histograms(samples: Mapping[str, tuple[Floats, Unit]], ylabel: str) -> Figure:
     drawing = Figure(figsize=(9.5, 3), layout="constrained")
     panels = drawing.subplots(1, len(samples), squeeze=False)[0]
-    for axes, (name, values) in zip(panels, samples.items(), strict=True):
-        if np.all(values == values.round()):
-            _histogram(axes, values, _whole_edges(values, len(values)))
+    for axes, (name, (values, unit)) in zip(panels, samples.items(), strict=True):
+        whole, count = np.all(values == values.round()), len(values)
+        edges = _whole_edges(values, count) if whole else np.histogram_bin_edges(values, _bins(count))
+        _histogram(axes, values * unit.scale, edges * unit.scale)
+        if whole and not unit.name:
             whole_numbers(axes.xaxis, 5)
         else:
-            _histogram(axes, values, np.histogram_bin_edges(values, _bins(len(values))))
             axes.locator_params("x", nbins=4)
         axes.set_xlabel(name)
     panels[0].set_ylabel(ylabel)

@@ -43,9 +43,11 @@ def run_page(folder: Path, wanted: int | None) -> list[Section]:
         else:
             sections += distributions.packets(chosen), *distributions.trials(result)
     settings = (
-        [key.replace("_", "-"), str(value)]
+        [key.replace("_", "-"), scenario.protocol if key == "group" else str(value)]
         for key, value in vars(scenario).items()
-        if value is not None and not (scenario.simulate and key in _OF_PROCESSES)
+        if value is not None
+        and not (scenario.group and key == "protocol")
+        and not (scenario.simulate and key in _OF_PROCESSES)
     )
     return [*sections, Section("Settings", table=[["flag", "value"], *settings])]
 

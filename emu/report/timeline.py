@@ -11,7 +11,8 @@ from emu.report.axes import plain_labels, whole_decades, whole_numbers
 from emu.report.choice import Chosen
 from emu.report.course import COLUMNS, bin_edges, covered_before, total_through
 from emu.report.page import BLUE, GREEN, GREY, ORANGE, PINK, RED, Section
-from emu.results.formatting import REASONS, counted, figure
+from emu.results.cautions import unfinished_packets
+from emu.results.formatting import REASONS, counted, show_time, throughput_unit
 from emu.results.trial import as_planned
 
 MAX_SUMMED_BATCHES = 100_000
@@ -43,15 +44,17 @@ def _totals(chosen: Chosen) -> str:
     text = f"It had {counted(trial.activated, 'packet')} and {counted(trial.collisions, 'collision')}"
     text += f", and {counted(trial.jams, 'jammed slot')}. " if trial.jams else ". "
     if scenario.until != "first":
-        left = trial.activated - (trial.delivered or 0) - (trial.dropped or 0)
-        text += f"Packets delivered: {trial.delivered:,}; dropped: {trial.dropped:,}; left over: {left:,}. "
+        text += f"Packets delivered: {trial.delivered:,}; dropped: {trial.dropped:,}; "
+        text += f"overflowed: {trial.overflowed:,}; " if trial.overflowed else ""
+        text += f"left over: {unfinished_packets(trial):,}. "
     elif trial.latency:
         text += f"The success came in slot {trial.latency:,}. "
     if not as_planned(trial):
         return f"{text}It was cut short, because {REASONS[str(trial.reason)]}."
     held = trial.collision_cost + scenario.success_cost * (trial.delivered or 0)
+    real = f"{show_time(scenario.timing, chosen.last_slot + held)}, or " if scenario.link else ""
     return (
-        f"{text}Its total time was {chosen.last_slot + held:,} slot times: "
+        f"{text}Its total time was {real}{chosen.last_slot + held:,} slot times: "
         f"{counted(chosen.last_slot, 'slot')}, and {held:,} for which the channel was held."
     )
 
@@ -82,32 +85,38 @@ def _queue(axes: Axes, chosen: Chosen) -> str:
     # The counts rise only where packets arrive, so a bin's peak is there or in its first slot.
     at = np.union1d(edges[:-1] + 1, course.arrivals[0])
     arrived = total_through(course.arrivals[0], course.arrivals[1], at)
+    arrived -= total_through(course.overflows[0], course.overflows[1], at)
 
     def peaks(counts: Floats) -> Floats:
         return np.maximum.reduceat(counts, np.searchsorted(at, edges[:-1] + 1))
 
     present = peaks(arrived - total_through(leaving, None, at))
-    wakeup = chosen.result.scenario.until == "first"
+    wakeup, shared = chosen.result.scenario.until == "first", chosen.result.scenario.queue == "shared"
     label = "active packets" if wakeup else "packets present"
     axes.stairs(present, edges + 0.5, baseline=None, color=BLUE, linewidth=1.5, label=label)
     waiting = peaks(arrived - total_through(course.starts[0], course.starts[1], at))
     if not wakeup and waiting.any():
-        axes.stairs(waiting, edges + 0.5, fill=True, color=ORANGE, alpha=0.5, label="waiting for a node")
+        label = "waiting for a node" if shared else "queued behind another"
+        axes.stairs(waiting, edges + 0.5, fill=True, color=ORANGE, alpha=0.5, label=label)
     axes.set(ylabel="packets" if wakeup else "queue length (packets)", ylim=(0, 1.08 * max(present.max(), 1)))
     whole_numbers(axes.yaxis)
     peak = " Each step shows the most that there were in its slots." * (chosen.last_slot > COLUMNS)
-    return f"The queue held at most {counted(int(present.max()), 'packet')}, with a node or waiting.{peak}"
+    most = counted(int(present.max()), "packet")
+    if shared:
+        return f"The queue held at most {most}, with a node or waiting.{peak}"
+    return f"The nodes' queues together held at most {most}.{peak}"
 
 
 def _throughput(axes: Axes, chosen: Chosen) -> str:
     course, scenario = chosen.course, chosen.result.scenario
+    unit = throughput_unit(scenario.timing, chosen.trial.throughput)
 
     def times_through(slots: Floats) -> Floats:
-        """The time that carried successes, and the total time."""
+        """The time that carried successes, scaled to the unit, and the total time."""
         delivered = total_through(course.successes[0], None, slots)
         held = scenario.cost * total_through(course.collisions[0], None, slots)
         held += scenario.success_cost * delivered
-        return np.array([delivered * (1 + scenario.success_cost), slots + held])
+        return np.array([delivered * (1 + scenario.success_cost) * unit.scale, slots + held])
 
     slots = bin_edges(chosen.last_slot, COLUMNS)[1:]
     axes.plot(slots, np.divide(*times_through(slots)), color="black", lw=1.2, label="throughput so far")
@@ -117,8 +126,12 @@ def _throughput(axes: Axes, chosen: Chosen) -> str:
         axes.stairs(
             shares, edges + 0.5, fill=True, color=GREEN, alpha=0.45, label="throughput in each stretch"
         )
-    axes.set(ylabel="throughput", ylim=(0, None))
-    return f"Its throughput was {figure(chosen.trial.throughput)}."
+    axes.set(ylabel=unit.label("throughput"), ylim=(0, None))
+    if warmup := chosen.trial.warmup:
+        axes.axvline(warmup["slots"] + 0.5, color=GREY, linestyle="--", label="end of the warm-up")
+    if warmup and chosen.trial.throughput is None:
+        return "It ended within the warm-up."
+    return f"Its throughput{' after the warm-up' * bool(warmup)} was {unit.show(chosen.trial.throughput)}."
 
 
 def _rows_of_events(axes: Axes, chosen: Chosen) -> bool:
@@ -133,6 +146,8 @@ def _rows_of_events(axes: Axes, chosen: Chosen) -> bool:
     ]
     if len(course.drops):
         rows.append(("drops", np.sort(course.drops), None, "v", PINK))
+    if len(course.overflows[0]):
+        rows.append(("overflows", course.overflows[0], course.overflows[1], "s", BLUE))
     if len(jams):
         rows.append(("jammed slots", jams, lengths, "", GREY))
     for row, (_, slots, counts, marker, colour) in enumerate(rows):

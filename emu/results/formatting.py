@@ -61,6 +61,10 @@ class Unit(NamedTuple):
     def show(self, value: float | None) -> str:
         return "-" if value is None else f"{self.number(value)} {self.name}".rstrip()
 
+    def label(self, measure: str, otherwise: str = "") -> str:
+        """For an axis or a column. `otherwise` names the stored unit."""
+        return f"{measure} ({name})" if (name := self.name or otherwise) else measure
+
     def interval(self, estimate: Estimate) -> str:
         return "-" if estimate.low is None else f"{self.number(estimate.low)} to {self.show(estimate.high)}"
 
@@ -104,6 +108,7 @@ def engine(simulated: bool) -> str:
 
 def short_name(spec: str) -> str:
     """A stored protocol or adversary, without the folders of its files."""
+    spec = re.sub(r"(?<=\d:)/[^:]*/(?=[^/:]*\.py:)", "", spec)  # in each of its groups
     return re.sub(r'^/.*/(?=[^/]*\.py:)|(?<=^script,file=)/.*/|(?<=^script,file=")/.*/', "", spec)
 
 

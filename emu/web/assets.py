@@ -3,7 +3,7 @@
 from importlib.resources import files
 
 from emu.files.names import inert
-from emu.results.formatting import counted, engine, short_name, span
+from emu.results.formatting import counted, engine, short_name, span, throughput_unit
 from emu.scenario.settings import Scenario
 from emu.web.chances import Chances
 
@@ -23,6 +23,10 @@ def terms(scenario: Scenario, chances: Chances) -> dict[str, object]:
     facts = [counted(scenario.nodes, "node"), f"a collision costs {counted(scenario.cost, 'slot')}"]
     if scenario.success_cost:
         facts.append(f"a success costs {scenario.success_cost:,}")
+    if scenario.link:
+        facts.append(f"link {scenario.link}")
+    if scenario.queue != "shared":
+        facts.append(f"queues of {scenario.queue:,}" if isinstance(scenario.queue, int) else "own queues")
     if scenario.feedback != "none":
         facts.append(f"{scenario.feedback} feedback")
     if scenario.jam:
@@ -37,5 +41,8 @@ def terms(scenario: Scenario, chances: Chances) -> dict[str, object]:
         "cost": scenario.cost,
         "success_cost": scenario.success_cost,
         "until": scenario.until,
+        "own_queues": scenario.queue != "shared",
+        "warmup": bool(scenario.warmup),
+        "rate": throughput_unit(scenario.timing, None)._asdict(),
         "chances": chances,
     }

@@ -5,24 +5,21 @@ marks.
 """
 
 from bisect import bisect_right
-from collections import deque
 from collections.abc import Callable, Mapping
 from itertools import islice
 from typing import Any
 
 from emu.results import events
-from emu.results.formatting import REASONS
+from emu.results.formatting import REASONS, show_time
 from emu.results.trial import Trial
 from emu.scenario.settings import Scenario
 from emu.web import marks
 from emu.web.marks import Marks, Outset
+from emu.web.queued import InAnyOrder, InOrder
 
 Frame = dict[str, Any]
 BINS = 256  # of the overview, at most
 MOST_SENDERS = 2000  # that one collision keeps
-MOST_QUEUED = 50_000  # batches whose slot of arrival is remembered while they wait
-SHOWN_QUEUED = 40
-UNKNOWN = 0  # in place of a slot
 
 
 class Sketch:
@@ -30,12 +27,12 @@ class Sketch:
         self.number, self.marks = number, Marks(most_numbers)
         self.result: Trial | None = None
         self.slot = 0
-        self._wakeup = scenario.until == "first"
+        self._wakeup, self._link = scenario.until == "first", scenario.timing
         # By its first packet: how many, their arrival and their start; at the end also sends and listens.
         self._active: dict[int, tuple[int, ...]] = {}
-        self._queue: deque[tuple[int, int]] = deque()  # the packet after a batch's last, and its arrival
+        self._queue = InOrder() if scenario.queue == "shared" else InAnyOrder()
         self._arrived = self._started = self._collisions = self._delivered = self._dropped = 0
-        self._sends = self._jams = self._jammed_through = 0
+        self._overflowed = self._sends = self._jams = self._jammed_through = 0
         self._bin_slots = 1
         self._bins: dict[int, list[int]] = {}  # collisions and deliveries
 
@@ -67,15 +64,16 @@ class Sketch:
             "more": offset + len(numbers) < self.marks.end,
             "active": [(first, *rest) for first, rest in islice(self._active.items(), 0, None, stride)],
             "stride": stride,
-            "queue": self._head_of_queue(),
+            "queue": self._queue.head(),
             "bin_slots": self._bin_slots,
             "bins": [(index, *counts) for index, counts in self._bins.items()],
             "totals": {
                 "arrived": self._arrived,
-                "waiting": self._arrived - self._started,
+                "waiting": self._arrived - self._started - self._overflowed,
                 "collisions": self._collisions,
                 "delivered": self._delivered,
                 "dropped": self._dropped,
+                "overflowed": self._overflowed,
                 "sends": self._sends,
                 "jams": self._jams - max(0, self._jammed_through - self.slot),
             },
@@ -83,6 +81,8 @@ class Sketch:
             and {
                 "why": result.reason and REASONS[result.reason],
                 "winner": result.winner,
+                "throughput": result.throughput,
+                "sojourn": result.sojourn and show_time(self._link, result.sojourn),
                 "delay": result.delay,
                 "faithful": result.faithful,
             },
@@ -136,20 +136,19 @@ class Sketch:
         if self._wakeup:
             self._active[self._started] = count, slot, slot
             self._started += count
-        elif len(self._queue) < MOST_QUEUED:
-            self._queue.append((self._arrived, slot))
         else:
-            self._queue[-1] = self._arrived, UNKNOWN
+            self._queue.add(range(self._arrived - count, self._arrived), slot)
+
+    def _overflow(self, event: events.Overflow) -> None:
+        assert isinstance(self._queue, InAnyOrder)
+        self._overflowed += event.count
+        self._queue.overflow(range(event.packet, event.packet + event.count * event.step, event.step))
 
     def _start(self, event: events.Start) -> None:
-        self.slot, last = event.slot, self._started + event.count
-        while self._started < last:
-            past, arrived = self._queue[0]
-            first, self._started, span = self._started, min(past, last), (1, arrived, event.slot)
-            for packet in range(first, self._started):
-                self._active[packet] = span
-            if past <= last:
-                self._queue.popleft()
+        self.slot = event.slot
+        for packet in event.packets or range(self._started, self._started + event.count):
+            self._active[packet] = 1, self._queue.start(packet), event.slot
+        self._started += event.count
 
     def _leave(self, event: events.Packet) -> None:
         packet, story, energy = event.packet, (event.arrived, event.started), (event.sends, event.listens)
@@ -161,16 +160,10 @@ class Sketch:
             self._dropped += event.fate == "dropped"
             self.marks.add(marks.GONE, event.left, (packet, *story, event.fate == "dropped", *energy))
 
-    def _head_of_queue(self) -> list[tuple[int, int]]:
-        head: list[tuple[int, int]] = []
-        for past, arrived in islice(self._queue, SHOWN_QUEUED):
-            packets = range(self._started + len(head), min(past, self._started + SHOWN_QUEUED))
-            head += ((packet, arrived) for packet in packets)
-        return head
-
 
 TAKERS: Mapping[type, Callable[[Sketch, Any], None]] = {
     events.Activation: Sketch._arrive,
+    events.Overflow: Sketch._overflow,
     events.Start: Sketch._start,
     events.Jam: Sketch._jam,
     events.Noise: Sketch._noise,

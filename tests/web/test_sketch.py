@@ -11,7 +11,8 @@ from emu.results import events
 from emu.results.trace import read_trace
 from emu.scenario.settings import Scenario
 from emu.web import marks
-from emu.web.sketch import BINS, MOST_QUEUED, Sketch
+from emu.web.queued import MOST_QUEUED
+from emu.web.sketch import BINS, Sketch
 from emu.web.waterfall import stored_waterfall
 
 
@@ -35,8 +36,28 @@ def test_the_totals_are_the_trials_own_and_a_reader_misses_no_mark():
     assert frame["totals"]["waiting"] == 80 - trial.delivered - len(frame["active"]) > 0
 
 
-def test_an_endless_overloaded_trial_stops_growing():
-    sketch, sizes = Sketch(Scenario(until="all"), 0, 10_000), []
+def test_packets_that_start_out_of_order_or_overflow_keep_their_own_stories():
+    flags = {"adversary": "poisson,rate=6000/s", "link": "802.11a-54", "until": "30ms", "seed": 1}
+    [trial] = emu.run(simulate=True, group=["3:dcf", "1:dcf,cw_min=3"], queue=4, out="run", **flags).trials
+    scenario, stored = read_trace(Path("run"))
+    sketch, shown, true, queued = Sketch(scenario, 0, 10**6), {}, {}, []
+    for event in stored:
+        sketch.take(event)
+        frame = sketch.frame(0, 0, 100)
+        if isinstance(event, events.Start):
+            shown |= {packet: (arrived, started) for packet, _, arrived, started in frame["active"]}
+        elif isinstance(event, events.Packet):
+            true[event.packet] = event.arrived, event.started
+        elif isinstance(event, events.Backlog):
+            queued += ((event.packet + event.step * index, event.arrived) for index in range(event.count))
+    assert shown == true and list(shown) != sorted(shown)
+    assert frame["queue"] == sorted(queued) and frame["totals"]["waiting"] == len(queued) > 0
+    assert frame["totals"]["overflowed"] == trial.overflowed > 0
+
+
+@pytest.mark.parametrize("queue", ["shared", "unlimited"])
+def test_an_endless_overloaded_trial_stops_growing(queue):
+    sketch, sizes = Sketch(Scenario(until="all", queue=queue), 0, 10_000), []
     for slot in range(1, 2 * MOST_QUEUED + 1):
         sketch.take(events.Activation(0, slot, 2, 0))
         sketch.take(events.Collision(0, slot, (0, 1), 0))

@@ -29,23 +29,29 @@ function explanation({ until, cost, chances }) {
 
 function totalsOf(trial) {
   const { terms, totals, ending } = trial;
-  const { arrived, waiting, collisions, delivered, dropped, sends, jams } = totals;
+  const { arrived, waiting, collisions, delivered, dropped, overflowed, sends, jams } = totals;
   const [slots, leaves] = [trial.overview.slots, terms.until !== "first"];
   const time = slots + collisions * terms.cost + delivered * terms.success_cost;
+  // Only the trial's own result leaves out the warm-up.
+  const measured = ending?.throughput ?? null;
+  const share = measured ?? (delivered * (1 + terms.success_cost)) / (time || 1);
+  const rate = terms.rate.name ? `${+(share * terms.rate.scale).toPrecision(4)} ${terms.rate.name}` : share.toFixed(3);
   const contention = terms.chances.length && !ending ? trial.contention([slots], trial.active)[0] : NaN;
   return [
     [leaves || !delivered ? "Slots" : "Latency", whole(slots)],
     ["Collisions", whole(collisions)],
     leaves && ["Delivered", whole(delivered)],
-    leaves && ["Throughput", ((delivered * (1 + terms.success_cost)) / (time || 1)).toFixed(3)],
+    leaves && [terms.warmup && measured === null ? "Throughput with warm-up" : "Throughput", rate],
     terms.cost > 0 && ["Collision cost", whole(collisions * terms.cost)],
-    ["Active packets", whole(arrived - waiting - (leaves ? delivered + dropped : 0))],
+    ["Active packets", whole(arrived - waiting - overflowed - (leaves ? delivered + dropped : 0))],
     leaves && ["Queued", whole(waiting)],
     dropped > 0 && ["Dropped", whole(dropped)],
+    overflowed > 0 && ["Overflowed", whole(overflowed)],
     ["Sends", whole(sends)],
     jams > 0 && ["Jammed slots", whole(jams)],
     contention >= 0 && ["Contention", figure(contention)],
-    leaves && ending?.delay && ["Mean delay", figure(ending.delay)],
+    leaves && ending?.sojourn && ["Mean sojourn", ending.sojourn],
+    leaves && ending?.delay && ["Mean delay", `${figure(ending.delay)} slots`],
   ].filter(Boolean);
 }
 
@@ -55,6 +61,7 @@ function verdictOf({ terms, ending, totals, slot, horizon }) {
   if (ending?.why) lines.push(`The trial had no success: ${ending.why}.`);
   else if (ending && terms.until !== "first") lines.push(`The trial delivered ${delivered}.`);
   else if (ending) lines.push(`Packet ${whole(ending.winner)} sent alone in slot ${whole(slot)}.`);
+  if (ending?.delay && terms.warmup) lines.push("Throughput, sojourn and delay leave out the warm-up.");
   if (ending && !ending.faithful) lines.push("It is not faithful, as a send was late or a node was lost.");
   if (horizon) lines.push(`Only the overview is kept of the first ${counted(horizon, "slot")}.`);
   return lines.join(" ");
@@ -65,7 +72,8 @@ function storyOf(trial, packet) {
   const lines = [];
   const tell = (slot, words) => lines.push(`Slot ${whole(slot)}: ${words}.`);
   if (span?.arrived) tell(span.arrived, `it arrives${span.started === span.arrived ? "" : ", and is queued"}`);
-  if (span?.started && span.started !== span.arrived) tell(span.started, "it gets a node");
+  const starts = trial.terms.own_queues ? "it comes first in its node's queue" : "it gets a node";
+  if (span?.started && span.started !== span.arrived) tell(span.started, starts);
   const { outcomes } = trial;
   const from = firstIndex(outcomes, ({ slot }) => slot >= (span?.started ?? 0));
   const to = firstIndex(outcomes, ({ slot }) => slot > (span?.left ?? Infinity));
