@@ -126,7 +126,7 @@ def _pace(scenario: Scenario) -> str:
     if not scenario.slot_ns:
         return "slots are unpaced"
     if scenario.timing and scenario.timing.slot_ns == scenario.slot_ns:
-        return "the run keeps to real time"
+        return "the run is paced in real time"
     return f"a slot lasts {span(scenario.slot_ns / 1e9)}{' here' if scenario.link else ''}"
 
 

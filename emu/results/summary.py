@@ -187,10 +187,10 @@ def _lag(result: Document) -> list[str]:
         remedies.insert(0, "--lookahead auto")
     elif scenario.processes > 2:
         remedies.insert(0, "a larger --nodes-per-process")
-    harmless = " That changes no result." * (not result.summary.unfaithful)
     return [
-        f"The run fell behind: {span(due)} of the model's time took {span(took)}.{harmless}",
-        f"To keep pace, try {', '.join(remedies[:-1])} or {remedies[-1]}.",
+        f"The run fell behind: {span(due)} of the model's time took {span(took)}.",
+        *([] if result.summary.unfaithful else ["Only its wall times are affected."]),
+        f"Try {', '.join(remedies[:-1])} or {remedies[-1]}.",
     ]
 
 

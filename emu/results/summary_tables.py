@@ -78,9 +78,8 @@ def _delivery_rows(result: Document) -> list[_Row]:
     rows.append(_Row("sends", measured.sends))
     if scenario.until == "all":  # in a trial of fixed length it is just about the last slot
         rows.append(_Row("last delivery (slot)", measured.latency))
-    time = time_unit(link, measured.total_time.mean)
     return [
         *rows,
-        _Row("collision cost", measured.collision_cost, time),
-        _Row("total time", measured.total_time, time),
+        _Row("collision cost", measured.collision_cost, time_unit(link, measured.collision_cost.mean)),
+        _Row("total time", measured.total_time, time_unit(link, measured.total_time.mean)),
     ]

@@ -20,6 +20,8 @@ VISIBLE_CHANGE = 0.02
 
 def chances_of(protocol: Program, cost: int, cancelled: threading.Event | None = None) -> Chances:
     """Empty if the protocol is not age-based. A user's code is read in a child process."""
+    if protocol.is_station:  # what it does depends on its past, and not on a packet's age
+        return []
     try:
         if protocol.built_in:
             return _read(pack(protocol), cost)

@@ -67,7 +67,31 @@ def test_the_queue_the_jams_and_the_throughput_are_those_of_the_trial():
     assert throughput.lines[0].get_ydata()[-1] == pytest.approx(trial.throughput)
     assert "jammed slots" in [label.get_text() for label in rows.get_yticklabels()]
     assert "waiting for a node" in legend(figures["timeline"])
-    assert [axes.get_xlabel() for axes in figures["packets"].axes][:2] == ["delay (slots)", "sends"]
+    assert [axes.get_xlabel() for axes in figures["packets"].axes][:2] == [
+        "sojourn (slot times)",
+        "delay (slots)",
+    ]
+
+
+def test_a_network_on_a_real_clock_is_drawn_in_real_units_without_its_overflow_or_warm_up():
+    flags = {"adversary": "poisson,rate=6000/s", "link": "802.11a-54", "until": "30ms", "warmup": "10ms"}
+    [trial] = simulate(group=["3:dcf", "1:dcf,cw_min=3"], queue=2, **flags).trials
+    sections = run_page(Path("run"), None)
+    text, figures = said(sections), drawn(sections)
+    left = trial.activated - trial.delivered - trial.overflowed
+    for words in (
+        f"overflowed: {trial.overflowed}; left over: {left}.",
+        "together held at most 8 packets",
+        f"after the warm-up was {trial.bits_per_second / 1e6:.4g} Mb/s",
+        f"On average it was {trial.sojourn * 0.009:.4g} ms",
+    ):
+        assert words in text
+    assert figures["packets"].axes[0].get_xlabel() == "sojourn (ms)" and sections[1].table[2][0][0] == "2"
+
+
+def test_a_trial_that_no_packet_reaches_is_drawn():
+    simulate(protocol="dcf", adversary="poisson,rate=1/s", link="802.11a-54", until="1ms")
+    assert "It had 0 packets" in said(run_page(Path("run"), None))
 
 
 @pytest.mark.parametrize(

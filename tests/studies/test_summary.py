@@ -1,16 +1,24 @@
 """What a person reads of one run is in real units, and needs no arithmetic."""
 
+import io
 import re
 from dataclasses import replace
 
 import pytest
+from rich.console import Console
 
 import emu
+from emu.cli.live import LiveView
+from emu.exact.forecast import Forecast
+from emu.results import events
 from emu.results.formatting import figure, rate_unit, show_time
 from emu.results.summary import summary, warnings
+from emu.scenario.flags import from_flags
 from emu.scenario.link import link_of
+from emu.scenario.prepare import prepare
 
 WIFI = {"adversary": "saturate", "link": "802.11a-54", "until": "200ms", "simulate": True, "seed": 1}
+PACED = {"protocol": "dcf", "nodes": 2, "queue": 2, "link": "802.11a-54", "until": "300s"}
 
 
 def cells(lines, name):
@@ -69,3 +77,24 @@ def test_a_paced_run_says_if_it_fell_behind(slot, lookahead, seconds, words):
     scenario = replace(result.scenario, simulate=False, slot=slot, lookahead=lookahead, spawn=4)
     paced = replace(result, scenario=scenario, trials=[replace(result.trials[0], wall_seconds=seconds)])
     assert re.search(words, " ".join(warnings(paced)))
+
+
+def test_the_story_and_the_live_view_count_overflow_and_time(monkeypatch):
+    warned, console = [], Console(file=io.StringIO(), width=80)
+    monkeypatch.setattr("emu.cli.story.complain", warned.append)
+    view = LiveView(prepare({}, from_flags(PACED)), console)
+    view.forecast(Forecast())
+    for event in (
+        events.Activation(0, 1, 2, 0, 0),
+        events.Start(0, 1, 2, [0, 1], [0, 1]),
+        events.Success(0, 1, 0, 0),
+        events.Activation(0, 2, 3, 0, 20),
+        events.Overflow(0, 4, 1, 2, 2, 0),
+    ):
+        view.event(event)
+    console.print(view._draw())
+    shown = console.file.getvalue()
+    assert "about 5 minutes." in warned[0]
+    for words in "3 packets, in the hold before", "no room for 1 packet", "333 us of 300s", "2 more are":
+        assert words in shown
+    assert f"{12_000 / 333:.4g} Mb/s" in shown

@@ -69,6 +69,12 @@ def test_an_endless_overloaded_trial_stops_growing(queue):
     assert frame["outset"]["collisions"] + len(frame["marks"]) // 7 == slot
 
 
+@pytest.mark.parametrize("protocol", ["tdma", "eca"])
+def test_a_station_has_no_contention_curve(protocol):
+    emu.run(simulate=True, protocol=protocol, nodes=3, adversary="saturate", until=20, out="run")
+    assert '"chances":[]' in stored_waterfall(Path("run"), 0)
+
+
 def test_a_long_stored_trial_gives_a_small_fragment():
     flags = {"protocol": "aloha,p=0.2", "nodes": 40, "adversary": "saturate", "until": 9000, "seed": 1}
     [trial] = emu.run(simulate=True, out="run", **flags).trials
