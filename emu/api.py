@@ -86,9 +86,10 @@ def expect(
     protocol: Protocol | None = None,
     adversary: Adversary | None = None,
     jam: float | None = None,
+    link: str | Mapping[str, str | int] | None = None,
 ) -> ExactValues:
     """Compute the exact means of a wakeup, as `lowball expect` does. `BadInput` says why there are none."""
-    flags = {"nodes": nodes, "cost": cost, "protocol": protocol, "adversary": adversary, "jam": jam}
+    flags = {name: value for name, value in locals().items() if name != "scenario"}
     setup, found = compute({} if scenario is None else read_scenario(scenario), from_flags(flags, prefix=""))
     return exact_values(setup.scenario, found)
 

@@ -26,6 +26,7 @@ def expect(
     protocol: options.Protocol = None,
     adversary: options.Adversary = None,
     jam: options.Jam = None,
+    link: Annotated[Text, flag("NAME|k=v,...", "Take the cost from this link, as `run` does.")] = None,
     until: Annotated[Text, flag("first", "Exact values cover only the default, a wakeup.")] = None,
     json: options.Json = None,
 ) -> int:
@@ -160,12 +161,11 @@ def attack(
     from emu.results import formatting
     from emu.scenario import parsing
     from emu.scenario.flags import from_flags, read
-    from emu.scenario.prepare import prepare
     from emu.study.attack import Objective
     from emu.study.attack import attack as search
-    from emu.study.exact_values import total_of
+    from emu.study.exact_values import prepare_wakeup, total_of
 
-    setup = prepare(from_flags({"nodes": nodes, "cost": cost, "protocol": protocol}))
+    setup = prepare_wakeup(from_flags({"nodes": nodes, "cost": cost, "protocol": protocol}))
     try:
         objective = cast(Objective, parsing.choice(maximize, get_args(Objective)))
     except ValueError as error:

@@ -5,14 +5,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from channel_server.rules import MAX_SLOTS
+from emu.errors import BadInput
 from emu.exact.applicability import schedule_of, table_of
 from emu.exact.expectation import Expectation, expect
 from emu.results.document import Exact, Expected, total_time
 from emu.results.formatting import counted, figure, html_table, sentence, short_name
 from emu.scenario.flags import Settings, from_flags
+from emu.scenario.layers import merge
 from emu.scenario.prepare import prepare
 from emu.scenario.settings import Scenario, Setup
+from nodes.loading.loader import load_protocol
+from nodes.loading.mistakes import Mistake
 
+_ONLY_A_WAKEUP = "exact values cover only a wakeup of packets with one protocol"
+_INSTEAD = "`lowball run` and `lowball sweep` measure such a network"
 QUANTILES = 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999
 
 
@@ -50,8 +56,25 @@ class ExactValues(dict[str, Any]):
 
 def compute(*layers: Settings) -> tuple[Setup, Expectation]:
     # No trial is run, so a scenario whose trials would never end needs no bound from the user.
-    setup = prepare(from_flags({"max_slots": MAX_SLOTS}), *layers)
+    setup = prepare_wakeup(from_flags({"max_slots": MAX_SLOTS}), *layers)
     return setup, expect(table_of(setup), schedule_of(setup), jam=setup.scenario.jam)
+
+
+def prepare_wakeup(*layers: Settings) -> Setup:
+    """`prepare`, but it refuses what belongs to a network, where a run would advise another `--until`."""
+    settings = merge(layers)
+    for key, what in ("group", "groups"), ("queue", "a queue for each node"), ("warmup", "a warm-up"):
+        if key in settings and settings[key].value != getattr(Scenario, key):
+            raise BadInput(f"{settings[key].where}: {_ONLY_A_WAKEUP}, not {what}; {_INSTEAD}")
+    if (given := settings.get("protocol")) is None:
+        return prepare(*layers)
+    try:
+        protocol = load_protocol(given.value, given.base)
+    except Mistake as mistake:
+        raise BadInput(f"{given.where}: {mistake}") from None
+    if protocol.is_station:
+        raise BadInput(f"{given.where}: {_ONLY_A_WAKEUP}, and {protocol.label} is a station; {_INSTEAD}")
+    return prepare(*layers, {"protocol": given._replace(value=protocol)})
 
 
 def total_of(found: Expectation) -> Expected:
