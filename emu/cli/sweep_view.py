@@ -6,11 +6,11 @@ from emu.cli.live import progress_bar
 from emu.cli.output import complain, fit, say, terminal
 from emu.cli.progress import ProgressLines
 from emu.results.events import Progress
-from emu.results.formatting import counted, figure
+from emu.results.formatting import counted
 from emu.results.summary import undelivered
 from emu.study.sweep.cells import Cell, Sweep
 from emu.study.sweep.execution import SweepWatcher
-from emu.study.sweep.result import engines, headline_measures
+from emu.study.sweep.result import engines, group_headlines, headline
 from emu.study.sweep.tables import cautions_of, cell_rows, setting_rows, show_cell, telling_settings
 
 
@@ -58,13 +58,11 @@ class SweepView(SweepWatcher):
         if cell.error:
             self.notice(f"{place} FAILED: {cell.error}")
             return
-        means = (
-            f"{name.replace('_packet', '_delivery').replace('_', ' ')} {figure(row[f'{name}_mean'])}"
-            for name in headline_measures(row)
-        )
-        line = f"{place}:\n      {', '.join(means)}"
+        line = f"{place}:{' QUEUES STILL GROWING' * row['queues_growing']}\n      {_listed(headline(row))}"
+        line += "".join(f"\n      {group}: {_listed(means)}" for group, means in group_headlines(row).items())
         if row["until"] != "first":
-            line += "".join(f"\n      {remark}" for remark in undelivered(cell.trials, cell.key.nodes))
+            remarks = undelivered(cell.trials, cell.key.nodes, cell.key.queue)
+            line += "".join(f"\n      {remark}" for remark in remarks)
         if row["cut_short"]:
             line += f"\n      This leaves out {counted(row['cut_short'], 'trial')} that had no success."
         if empty := row["no_success"] - row["cut_short"]:
@@ -88,3 +86,9 @@ class SweepView(SweepWatcher):
     def _print(self, text: str) -> None:
         assert self._console
         self._console.print(fit(text, self._console.file), soft_wrap=True)  # type: ignore[arg-type]
+
+
+def _listed(means: dict[str, str]) -> str:
+    return ", ".join(
+        f"{name.replace('_packet', '_delivery').replace('_', ' ')} {text}" for name, text in means.items()
+    )

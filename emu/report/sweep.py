@@ -2,15 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
 from emu.errors import BadInput
 from emu.report.page import Section
-from emu.report.sweep_figure import BOUND, measures, plot
+from emu.report.sweep_figure import BOUND, is_known, measures, plot
 from emu.report.sweep_layout import FAMILIES, Layout, layouts
-from emu.report.sweep_panel import MEASURES, title
+from emu.report.sweep_panel import MEASURES, caution_about, measure_title, title
+from emu.report.sweep_rows import group_rows, in_real_units
 from emu.results.formatting import counted, figure, sentence
 from emu.study.sweep.folder import read_sweep
 from emu.study.sweep.result import describe
@@ -21,6 +22,7 @@ from emu.study.sweep.tables import (
     cautions_of,
     cell_rows,
     differing,
+    differing_settings,
     show_cell,
     show_settings,
     show_value,
@@ -34,16 +36,20 @@ _WAKEUP_TERMS = (
     "total time is their sum."
 )
 _DELIVERY_TERMS = (
-    "Throughput is the share of the total time that carried successes, and the total time is the slots and "
-    "their holds. A packet's delay is the slots from its arrival through its delivery, without holds, so it "
-    "covers only packets that were delivered. Energy is the slots that all packets spent sending or "
-    "listening, per delivered packet."
+    "Throughput is the share of the total time that carried successes, or with a link the bits that they "
+    "carried in a second. The total time is the slots and their holds. A packet's sojourn is the time from "
+    "its arrival to its delivery, and its delay is the slots in that time, without the holds. Both cover "
+    "only delivered packets. Fairness is Jain's index, which is 1 if all nodes delivered equally many. "
+    "Energy is the slots that all packets spent sending or listening, per delivered packet."
 )
 _BOUND = (
     "The paper's bound holds for the larger of latency and collision cost against the worst adversary. "
     "Either one may lie below it, and so may both against a kinder adversary."
 )
-_PLAIN = {"until": "first", "feedback": "none", "jam": 0, "success_cost": 0}
+_PLAIN = {"until": "first", "feedback": "none", "jam": 0, "success_cost": 0, "queue": "shared", "warmup": 0}
+_WAKEUPS = "Cells that end at the first success"
+_IN_SLOTS = "Cells that go on after a success"
+_LINKED = "Cells that go on after a success, with a link"
 
 
 def sweep_page(folder: Path) -> list[Section]:
@@ -62,32 +68,40 @@ def sweep_page(folder: Path) -> list[Section]:
     figures: list[Section] = []
     tables: list[Section] = []
     names: Counter[str] = Counter()
-    for wakeup, terms in (True, _WAKEUP_TERMS), (False, _DELIVERY_TERMS):
-        if group := [row for row in rows if (row["until"] == "first") == wakeup]:
-            text.append(terms)
-            chosen = list(layouts(group))
-            figures += (_figure(layout, names) for layout in islice(chosen, MAX_FIGURES))
-            if len(chosen) > MAX_FIGURES:
-                more = counted(len(chosen) - MAX_FIGURES, "more figure")
-                text.append(
-                    f"Too much varies to draw it all: that would take {more}. cells.csv has every cell."
-                )
-            tables.append(_cells(group, "Cells" if len(group) == len(rows) else _kind(wakeup)))
+    for heading, part in _parts(rows):
+        terms = _WAKEUP_TERMS if part[0]["until"] == "first" else _DELIVERY_TERMS
+        text += [terms] * (terms not in text)
+        chosen = list(layouts(part))
+        figures += (_figure(layout, names) for layout in islice(chosen, MAX_FIGURES))
+        if len(chosen) > MAX_FIGURES:
+            more = counted(len(chosen) - MAX_FIGURES, "more figure")
+            text.append(f"Too much varies to draw it all: that would take {more}. cells.csv has every cell.")
+        tables.append(_cells(part, heading))
     return [Section(f"A sweep of {counted(len(rows), 'cell')}", text), *figures, *tables]
 
 
-def _kind(wakeup: bool) -> str:
-    return "Cells that end at the first success" if wakeup else "Cells that go on after a success"
+def _parts(rows: Sequence[Row]) -> Iterator[tuple[str, list[Row]]]:
+    """Rows that have the same measures in the same units, each set with the heading of its table."""
+    for kind in _WAKEUPS, _IN_SLOTS, _LINKED:
+        cells = [row for row in rows if _kind(row) == kind]
+        heading = "Cells" if len(cells) == len(rows) else kind
+        for name, part in (heading, cells), (f"{heading}: each group", list(group_rows(cells))):
+            if part:
+                yield name, in_real_units(part) if kind == _LINKED else part
+
+
+def _kind(row: Row) -> str:
+    return _WAKEUPS if row["until"] == "first" else _LINKED if row["link"] else _IN_SLOTS
 
 
 def _figure(layout: Layout, names: Counter[str]) -> Section:
     rows = layout.rows
     column = layout.x if "." in layout.x else layout.x.removesuffix("_family").replace("_", "-")
-    stem = "by-" + re.sub(r"[^\w.-]", "_", column)
+    of_groups = "group" in rows[0]
+    stem = "groups-" * of_groups + "by-" + re.sub(r"[^\w.-]", "_", column)
     names[stem] += 1
-    varied = differing(rows, SETTINGS)
-    shared = [name for name in SETTINGS if name not in varied and rows[0][name] != _PLAIN.get(name)]
-    programs = [f"the {title(name)} is {rows[0][name]}" for name in FAMILIES if not differing(rows, [name])]
+    shared = [name for name in SETTINGS if not differing(rows, [name]) and rows[0][name] != _PLAIN.get(name)]
+    programs = [_program(rows[0], name) for name in FAMILIES if not differing(rows, [name])]
     settings = show_settings(rows[0], [name for name in shared if name != "engine"])
     engine = [f"the engine is the {rows[0]['engine']}"] * ("engine" in shared)
     common = ", ".join(filter(None, [*programs, settings, *engine]))
@@ -95,9 +109,15 @@ def _figure(layout: Layout, names: Counter[str]) -> Section:
     drawing = plot(layout)
     if any(each.get_text() == BOUND for legend in drawing.legends for each in legend.get_texts()):
         text.append(_BOUND)
-    text += _not_drawn(rows, varied)
+    text += [] if of_groups else _not_drawn(rows, differing_settings(rows))
     name = stem + f"-{names[stem]}" * (names[stem] > 1)
-    return Section(f"Against {title(layout.x)}", text, figure=(name, drawing))
+    against = f"{'Each group against' if of_groups else 'Against'} {title(layout.x, rows)}"
+    return Section("Each group" if layout.x == "group" else against, text, figure=(name, drawing))
+
+
+def _program(row: Row, family: str) -> str:
+    grouped = family == "protocol_family" and row["groups"]
+    return f"the groups are {row[family]}" if grouped else f"the {title(family)} is {row[family]}"
 
 
 def _not_drawn(rows: Sequence[Row], varied: list[str]) -> list[str]:
@@ -105,7 +125,9 @@ def _not_drawn(rows: Sequence[Row], varied: list[str]) -> list[str]:
     for row in rows:
         if missing := [name for name in shown if row[f"{name}_mean"] is None]:
             cause = (
-                "no trial had a success"
+                "an earlier version stored it"
+                if row["delay_mean"] is not None
+                else "no trial had a success"
                 if row["trials"]
                 else "it failed"
                 if row["error"]
@@ -122,30 +144,47 @@ def _word(measure: str) -> str:
 
 
 def _cells(rows: Sequence[Row], heading: str) -> Section:
-    varied, wakeup = differing(rows, SETTINGS), rows[0]["until"] == "first"
-    columns = [*(differing(rows, ["protocol", "adversary"]) or ["protocol"]), *varied, "trials"]
+    varied, wakeup, of_groups = differing_settings(rows), rows[0]["until"] == "first", "group" in rows[0]
+    columns = [*(differing(rows, ["protocol", "adversary"]) or ["protocol"]), *varied]
+    columns.append("group" if of_groups else "trials")
     columns += ["no_success"] * any(row["no_success"] for row in rows)
-    shown = list(dict.fromkeys([*measures(rows), "total_time"]))
+    shown = _tabulated(rows)
     head = [{"cost": "C", "nodes": "n"}.get(name, name.replace("_", " ")) for name in columns]
     for name in shown:
-        head += [_word(name), "exact"][: 1 + wakeup]
-    table = [[*head, "agrees" if wakeup else "share delivered"]]
+        with_unit = f"{name}_unit" in rows[0]
+        head += [measure_title(rows[0], name) if with_unit else _word(name), "exact"][: 1 + wakeup]
+    growing = any(row["queues_growing"] for row in rows)
+    table = [head + ["agrees" if wakeup else "share delivered"] * (not of_groups) + ["queues"] * growing]
     for row in rows[:MAX_TABLE_ROWS]:
         line = [show_value(row[name]) for name in columns]
         for name in shown:
             line += [_estimate(row, name), figure(row.get(f"{name}_exact"))][: 1 + wakeup]
         verdict = {True: "yes", False: "NO", None: "-"}[row["agrees"]]
-        table.append([*line, verdict if wakeup else figure(row["delivered_share"])])
+        line += [verdict if wakeup else figure(row["delivered_share"])] * (not of_groups)
+        table.append(line + ["still growing" if row["queues_growing"] else "-"] * growing)
     text = ["Each mean has its 95% interval in brackets, unless it rests on a few equal trials."]
     if any(map(cautions_of, rows)):
         text.append("A star marks a mean that has a warning. Its interval does not allow for that.")
     if len(rows) > MAX_TABLE_ROWS:
-        text.append(f"These are the first {MAX_TABLE_ROWS} of {len(rows):,} cells; cells.csv has them all.")
+        text.append(f"These are the first {MAX_TABLE_ROWS} of {len(rows):,} rows; cells.csv has them all.")
     failures = [f"{show_cell(row, varied)} failed: {row['error']}" for row in rows if row["error"]]
-    return Section(heading, text + failures[:MAX_TABLE_ROWS], table)
+    return Section(heading, text + failures[: 0 if of_groups else MAX_TABLE_ROWS], table)
+
+
+def _tabulated(rows: Sequence[Row]) -> list[str]:
+    """The measures that are drawn, and those that a figure leaves out where they would say little."""
+    shown = measures(rows)
+    if "group" in rows[0]:
+        return shown
+    if "delay" in shown:
+        at = shown.index("delay")
+        shown[at : at + 1] = [
+            n for n in ("sojourn", "delay", "fairness") if n == "delay" or is_known(rows, n)
+        ]
+    return list(dict.fromkeys([*shown, *["total_time"] * (not rows[0]["link"])]))
 
 
 def _estimate(row: Row, measure: str) -> str:
     mean, low, high = (row[f"{measure}_{key}"] for key in ("mean", "low", "high"))
-    shown = figure(mean) + "*" * bool(row.get(f"{measure}_caution"))
+    shown = figure(mean) + "*" * bool(caution_about(row, measure))
     return shown if low is None else f"{shown} ({figure(low)}\xa0to\xa0{figure(high)})"

@@ -30,13 +30,23 @@ LEGEND_CHARACTERS = 110  # that fit across the figure
 def measures(rows: Sequence[Row]) -> list[str]:
     if rows[0]["until"] == "first":
         return list(WAKEUP if any(row["cost"] for row in rows) else ["latency"])
-    found = ["throughput", "delay", "sends_per_packet"]
+    if "group" in rows[0]:
+        return ["node_throughput", "throughput", "sojourn"]
+    # Without holds the sojourn is the delay, and the total time of a fixed number of slots is that number.
+    holds = any(row["cost"] or row["success_cost"] or row["link"] for row in rows)
+    found = ["throughput", *["sojourn"] * (holds and is_known(rows, "sojourn")), "delay"]
+    if any(row["nodes"] > 1 and (row["link"] or row["queue"] != "shared") for row in rows):
+        found.append("fairness")
+    found.append("sends_per_packet")
     if any(row["listens_per_packet_mean"] for row in rows):
         found.append("listens_per_packet")
-    # Without holds, the total time of a fixed number of slots is that number.
-    if any(row["until"] == "all" or row["cost"] or row["success_cost"] for row in rows):
+    if any(row["until"] == "all" or (holds and isinstance(row["until"], int)) for row in rows):
         found.insert(0 if all(row["until"] == "all" for row in rows) else len(found), "total_time")
     return found
+
+
+def is_known(rows: Sequence[Row], measure: str) -> bool:
+    return any(row[f"{measure}_mean"] is not None for row in rows)
 
 
 def plot(layout: Layout) -> Figure:

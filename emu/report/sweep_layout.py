@@ -29,6 +29,7 @@ def layouts(rows: Sequence[Row]) -> Iterator[Layout]:
     """The rows are all wakeups, or none is. The first x axis shows every cell, and the others do so again."""
     columns = differing(rows, [*FAMILIES, *varied_parameters(rows[0])])
     columns += telling_settings([row | {"protocol": row["protocol_family"]} for row in rows])
+    columns += ["group"] * ("group" in rows[0])
     axes = [
         name for name in columns if is_numeric(rows, name) and len({row[name] for row in rows} - {None}) > 1
     ]
@@ -43,7 +44,7 @@ def layouts(rows: Sequence[Row]) -> Iterator[Layout]:
 def _along(rows: Sequence[Row], x: str, others: list[str]) -> list[Layout]:
     if _count(rows, others) <= (MAX_SERIES if "protocol_family" not in others else MAX_PANELS):
         return [Layout(x, others, [], [_sorted(rows, others)], _sorted(rows, others))]
-    series = [name for name in others if name.startswith("protocol")]
+    series = [name for name in others if name.startswith("protocol") or name == "group"]
     if not series or _count(rows, series) > MAX_SERIES:
         series = [name for name in series if name in FAMILIES] or others[:1] * (
             _count(rows, others[:1]) <= MAX_SERIES

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from emu.files.names import inert
 from emu.report.axes import plain_labels
 from emu.report.page import COLOURS, GREY
-from emu.study.sweep.order import in_order
+from emu.study.sweep.order import PER_SECOND, SECONDS, in_order, quantity
 from emu.study.sweep.tables import Row, show_settings, show_value
 
 MEASURES = {
@@ -21,7 +21,10 @@ MEASURES = {
     "collision_cost": "collision cost",
     "total_time": "total time (slot times)",
     "throughput": "throughput",
+    "node_throughput": "throughput per node",
+    "sojourn": "sojourn (slot times)",
     "delay": "delay (slots)",
+    "fairness": "fairness",
     "sends": "sends in a trial",
     "sends_per_packet": "sends per delivered packet",
     "listens_per_packet": "listens per delivered packet",
@@ -32,10 +35,18 @@ _TITLES = {
     "jam": "probability of a jam",
     "success_cost": "success cost S",
     "until": "slots in a trial",
+    "warmup": "slots of warm-up",
     "protocol_family": "protocol",
     "adversary_family": "adversary",
     "adversary.rate": "adversary.rate (packets a slot)",
 }
+_TITLES_BY_UNIT = {
+    ("until", SECONDS): "length of a trial (s)",
+    ("warmup", SECONDS): "warm-up (s)",
+    ("adversary.rate", PER_SECOND): "adversary.rate (packets a second)",
+}
+WAITS = "sojourn", "delay"  # they cover only delivered packets, and share their warnings
+_SHARES = "throughput", "node_throughput", "fairness"
 MOST_DELIVERED = 0.9  # below this share, the delay of those that were delivered says little of the others
 CURVE_POINTS = 25
 LOG_RANGE = 40  # a measure that spans a larger ratio gets a log scale
@@ -48,8 +59,15 @@ _MARKS: Mapping[str, dict[str, Any]] = {
     "over 10% of packets undelivered": {"marker": "o", "linestyle": "", "fillstyle": "bottom"},
     "misleads: see its warning": {"marker": "o", "linestyle": "", "fillstyle": "left"},
     "has no value on this axis": {"linestyle": "-."},
+    "queues still growing": {
+        "marker": "o",
+        "linestyle": "",
+        "markersize": 12,
+        "markerfacecolor": "none",
+        "markeredgecolor": "black",
+    },
 }
-MEASURED, EXACT, JOINED, UNSEEN, PARTIAL, UNDELIVERED, DOUBTED, LEVEL = _MARKS
+MEASURED, EXACT, JOINED, UNSEEN, PARTIAL, UNDELIVERED, DOUBTED, LEVEL, GROWING = _MARKS
 Legend = dict[str, Artist]
 Between = Callable[[Row, str, float, str], float | None]  # given a cell, a column, its value and a measure
 
@@ -91,7 +109,7 @@ def draw(
                 axes.plot(places[row[x]] + shift, exact, "_", color=look["color"], markersize=18)
                 marks.add(EXACT)
         if placed and numeric:
-            marks |= _curve(axes, placed, x, measure, look["color"], between)
+            marks |= _curve(axes, placed, x, places, measure, look["color"], between)
         for row in own:
             marks |= set() if row[x] in places else _level(axes, row, measure, look["color"])
         if own:
@@ -101,13 +119,27 @@ def draw(
                 else Line2D([], [], color=look["color"], linestyle="-.")
             )
     _set_y(axes, among, measure)
-    return legend | {
-        name: Line2D([], [], color=GREY, markersize=5, **_MARKS[name]) for name in _MARKS if name in marks
-    }
+    plain: dict[str, Any] = {"color": GREY, "markersize": 5}
+    return legend | {name: Line2D([], [], **plain | _MARKS[name]) for name in _MARKS if name in marks}
 
 
-def title(column: str) -> str:
+def title(column: str, rows: Sequence[Row] = ()) -> str:
+    """With the unit of those rows' values, if they have one."""
+    units = _units(rows, column)
+    if len(units - {None}) > 1 or (len(units) > 1 and "" not in units):  # each value shows its own
+        return inert(column)
+    if len(units) == 1 and (unit := units.pop()):
+        return inert(_TITLES_BY_UNIT.get((column, unit), f"{column} ({unit})"))
     return inert(_TITLES.get(column, column))
+
+
+def measure_title(row: Row, measure: str) -> str:
+    unit = row.get(f"{measure}_unit")
+    return f"{MEASURES[measure].partition(' (')[0]} ({unit})" if unit else MEASURES[measure]
+
+
+def caution_about(row: Row, measure: str) -> str | None:
+    return row.get("delay_caution" if measure in WAITS else f"{measure.removeprefix('node_')}_caution")
 
 
 def series_label(row: Row, series: Sequence[str]) -> str:
@@ -116,13 +148,20 @@ def series_label(row: Row, series: Sequence[str]) -> str:
 
 def is_numeric(rows: Sequence[Row], column: str) -> bool:
     """`--until all` among numbers of slots is a level, not a name."""
+    units = _units(rows, column)
+    return column != "seed" and len(units) == 1 and None not in units
+
+
+def _units(rows: Sequence[Row], column: str) -> set[str | None]:
+    """Those of a column's values, with None for a name. A 0 goes with any unit."""
     values = {row[column] for row in rows} - {None, "all" if column == "until" else None}
-    return column != "seed" and bool(values) and all(type(value) in (int, float) for value in values)
+    found = [None if isinstance(value, bool) else quantity(value) for value in values]
+    return {each and each.unit for each in found if not each or each.size or len(found) == 1}
 
 
 def _set_x(axes: Axes, rows: Sequence[Row], x: str) -> dict[Any, float]:
     """Return where each value lies."""
-    axes.set_xlabel(title(x))
+    axes.set_xlabel(title(x, rows))
     if not is_numeric(rows, x):
         names = sorted({row[x] for row in rows} - {None}, key=in_order)
         texts = [inert(show_value(name)) for name in names]
@@ -132,7 +171,8 @@ def _set_x(axes: Axes, rows: Sequence[Row], x: str) -> dict[Any, float]:
         )
         axes.set_xlim(-0.5, len(names) - 0.5)
         return {name: index for index, name in enumerate(names)}
-    values = sorted({row[x] for row in rows if type(row[x]) in (int, float)})
+    places = {row[x]: found.size for row in rows if (found := quantity(row[x]))}
+    values = sorted(set(places.values()))
     if _geometric(values):
         least = min(value for value in values if value)
         if values[0]:
@@ -148,7 +188,7 @@ def _set_x(axes: Axes, rows: Sequence[Row], x: str) -> dict[Any, float]:
     low = 0 if axes.get_xscale() == "linear" and 0 < low < high / 4 else low
     margin = 0.05 * (high - low) or 1
     axes.set_xlim(*along.inverted().transform([low - margin, high + margin]))
-    return {value: value for value in values}
+    return places
 
 
 def _geometric(values: Sequence[float]) -> bool:
@@ -184,8 +224,8 @@ def _set_y(axes: Axes, rows: Sequence[Row], measure: str) -> None:
         min(row[f"{measure}_high"] or mean, 4 * mean) for row in rows if (mean := row[f"{measure}_mean"])
     ]
     top = max([*highs, *(min(value, 100 * max(positive, default=value)) for value in exact)], default=1)
-    axes.set_ylabel(MEASURES[measure])
-    if measure == "throughput" or not positive or top < LOG_RANGE * min(positive):
+    axes.set_ylabel(measure_title(rows[0], measure))
+    if measure in _SHARES or not positive or top < LOG_RANGE * min(positive):
         axes.set_ylim(0, 1.08 * top)
     else:
         floor = 10.0 ** math.floor(math.log10(min(positive + [max(v, min(positive) / 10) for v in exact])))
@@ -212,22 +252,31 @@ def _point(axes: Axes, x: float, row: Row, measure: str, look: dict[str, Any]) -
     if high is not None:
         axes.plot([x, x], [low, high], color=look["color"], linewidth=1, marker="_", markersize=4)
     axes.plot(x, mean, **look, **fill, linestyle="", clip_on=False, zorder=3)
+    if measure in WAITS and row["queues_growing"]:
+        axes.plot(x, mean, **_MARKS[GROWING], clip_on=False, zorder=3)
+        return {mark, GROWING}
     return {mark}
 
 
 def _caveat(row: Row, measure: str) -> str:
-    if row["no_success" if measure in ("latency", "collision_cost", "delay") else "cut_short"]:
+    if row["no_success" if measure in ("latency", "collision_cost", *WAITS) else "cut_short"]:
         return PARTIAL
-    if measure == "delay" and row["delivered_share"] < MOST_DELIVERED:
+    if measure in WAITS and row["delivered_share"] < MOST_DELIVERED:
         return UNDELIVERED
-    return DOUBTED if row.get(f"{measure}_caution") else MEASURED
+    return DOUBTED if caution_about(row, measure) else MEASURED
 
 
 def _curve(
-    axes: Axes, rows: Sequence[Row], x: str, measure: str, colour: str, between: Between | None
+    axes: Axes,
+    rows: Sequence[Row],
+    x: str,
+    where: dict[Any, float],
+    measure: str,
+    colour: str,
+    between: Between | None,
 ) -> set[str]:
     """A solid line is exact all along. Where only the cells have exact values, each gets a dash."""
-    exact = {row[x]: row.get(f"{measure}_exact") for row in rows}
+    exact = {where[row[x]]: row.get(f"{measure}_exact") for row in rows}
     known = {at: value for at, value in exact.items() if value is not None}
     places = _places_between(axes, min(known), max(known)) if between and known else []
     curve = {at: between(rows[0], x, at, measure) for at in places if between and at not in exact}
@@ -237,7 +286,7 @@ def _curve(
         axes.plot(xs, ys, color=colour, linewidth=1.2)
         return {EXACT}
     means = [math.nan if (mean := row[f"{measure}_mean"]) is None else mean for row in rows]
-    axes.plot([row[x] for row in rows], means, ":", color=colour, linewidth=1.2)
+    axes.plot([where[row[x]] for row in rows], means, ":", color=colour, linewidth=1.2)
     if known:
         axes.plot(list(known), list(known.values()), "_", color=colour, markersize=18)
     return {mark for mark, drawn in ((JOINED, len(rows) > 1), (EXACT, known)) if drawn}

@@ -62,6 +62,18 @@ def test_a_cluster_that_loses_a_worker_gives_identical_files(start, cluster):
     assert [round(float(row["latency_exact"]), 1) for row in table("there/cells.csv")] == [2, 50.5]
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.slow
+def test_each_groups_code_travels_to_the_cluster(cluster):
+    write("m.py", STALLS)
+    write("params.py", "P = 0.2")
+    flags = {"group": ["2:eca", "1:m.py:f"], "adversary": "saturate", "link": "802.11a-54", "until": "5ms"}
+    flags |= {"vary": {"group1.nodes": [1, 2]}, "simulate": True, "seed": 1, "trials": 2}
+    cluster.scale(1)
+    there = emu.sweep(**flags, scheduler=cluster.scheduler_address)
+    assert len(there.trials) == 4 and there == emu.sweep(**flags)
+
+
 def test_a_cluster_without_workers_is_not_waited_for_in_silence(cluster, monkeypatch):
     monkeypatch.setattr(sweep_cluster, "WORKER_SECONDS", 0)
     monkeypatch.setattr(sweep_cluster, "POLL_SECONDS", 0.01)

@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from emu.files.names import inert
-from emu.results.cautions import cautions, waiting_in
+from emu.results.cautions import cautions, queues_grew, waiting_in
 from emu.results.formatting import counted
 from emu.results.intervals import Estimate, mean_estimate
 from emu.results.result import Exact, Expected, total_time
@@ -41,6 +41,7 @@ _SIGNS = {
     "protocol_family": "",
     "adversary_family": "",
     "engine": "",
+    "group": "",
 }
 _OF_THE_CHANNEL = "until", "feedback", "jam", "success_cost", "max_slots"
 SETTINGS = "cost", "nodes", *_OF_THE_CHANNEL, "queue", "link", "warmup", "seed", "engine"
@@ -90,6 +91,7 @@ def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
                 "warning": cell.warning,
                 **_caution_columns(cell),
                 **network,
+                "queues_growing": queues_grew(cell.trials, cell.key),
                 **{k: v for name in _OF_A_NETWORK for k, v in _columns(name, getattr(summary, name)).items()},
                 **_group_means(cell, groups),
             }
