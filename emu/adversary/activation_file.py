@@ -1,70 +1,171 @@
 """Activation CSV files, as people save them. What could be read in two ways is refused."""
 
 import re
-from collections import Counter
+from contextlib import suppress
 from decimal import Decimal
+from typing import NamedTuple
 
 from channel_server.rules import MAX_SLOTS
 from emu.adversary.activation_headers import columns
-from emu.adversary.activation_layout import Layout, find_layout
+from emu.adversary.activation_layout import NO_PACKET, Layout, find_layout, node_columns
+from emu.adversary.activation_nodes import node_name
+from emu.adversary.activation_time_layout import (
+    TimeLayout,
+    check_time_header,
+    find_time_layout,
+    refuse_unnamed_times,
+)
+from emu.adversary.activation_times import Times
+from emu.adversary.activations import Activations
 from emu.adversary.moves import Schedule
 from emu.errors import BadInput
-from emu.files.cells import NUMBER, is_number, rows
+from emu.files.cells import GROUPED, NUMBER, is_number, rows, trim
 from emu.files.text import read_text
 
-MAX_BYTES = 32 << 20
+MAX_BYTES = 256 << 20
 # A comment, but not a row that starts with a spreadsheet's error, such as #N/A or #DIV/0!, in any language.
 _COMMENT = re.compile(r"""[ \t"]*(//|#(?![¡¿]?[A-Z#][^\s,;|a-z]*"?\s*[,;|\t].*\d))""")
-_GROUPED = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
+
+
+class Readings(NamedTuple):
+    """A file as it reads without a link and with one.
+
+    They differ for whole numbers under a line such as `# time, count`, which releases have read as slots.
+    """
+
+    without_link: Activations
+    with_link: Activations
 
 
 def read_script(path: str, nodes: int) -> Schedule:
-    """Return the activations, merged and sorted, with the first moved to slot 1."""
+    """Return the activations of a file of slots, merged and sorted, with the first moved to slot 1."""
+    activations = read_activations(path).without_link
+    activations.check_link(None)
+    activations.check_total(nodes)
+    return activations.schedule
+
+
+def read_activations(path: str) -> Readings:
     lines = read_text(path, MAX_BYTES, numbers_only=True).split("\n")
     comments = {index: line for index, line in enumerate(lines) if _COMMENT.match(line)}
     for index in comments:
         lines[index] = ""
-    layout = find_layout(path, lines, comments)
-    counts: Counter[int] = Counter()
-    total = 0
-    for number, cells in rows(path, lines, layout.delimiter, layout.start):
-        where = f"{path}, line {number}"
-        if columns(cells) == layout.columns:
-            continue  # the header again, where two files were joined
-        _check_width(where, lines[number - 1], cells, layout)
-        slot = _whole(where, "slot", cells[layout.columns[0]])
-        count = _whole(where, "count", cells[layout.columns[1]])
-        counts[slot] += count
-        total += count
-        if total > nodes:
-            raise BadInput(f"{where}: this makes {total:,} activations, but there are only {nodes:,} nodes")
-    schedule = sorted((+counts).items())
-    if not schedule:
-        raise BadInput(f"{path} activates no packet; it needs rows of slot,count such as 1,16")
-    return [(slot - schedule[0][0] + 1, count) for slot, count in schedule]
+    timed, layout = find_time_layout(lines, comments), None
+    try:
+        layout = find_layout(path, lines, comments)
+        by_slot = _by_slot(path, lines, layout)
+    except BadInput:
+        if timed is None or (layout and layout.named):
+            refuse_unnamed_times(path, lines)
+            raise
+        by_time = _by_time(path, lines, timed)
+        return Readings(by_time, by_time)
+    if timed and timed.time == 0 and not layout.named:
+        with suppress(BadInput):
+            by_time = _by_time(path, lines, timed)
+            # Under the one name `time`, 0,25 is a quarter of a second and not 25 packets.
+            return Readings(by_slot if timed.names[1:] else by_time, by_time)
+    return Readings(by_slot, by_slot)
 
 
-def _check_width(where: str, line: str, cells: list[str], layout: Layout) -> None:
-    if len(cells) <= max(layout.columns):
-        raise BadInput(f"{where}: expected a slot and a count, but found {line.strip()[:60]!r}")
-    if layout.delimiter in ", " and any(map(NUMBER.fullmatch, cells[layout.width :])):
-        raise BadInput(
-            f"{where}: it has more numbers than the file has columns; write numbers without separators"
+class _Table:
+    """The rows that have been read, in the order of the file."""
+
+    def __init__(self, node: int | None) -> None:
+        self.moments: list[int] = []
+        self.lines: list[int] = []
+        self.counts: list[int] = []
+        self._node = node
+        self._names: list[str] = []
+        self._known: dict[str, str] = {}  # the name in each different cell
+        self._first_lines: dict[str, int] = {}
+
+    def add(self, line: int, cells: list[str], moment: int, count: int) -> None:
+        self.moments.append(moment)
+        self.lines.append(line)
+        self.counts.append(count)
+        if self._node is not None:
+            cell = cells[self._node] if self._node < len(cells) else ""
+            if cell not in self._known:
+                self._known[cell] = node_name(cell)
+                self._first_lines.setdefault(self._known[cell], line)
+            self._names.append(self._known[cell])
+
+    def in_order(self, path: str, moments: list[int], time_header: int | None) -> Activations:
+        order = sorted((row for row, count in enumerate(self.counts) if count), key=moments.__getitem__)
+        if not order:
+            raise BadInput(f"{path} {NO_PACKET}")
+        moments, counts, lines = ([each[row] for row in order] for each in (moments, self.counts, self.lines))
+        names = [self._names[row] for row in order] if self._names else []
+        return Activations(path, time_header, moments, counts, lines, names, self._first_lines)
+
+
+def _by_slot(path: str, lines: list[str], layout: Layout) -> Activations:
+    table = _Table(layout.nodes[0] if layout.nodes else None)
+    slot, count = layout.columns
+    for line, cells in rows(path, lines, layout.delimiter, layout.start):
+        try:
+            if len(cells) != layout.width or len(cells) <= max(slot, count) or not cells[slot].isdigit():
+                trimmed = list(map(trim, cells))
+                if columns(trimmed) == layout.columns:
+                    continue  # the header again, where two files were joined
+                _check_width(lines[line - 1], trimmed, layout)
+            table.add(line, cells, _whole("slot", cells[slot]), _whole("count", cells[count]))
+        except ValueError as error:
+            raise BadInput(f"{path}, line {line}: {error}") from None
+    first = min((slot for slot, count in zip(table.moments, table.counts, strict=True) if count), default=0)
+    return table.in_order(path, [slot - first for slot in table.moments], None)
+
+
+def _by_time(path: str, lines: list[str], layout: TimeLayout) -> Activations:
+    check_time_header(path, lines, layout)
+    time, count, width = layout.time, layout.count, len(layout.names)
+    table = _Table(next(iter(node_columns(layout.names)), None))
+    times = Times(path, layout.names[time], layout.delimiter)
+    for line, cells in rows(path, lines, layout.delimiter, layout.start, long_notes=False):
+        try:
+            if len(cells) != width:
+                cells = _to_width(cells, layout)
+            cell = trim(cells[time])
+            if cell == layout.names[time] and list(map(trim, cells)) == layout.names:
+                continue  # the header again, where two files were joined
+            packets = 1 if count is None else _whole("count", cells[count])
+            table.add(line, cells, times.read(cell, line), packets)
+        except ValueError as error:
+            raise BadInput(f"{path}, line {line}: {error}") from None
+    return table.in_order(path, times.from_earliest(table.moments, table.lines), layout.start)
+
+
+def _to_width(cells: list[str], layout: TimeLayout) -> list[str]:
+    """Pad or cut a row to its header, unless its cells may then stand under the wrong names."""
+    width, spaced = len(layout.names), layout.delimiter == " "
+    if spaced and "#" in cells:
+        cells = cells[: cells.index("#")]
+    if any(map(trim, cells[width:])) or (spaced and len(cells) < width):
+        raise ValueError(
+            f"it has {len(cells)} cells, and the header names {width}; name every column, and put quotes "
+            f"around a cell that holds {'a space' if spaced else 'the delimiter, such as a decimal comma'}"
         )
+    return (cells + [""] * width)[:width]
+
+
+def _check_width(line: str, cells: list[str], layout: Layout) -> None:
+    if len(cells) <= max(layout.columns):
+        raise ValueError(f"expected a slot and a count, but found {line.strip()[:60]!r}")
+    if layout.delimiter in ", " and any(map(NUMBER.fullmatch, cells[layout.width :])):
+        raise ValueError("it has more numbers than the file has columns; write numbers without separators")
     # Between spaces, an empty cell or one of two words moves all the cells after it.
     if layout.delimiter == " " and max(layout.columns) > 1 and len(cells) != layout.width:
-        raise BadInput(
-            f"{where}: expected {layout.width} cells, but found {len(cells)}; use commas between them"
-        )
+        raise ValueError(f"expected {layout.width} cells, but found {len(cells)}; use commas between them")
 
 
-def _whole(where: str, column: str, cell: str) -> int:
-    if _GROUPED.fullmatch(cell):
+def _whole(column: str, cell: str) -> int:
+    if len(cell) < 16 and cell.isascii() and cell.isdigit():
+        return int(cell)
+    if GROUPED.fullmatch(cell := trim(cell)):
         digits = re.sub("[.,]", "", cell)
-        raise BadInput(
-            f"{where}: the {column} {cell} may be {digits} or a decimal; write it without a separator"
-        )
+        raise ValueError(f"the {column} {cell} may be {digits} or a decimal; write it without a separator")
     value = Decimal(cell.replace(",", ".")) if is_number(cell) else None
     if value is None or not 0 <= value <= MAX_SLOTS or value != int(value):
-        raise BadInput(f"{where}: the {column} must be a whole number from 0 to 1e15, not {cell[:40]!r}")
+        raise ValueError(f"the {column} must be a whole number from 0 to 1e15, not {cell[:40]!r}")
     return int(value)

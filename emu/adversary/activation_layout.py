@@ -10,6 +10,7 @@ from emu.errors import BadInput
 from emu.files.cells import DELIMITERS, NUMBER, is_number, split
 
 LOOKED_AT = 1000  # lines in which a header is sought, and rows from which row names are recognised
+NO_PACKET = "activates no packet; it needs rows of slot,count such as 1,16, or a column named time"
 _NUMBER_FIRST = re.compile(r"""[\s"',;|]*[+-]?\.?\d""")
 _FILLED = re.compile(r"""[^\s"',;|]""")
 
@@ -19,6 +20,8 @@ class Layout(NamedTuple):
     columns: tuple[int, int]  # of the slot and the count
     width: int
     start: int  # the index of the line after the header
+    nodes: tuple[int, ...] = ()  # the columns that are named node
+    named: bool = True  # whether it has a header
 
 
 def find_layout(path: str, lines: list[str], comments: dict[int, str]) -> Layout:
@@ -44,7 +47,11 @@ def find_layout(path: str, lines: list[str], comments: dict[int, str]) -> Layout
     return layout
 
 
-def _filled(lines: list[str], start: int) -> Iterator[str]:
+def node_columns(cells: list[str]) -> tuple[int, ...]:
+    return tuple(place for place, cell in enumerate(cells) if cell.lower() == "node")
+
+
+def filled(lines: list[str], start: int) -> Iterator[str]:
     return filter(_FILLED.search, islice(lines, start, None))
 
 
@@ -54,7 +61,7 @@ def _plain_headers(lines: list[str]) -> Iterator[Layout]:
             cells = split(line, delimiter)
             if found := columns(cells):
                 padding = 0 if delimiter == " " else len(line) - len(line.rstrip(delimiter))
-                yield Layout(delimiter, found, len(cells) + padding, index + 1)
+                yield Layout(delimiter, found, len(cells) + padding, index + 1, node_columns(cells))
 
 
 def _loose_headers(lines: list[str], comments: dict[int, str], first: int) -> Iterator[Layout]:
@@ -62,10 +69,10 @@ def _loose_headers(lines: list[str], comments: dict[int, str], first: int) -> It
     for index, line in enumerate(lines[: min(first, LOOKED_AT)]):
         for cells in readings(comments.get(index, line)).values():
             if found := columns(cells):
-                row = next(_filled(lines, index + 1), "")
+                row = next(filled(lines, index + 1), "")
                 for delimiter in DELIMITERS:
                     if len(values := split(row, delimiter)) == len(cells) and _numbers_at(values, found):
-                        yield Layout(delimiter, found, len(cells), index + 1)
+                        yield Layout(delimiter, found, len(cells), index + 1, node_columns(cells))
 
 
 def _numbers_at(cells: list[str], places: tuple[int, int], shift: int = 0) -> bool:
@@ -73,7 +80,7 @@ def _numbers_at(cells: list[str], places: tuple[int, int], shift: int = 0) -> bo
 
 
 def _fits(layout: Layout, lines: list[str]) -> bool:
-    cells = split(next(_filled(lines, layout.start), ""), layout.delimiter)
+    cells = split(next(filled(lines, layout.start), ""), layout.delimiter)
     if len(cells) == layout.width + 1 and _numbers_at(cells, layout.columns, 1):
         return True
     may_be_a_title = layout.delimiter == " " and layout.width > 2
@@ -81,7 +88,7 @@ def _fits(layout: Layout, lines: list[str]) -> bool:
 
 
 def _meant_as_header(layout: Layout, lines: list[str]) -> bool:
-    cells = split(next(_filled(lines, layout.start), ""), layout.delimiter)
+    cells = split(next(filled(lines, layout.start), ""), layout.delimiter)
     return layout.delimiter != " " or layout.width in (2, len(cells))
 
 
@@ -98,7 +105,7 @@ def _check_header(path: str, lines: list[str], comments: dict[int, str], layout:
 
 def _past_row_names(path: str, lines: list[str], layout: Layout) -> Layout:
     """R, and pandas with spaces, give no name to the column of row names: each row has one cell too many."""
-    texts = list(islice(_filled(lines, layout.start), LOOKED_AT))
+    texts = list(islice(filled(lines, layout.start), LOOKED_AT))
     table = [split(text, layout.delimiter) for text in texts]
     if {len(cells) for cells in table} != {layout.width + 1} or not _numbers_at(table[0], layout.columns, 1):
         return layout
@@ -107,7 +114,8 @@ def _past_row_names(path: str, lines: list[str], layout: Layout) -> Layout:
     numbered = layout.delimiter == " " and _numbered(table) and any(len(cells[1]) != 3 for cells in table)
     if quoted or numbered or not _numbers_at(table[0], layout.columns):
         slot, count = layout.columns
-        return layout._replace(columns=(slot + 1, count + 1), width=layout.width + 1)
+        nodes = tuple(place + 1 for place in layout.nodes)
+        return layout._replace(columns=(slot + 1, count + 1), width=layout.width + 1, nodes=nodes)
     raise BadInput(
         f"{path}, line {lines.index(texts[0], layout.start) + 1}: it has more numbers than the header has "
         "names; name every column, leave out row names, and write numbers without separators"
@@ -125,9 +133,9 @@ def _numbered(table: list[list[str]]) -> bool:
 
 def _without_header(path: str, lines: list[str], comments: dict[int, str], first: int) -> Layout:
     if first == len(lines):
-        raise BadInput(f"{path} activates no packet; it needs rows of slot,count such as 1,16")
+        raise BadInput(f"{path} {NO_PACKET}")
     delimiter = next((mark for mark in ";\t|," if mark in lines[first].strip()), " ")
-    texts = list(islice(_filled(lines, first), LOOKED_AT))
+    texts = list(islice(filled(lines, first), LOOKED_AT))
     table = [split(text, delimiter) for text in texts]
     row_names = _quotes_row_name(texts[0], table[0]) or (len(table) > 1 and _numbered(table))
     for index, line in enumerate(lines[:first]):
@@ -148,15 +156,15 @@ def _without_header(path: str, lines: list[str], comments: dict[int, str], first
     if any(map(NUMBER.fullmatch, table[0][2:])):
         raise BadInput(
             f"{path}, line {first + 1}: more than two columns of numbers; "
-            "they need a header with one name for each, slot and count among them"
+            "they need a header with one name for each, and slot and count, or time, among them"
         )
-    return Layout(delimiter, (0, 1), 2, first)
+    return Layout(delimiter, (0, 1), 2, first, named=False)
 
 
 def _not_understood(line: str) -> str:
     if [name(word) for word in re.findall(r"\w+", line)] == ["slot"]:
         return "the header has no count column; if each row is one packet, add a count of 1 to each"
     return (
-        f"name the columns slot and count, not {line.strip()[:60]!r} "
+        f"name the columns slot and count, or one of them time, not {line.strip()[:60]!r} "
         "(if that is a title or a note, put a slot,count header below it)"
     )

@@ -68,7 +68,7 @@ def reactive(nodes: int, size: int = 2) -> Moves:
 
 
 def script(nodes: int, file: str) -> Moves:
-    """The activations in a CSV file with columns slot,count."""
+    """The activations in a CSV file with columns slot,count, or with --link time; it may name each node."""
     yield from follow(read_script(file, nodes))
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
-from channel_server.rules import MAX_SLOTS
 from emu.adversary.built_in import ADVERSARIES
 from emu.adversary.player import Player
 from emu.adversary.poisson import Network, poisson_for
@@ -13,7 +12,7 @@ from emu.scenario.child_process import isolated
 from emu.scenario.chunks import chunks
 from emu.scenario.link import NEEDS_LINK
 from emu.scenario.parcel import Parcel, pack
-from emu.scenario.script import quote_path, with_file_read
+from emu.scenario.script import fitted_script, quote_path, script_of, with_file_read
 from emu.scenario.settings import Scenario
 from nodes.loading import loader
 from nodes.loading.loader import lacking, load, load_protocol, with_parameter
@@ -29,7 +28,6 @@ def find_adversary(
     what: str | Function | Program,
     base: str = ".",
     unset: Collection[str] = (),
-    most_packets: int = MAX_SLOTS,
 ) -> Program:
     """`unset` names parameters that need no value yet. A script's file is read now, and never again."""
     named = quote_path(what, base) if isinstance(what, str) else what
@@ -37,7 +35,7 @@ def find_adversary(
     if "success_cost" in lacking(adversary) and "success_cost" not in unset:
         adversary = replace(adversary, wants=(*adversary.wants, "success_cost"))
     if adversary.name == "script" and "file" in adversary.parameters:
-        return with_file_read(adversary, base, most_packets)
+        return with_file_read(adversary, base)
     return adversary
 
 
@@ -61,7 +59,7 @@ def load_adversary(
 ) -> tuple[Program, bool]:
     """Return it, checked as far as is possible before a run, and whether it was fitted to the protocol."""
     terms = scenario.terms
-    adversary = find_adversary(what, base, most_packets=terms.nodes if terms.until == "first" else MAX_SLOTS)
+    adversary = find_adversary(what, base)
     fitted = adversary.name == "flood" and "p" not in adversary.parameters
     if fitted:
         if scenario.group or protocols[0].is_station:
@@ -69,6 +67,8 @@ def load_adversary(
         adversary = replace(adversary, parameters={"p": _first_probability_of(protocols[0], terms.cost)})
     if adversary.name == "poisson":
         adversary = _fitted_poisson(adversary, scenario)
+    if script := script_of(adversary):
+        adversary = fitted_script(adversary, script, scenario)
     if adversary.built_in and not (attended and adversary.name == "manual"):
         Player(adversary, terms, 0, 0).open()
     return adversary, fitted

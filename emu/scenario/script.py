@@ -3,23 +3,27 @@
 import hashlib
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from emu.adversary.activation_file import read_script
-from emu.adversary.built_in import follow
-from emu.adversary.moves import Moves, Schedule
-from emu.errors import BadInput
+from channel_server.rules import MAX_SLOTS
+from emu.adversary.activation_file import Readings, read_activations
+from emu.adversary.activation_nodes import number_nodes
+from emu.adversary.moves import Moves
 from emu.files.names import user_path
+from emu.scenario.settings import Scenario
 from nodes.loading.program import Program
 from nodes.loading.spelling import join_spec
 
 
 class Script(NamedTuple):
     path: str
-    schedule: Schedule
+    readings: Readings
     digest: str
+    slot_ns: int | None = None  # of the run's link
+    nodes: Mapping[str, int] | None = None  # for each cell of its node column, if the run heeds that
 
 
 def script_of(program: Program) -> Script | None:
@@ -27,15 +31,24 @@ def script_of(program: Program) -> Script | None:
     return function.args[0] if isinstance(function, partial) and function.func is _play else None
 
 
-def with_file_read(program: Program, base: str, most_packets: int) -> Program:
+def with_file_read(program: Program, base: str) -> Program:
     script, file = script_of(program), program.parameters["file"]
     if script is None or script.path != file:
         path = os.path.abspath(user_path(file, base))
-        schedule = read_script(path, most_packets)
-        script = Script(path, schedule, _digest(path, schedule))
-    if (total := sum(count for _, count in script.schedule)) > most_packets:
-        raise BadInput(f"{file} makes {total:,} activations, but there are only {most_packets:,} nodes")
+        readings = read_activations(path)
+        script = Script(path, readings, _digest(path, readings))
     return replace(program, function=partial(_play, script), parameters={"file": script.path})
+
+
+def fitted_script(program: Program, script: Script, scenario: Scenario) -> Program:
+    """Tell it the link and the queues. Raises `BadInput` if its file does not suit the run."""
+    slot_ns = scenario.timing.slot_ns if scenario.timing else None
+    rows = script.readings.with_link if slot_ns else script.readings.without_link
+    rows.check_link(slot_ns)
+    rows.check_total(scenario.nodes if scenario.until == "first" else MAX_SLOTS)
+    heeded = rows.names and scenario.queue != "shared"
+    nodes = number_nodes(script.path, rows.first_lines, scenario.nodes) if heeded else None
+    return replace(program, function=partial(_play, script._replace(slot_ns=slot_ns, nodes=nodes)))
 
 
 def quote_path(spec: str, base: str) -> str:
@@ -47,11 +60,16 @@ def quote_path(spec: str, base: str) -> str:
 
 
 def _play(script: Script, nodes: int, file: str) -> Moves:
-    yield from follow(script.schedule)
+    rows = script.readings.with_link if script.slot_ns else script.readings.without_link
+    yield from rows.moves(script.slot_ns, script.nodes)
 
 
-def _digest(path: str, schedule: Schedule) -> str:
-    if not os.path.isfile(path):  # a pipe can be read only once
-        return hashlib.sha256(repr(schedule).encode()).hexdigest()
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _digest(path: str, readings: Readings) -> str:
+    if os.path.isfile(path):
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    rows = readings.without_link  # a pipe can be read only once
+    content = (
+        (rows.moments, rows.counts, rows.names, list(rows.first_lines)) if rows.time_header else rows.schedule
+    )
+    return hashlib.sha256(repr(content).encode()).hexdigest()

@@ -1,0 +1,154 @@
+"""The times of an activation file: which column holds them, and their exact values."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from decimal import Context, Decimal
+from functools import lru_cache
+from itertools import pairwise
+
+from emu.errors import BadInput
+from emu.files.cells import GROUPED, is_number
+
+_DECIMALS = 24  # so that even a number of nanoseconds keeps the digits of a float
+_SECOND: int = 10**_DECIMALS
+_NANOSECOND = _SECOND // 10**9
+_LATEST = 10**11 * _SECOND  # the year 5138. In milliseconds, every date since 1973 is more.
+_FLOAT_DIGITS = 15
+_UNITS = {"s": 1, "sec": 1, "secs": 1, "seconds": 1, "ms": 10**3, "us": 10**6, "µs": 10**6, "ns": 10**9}
+# The best first. Those with a dot are tshark's fields.
+_NAMES = (
+    *("time", "frame.time_epoch", "frame.time_relative", "frame.time", "frame.time_utc"),
+    *("timestamp", "arrival time", "arrival_time", "datetime", "_ws.col.time", "_ws.col.cls_time"),
+)
+_HEADING = re.compile(rf"({'|'.join(map(re.escape, _NAMES))})(?:[ _/(\[]+({'|'.join(_UNITS)})[)\]]?)?")
+_MONTHS = "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"
+_CLOCK = re.compile(
+    r"(?:(?P<day>\d{4}-\d\d-\d\d|[A-Z][a-z]{2} +\d\d?, \d{4}|\d{1,5} days?)(?:[Tt]|,? +|$))?"
+    r"(?:(?P<minute>\d\d?:[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d{1,18}))?)?)?"
+    r" ?(?:(?P<offset>[Zz]|UTC|GMT|[+-][01]\d(?::?[0-5]\d)?)|(?P<zone>(?![AP]M)[A-Z][^\d]{2,40}))?",
+    re.ASCII,
+)
+_NUMBER, _TIME_OF_DAY = "a number", "a time of day"
+
+
+def time_columns(cells: list[str]) -> list[int]:
+    """The places of the header's best name for a time."""
+    ranks = {
+        place: _NAMES.index(match[1])
+        for place, cell in enumerate(cells)
+        if (match := _HEADING.fullmatch(cell.lower()))
+    }
+    return [place for place, rank in ranks.items() if rank == min(ranks.values())]
+
+
+def is_time(cell: str) -> bool:
+    try:
+        return is_number(cell) or bool(_on_a_clock(cell))
+    except ValueError:
+        return False
+
+
+class Times:
+    """Reads the cells of one column, which must all be on the same clock."""
+
+    def __init__(self, path: str, heading: str, delimiter: str) -> None:
+        match = _HEADING.fullmatch(heading.lower())
+        self._path, self._per_second = path, _UNITS[(match and match[2]) or "s"]
+        self._kind = ""
+        self._first_with: dict[str, tuple[int, str]] = {}  # the line and cell for each decimal mark
+        self._comma_is_decimal = delimiter == ";"
+
+    def read(self, cell: str, line: int) -> int:
+        """In a unit of its own, which `from_earliest` converts. Raises ValueError."""
+        whole, _, fraction = cell.partition(".")
+        if len(fraction) <= 9 and (digits := whole + fraction).isdecimal() and len(digits) < 30:
+            kind, time = _NUMBER, int(digits) * 10 ** (_DECIMALS - len(fraction)) // self._per_second
+        elif is_number(cell):
+            kind, time = _NUMBER, _exactly(cell) // self._per_second
+        else:
+            kind, time = _on_a_clock(cell)
+        if kind != self._kind:
+            if self._kind:
+                raise ValueError(
+                    f"{cell[:60]!r} is {kind}, but the first time is {self._kind}; write them all alike"
+                )
+            self._kind = kind
+        if kind is _NUMBER:
+            if abs(time) > _LATEST:
+                raise ValueError(
+                    f"the time {cell[:40]} is too large for seconds; if it counts a smaller unit, "
+                    "name the column time_ms, time_us or time_ns"
+                )
+            if fraction:
+                self._first_with.setdefault(".", (line, cell))
+            elif "," in cell:
+                self._first_with.setdefault(",", (line, cell))
+                self._comma_is_decimal = self._comma_is_decimal or not GROUPED.fullmatch(cell)
+        return time
+
+    def from_earliest(self, times: list[int], lines: list[int]) -> list[int]:
+        """In nanoseconds, rounded up. Raises `BadInput` if the column could be read in two ways."""
+        for line, doubt in self._doubts(times, lines):
+            raise BadInput(f"{self._path}, line {line}: {doubt}")
+        earliest = min(times, default=0)
+        return [-((earliest - time) // _NANOSECOND) for time in times]
+
+    def _doubts(self, times: list[int], lines: list[int]) -> Iterator[tuple[int, str]]:
+        if "," in self._first_with and ("." in self._first_with or not self._comma_is_decimal):
+            line, cell = self._first_with[","]
+            yield line, f"the comma of {cell} may mark thousands or decimals; use only a decimal point"
+        if self._kind is _TIME_OF_DAY:
+            for line, (before, after) in zip(lines[1:], pairwise(times), strict=True):
+                if abs(after - before) > 12 * 3600 * _SECOND:
+                    yield line, "the times seem to pass midnight; give dates too, or seconds (tcpdump -tt)"
+
+
+def _exactly(cell: str) -> int:
+    number = Decimal(cell.replace(",", "."))
+    # A float prints 0.1 + 0.2 as 0.30000000000000004, which must not be rounded up to the next slot.
+    # So keep the 15 digits that a float is sure of, or nine decimals if that is more.
+    digits = max(_FLOAT_DIGITS, number.adjusted() + 10)
+    return int(Context(prec=digits).scaleb(number, _DECIMALS))
+
+
+def _on_a_clock(cell: str) -> tuple[str, int]:
+    """What kind of date or time it is, in words, and its value. Raises ValueError."""
+    match = _CLOCK.fullmatch(cell)
+    # Without a date, 27:39 may be minutes or hours.
+    if not match or not (match["day"] or match["second"]):
+        raise ValueError(
+            "the time must be seconds, such as 0.25, or an ISO date, such as 2025-01-31T12:00:00.25Z, "
+            f"not {cell[:60]!r}"
+        )
+    day, minute, second, fraction, offset, zone = match.groups("")
+    try:
+        kind, seconds = _minute(day, minute, offset, zone)
+    except ValueError:
+        raise ValueError(f"there is no such date or time as {cell[:60]!r}") from None
+    return kind, (seconds + int(second or 0)) * _SECOND + int(fraction.ljust(_DECIMALS, "0"))
+
+
+@lru_cache(maxsize=4096)
+def _minute(day: str, minute: str, offset: str, zone: str) -> tuple[str, int]:
+    """The kind of a time, and the second at which its minute begins."""
+    hours, minutes = map(int, (minute or "0:0").split(":"))
+    if hours > 23:
+        raise ValueError
+    if offset.startswith(("+", "-")):
+        ahead = int(offset[1:3]) * 60 + int(offset[3:].lstrip(":") or 0)
+        minutes -= ahead if offset[0] == "+" else -ahead
+    if not day or "day" in day:
+        kind, days = ("a duration", int(day.split()[0])) if day else (_TIME_OF_DAY, 0)
+    else:
+        # A zone's name does not give its offset, but that cancels as long as the name stays the same.
+        kind = f"a date in {zone}" if zone else f"a date {'with an' if offset else 'without an'} offset"
+        days = _date(day).toordinal()
+    return kind, ((days * 24 + hours) * 60 + minutes) * 60
+
+
+def _date(day: str) -> date:
+    if day[0].isdigit():
+        return date.fromisoformat(day)
+    month, number, year = day.replace(",", "").split()  # as tshark writes it, in any locale
+    return date(int(year), _MONTHS.index(month) + 1, int(number))
