@@ -1,18 +1,21 @@
 """The `node` column of an activation file. Its faults matter only where each node has a queue."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from decimal import Decimal
 
 from emu.errors import BadInput
 from emu.files.cells import is_number, trim
 
+_HEX_ADDRESS = re.compile(r"[\da-f]*([:-][\da-f]*){2,}", re.IGNORECASE)  # MAC or IPv6
 _MISSING = {"", "NA", "NaN", "nan", "<NA>", "#N/A", "None"}
 
 
 def node_name(cell: str) -> str:
-    """In `station #2`, the mark does not start a comment."""
-    return cell.strip() if "#" in cell and re.search(r"[^\d\s] +#\d", cell) else trim(cell)
+    """One spelling for cells that name the same node. In `station #2`, the mark starts no comment."""
+    name = cell.strip() if re.search(r"[^\d\s] +#\d", cell) else trim(cell)
+    return name.lower() if _HEX_ADDRESS.fullmatch(name) else unicodedata.normalize("NFC", name)
 
 
 def number_nodes(path: str, first_lines: Mapping[str, int], nodes: int) -> dict[str, int]:

@@ -1,7 +1,7 @@
 """Find the header of an activation file that gives times, as a capture tool or pandas writes it."""
 
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from emu.adversary.activation_headers import name, readings
 from emu.adversary.activation_layout import LOOKED_AT, filled, node_columns
@@ -16,7 +16,8 @@ _LIKE_A_COUNT = re.compile(
 _SUMMARY = re.compile(r"\s*(\d+\s+)?(\d{4}-\d\d-\d\d )?[\d:]+\.\d{6,9}\s.*( > |→|->|ARP)")
 
 
-class TimeLayout(NamedTuple):
+@dataclass(frozen=True)
+class TimeLayout:
     delimiter: str
     names: list[str]
     start: int  # the index of the line after the header

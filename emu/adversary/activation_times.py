@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import date
-from decimal import Context, Decimal
+from decimal import Decimal
 from functools import lru_cache
 from itertools import pairwise
 
@@ -14,7 +14,6 @@ _DECIMALS = 24  # so that even a number of nanoseconds keeps the digits of a flo
 _SECOND: int = 10**_DECIMALS
 _NANOSECOND = _SECOND // 10**9
 _LATEST = 10**11 * _SECOND  # the year 5138. In milliseconds, every date since 1973 is more.
-_FLOAT_DIGITS = 15
 _UNITS = {"s": 1, "sec": 1, "secs": 1, "seconds": 1, "ms": 10**3, "us": 10**6, "µs": 10**6, "ns": 10**9}
 # The best first. Those with a dot are tshark's fields.
 _NAMES = (
@@ -61,11 +60,12 @@ class Times:
 
     def read(self, cell: str, line: int) -> int:
         """In a unit of its own, which `from_earliest` converts. Raises ValueError."""
-        whole, _, fraction = cell.partition(".")
-        if len(fraction) <= 9 and (digits := whole + fraction).isdecimal() and len(digits) < 30:
-            kind, time = _NUMBER, int(digits) * 10 ** (_DECIMALS - len(fraction)) // self._per_second
-        elif is_number(cell):
-            kind, time = _NUMBER, _exactly(cell) // self._per_second
+        whole, point, fraction = cell.replace(",", ".").partition(".")
+        number = (whole + fraction).isdecimal()
+        if not number and (number := is_number(cell)):  # it has a sign or an exponent
+            whole, _, fraction = f"{Decimal(cell.replace(',', '.')):f}".partition(".")
+        if number:
+            kind, time = _NUMBER, _exactly(int(whole + fraction), len(fraction)) // self._per_second
         else:
             kind, time = _on_a_clock(cell)
         if kind != self._kind:
@@ -80,9 +80,9 @@ class Times:
                     f"the time {cell[:40]} is too large for seconds; if it counts a smaller unit, "
                     "name the column time_ms, time_us or time_ns"
                 )
-            if fraction:
+            if "." in cell:
                 self._first_with.setdefault(".", (line, cell))
-            elif "," in cell:
+            elif point:
                 self._first_with.setdefault(",", (line, cell))
                 self._comma_is_decimal = self._comma_is_decimal or not GROUPED.fullmatch(cell)
         return time
@@ -104,12 +104,12 @@ class Times:
                     yield line, "the times seem to pass midnight; give dates too, or seconds (tcpdump -tt)"
 
 
-def _exactly(cell: str) -> int:
-    number = Decimal(cell.replace(",", "."))
+def _exactly(digits: int, decimals: int) -> int:
     # A float prints 0.1 + 0.2 as 0.30000000000000004, which must not be rounded up to the next slot.
     # So keep the 15 digits that a float is sure of, or nine decimals if that is more.
-    digits = max(_FLOAT_DIGITS, number.adjusted() + 10)
-    return int(Context(prec=digits).scaleb(number, _DECIMALS))
+    if decimals > 9 and (noise := min(len(str(abs(digits))) - 15, decimals - 9)) > 0:
+        digits = round(digits, -noise)
+    return int(digits * _SECOND // 10**decimals)
 
 
 def _on_a_clock(cell: str) -> tuple[str, int]:

@@ -13,7 +13,7 @@ from nodes.loading.mistakes import did_you_mean
 from nodes.loading.program import Program
 
 MAX_GROUPS = 1000
-_KEYS = "nodes", "protocol", "node_command"
+GROUP_KEYS = "nodes", "protocol", "node_command"
 _FORM = "expected COUNT:PROTOCOL, such as 9:dcf or 1:dcf,cw_min=3"
 
 
@@ -61,23 +61,40 @@ def _group(item: object) -> Group:
     elif isinstance(item, str):
         if not (match := re.fullmatch(r"\s*([\d.,_+\-e ]+?)\s*:(.*\S.*)", item, re.DOTALL)):
             raise ValueError(f"{_FORM}, not {item[:60]!r}")
+        if re.search(r"[\s,;+]\d+\s*:\s*[a-z]", re.sub(r'".*"', "", match[2]), re.IGNORECASE):
+            raise ValueError(f"{item[:60]!r} holds several groups; repeat --group, or give a list")
         item = {"nodes": match[1], "protocol": match[2]}
     elif isinstance(item, list | tuple) and len(item) == 2:
-        item = dict(zip(_KEYS, item, strict=False))
+        item = dict(zip(GROUP_KEYS, item, strict=False))
     if not isinstance(item, Mapping):
         raise ValueError(f"{_FORM}, or a pair of a count and a protocol, not {str(item)[:60]!r}")
     given = {str(key).strip().lower().replace("-", "_"): each for key, each in item.items()}
-    for key in given.keys() - _KEYS:
-        raise ValueError(f"a group has no setting {key!r}; {did_you_mean(key, _KEYS)}")
+    if len(given) < len(item):
+        raise ValueError("one of its settings is given twice, in two spellings")
+    for key in (key for key in given if key not in GROUP_KEYS):
+        raise ValueError(
+            f"a group has no setting {key!r}; {did_you_mean(key, GROUP_KEYS)} "
+            "(a parameter goes with its protocol, as in dcf,cw_min=3)"
+        )
     for key in "nodes", "protocol":
         if key not in given:
             raise ValueError(f"a group needs `{key}`")
-    try:
-        nodes = parsing.whole(given["nodes"], 1, MAX_NODES)
-    except ValueError as error:
-        raise ValueError(f"its number of nodes: {error}") from None
-    command = given.get("node_command")
-    return Group(nodes, read_program(given["protocol"]), None if command is None else read_command(command))
+    values = {}
+    for key, value in given.items():
+        try:
+            values[key] = _setting(key, value)
+        except ValueError as error:
+            what = "number of nodes" if key == "nodes" else key.replace("_", "-")
+            raise ValueError(f"its {what}: {error}") from None
+    return Group(**values)
+
+
+def _setting(key: str, value: object) -> Any:
+    if key == "nodes":
+        return parsing.whole(value, 1, MAX_NODES)
+    if key == "protocol":
+        return read_program(value)
+    return None if value is None else read_command(value)
 
 
 def read_program(value: object) -> object:

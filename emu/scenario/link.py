@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from channel_server.rules import MAX_COST, MAX_SLOTS
 from emu.scenario import parsing
-from nodes.loading.mistakes import Mistake, did_you_mean
+from nodes.loading.mistakes import Mistake
 from nodes.loading.spelling import split_settings
 
 # The timings of ns-3's Bianchi reference, for a payload of 1,500 bytes.
@@ -37,15 +37,19 @@ def read_link(value: object) -> str:
     """Check a link, and return its one spelling. Raises ValueError."""
     if isinstance(value, Mapping):
         given = dict(value)
-    elif "=" not in (text := parsing.text(value)):
+    elif "=" not in (text := str(value).strip()):
         if text.lower() not in LINKS:
-            raise ValueError(f"unknown link {text[:40]!r}; {did_you_mean(text, LINKS)} ({_own_link()})")
+            raise ValueError(f"unknown link {text[:40]!r}; choose {' or '.join(LINKS)} ({_own_link()})")
         return text.lower()
+    elif (name := text.partition(",")[0].strip().lower()) in LINKS:
+        raise ValueError(f"{name} takes no settings; to change one, write them all: {LINKS[name]}")
     else:
         try:
             given = split_settings(text)
         except Mistake as mistake:
             raise ValueError(str(mistake)) from None
+    if len({parsing.choice(key, _KEYS) for key in given}) < len(given):
+        raise ValueError("one of its settings is given twice, in two spellings")
     given = {parsing.choice(key, _KEYS): item for key, item in given.items()}
     if missing := [key for key in _KEYS if key not in given]:
         raise ValueError(f"it lacks {' and '.join(missing)} ({_own_link()})")

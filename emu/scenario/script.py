@@ -12,6 +12,7 @@ from channel_server.rules import MAX_SLOTS
 from emu.adversary.activation_file import Readings, read_activations
 from emu.adversary.activation_nodes import number_nodes
 from emu.adversary.moves import Moves
+from emu.errors import BadInput
 from emu.files.names import user_path
 from emu.scenario.settings import Scenario
 from nodes.loading.program import Program
@@ -22,6 +23,7 @@ class Script(NamedTuple):
     path: str
     readings: Readings
     digest: str
+    piped: bool
     slot_ns: int | None = None  # of the run's link
     nodes: Mapping[str, int] | None = None  # for each cell of its node column, if the run heeds that
 
@@ -35,8 +37,8 @@ def with_file_read(program: Program, base: str) -> Program:
     script, file = script_of(program), program.parameters["file"]
     if script is None or script.path != file:
         path = os.path.abspath(user_path(file, base))
-        readings = read_activations(path)
-        script = Script(path, readings, _digest(path, readings))
+        readings, piped = read_activations(path), not os.path.isfile(path)
+        script = Script(path, readings, _pipe_digest(readings) if piped else _file_digest(path), piped)
     return replace(program, function=partial(_play, script), parameters={"file": script.path})
 
 
@@ -49,6 +51,17 @@ def fitted_script(program: Program, script: Script, scenario: Scenario) -> Progr
     heeded = rows.names and scenario.queue != "shared"
     nodes = number_nodes(script.path, rows.first_lines, scenario.nodes) if heeded else None
     return replace(program, function=partial(_play, script._replace(slot_ns=slot_ns, nodes=nodes)))
+
+
+def check_digest(program: Program, own_queues: bool, link: bool) -> None:
+    """Raise `BadInput` if a script's digest leaves out something that decides the trials of such a run."""
+    script = script_of(program)
+    if script and script.piped and not script.readings.without_link.time_header:
+        rows = script.readings.with_link
+        if (own_queues and rows.names) or (link and rows.time_header):
+            raise BadInput(
+                f"{script.path} is a pipe, which a sweep knows only by slot and count; save it to a file"
+            )
 
 
 def quote_path(spec: str, base: str) -> str:
@@ -64,11 +77,14 @@ def _play(script: Script, nodes: int, file: str) -> Moves:
     yield from rows.moves(script.slot_ns, script.nodes)
 
 
-def _digest(path: str, readings: Readings) -> str:
-    if os.path.isfile(path):
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    rows = readings.without_link  # a pipe can be read only once
+def _file_digest(path: str) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _pipe_digest(readings: Readings) -> str:
+    """A pipe can be read only once. Stored sweeps know a pipe of slots by its schedule alone."""
+    rows = readings.without_link
     content = (
         (rows.moments, rows.counts, rows.names, list(rows.first_lines)) if rows.time_header else rows.schedule
     )

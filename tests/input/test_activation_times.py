@@ -129,6 +129,10 @@ def test_names_take_nodes_in_order_of_appearance_and_a_shared_queue_ignores_them
     assert arrivals(nodes=1) == [("slot", 0, 4), (4, 1)]
 
 
+def test_spellings_of_one_name_are_one_node():
+    assert arrivals("time,node\n0,0A:1B:2C\n0,0a:1b:2c\n0,é\n0, e\u0301\n", queue=9) == [(0, {0: 2, 1: 2})]
+
+
 def test_a_packet_that_arrives_in_a_hold_waits_from_then():
     Path("a.csv").write_text("time,node\n100,a\n100.0035,a\n")
     for engine in {}, {"simulate": False, "fast": True}:
@@ -150,3 +154,9 @@ def test_the_identity_of_a_pipe_covers_its_times_and_nodes():
     rows = "0,a\n0.5,b", "0,a\n0.6,b", "0,a\n0.5,a"
     assert len({identity(piped(f"time,node\n{each}\n")) for each in rows}) == 3
     assert identity(piped("slot,count,node\n1,3,a\n")) == identity(piped("slot,count\n1,3\n"))
+
+
+def test_a_sweep_refuses_a_pipe_whose_identity_lacks_nodes_that_count():
+    flags = {"adversary": piped("slot,count,node\n1,3,a\n"), "until": "all", "simulate": True, "trials": 1}
+    with pytest.raises(emu.BadInput, match="save it to a file"):
+        emu.sweep(**flags, queue=2)

@@ -11,6 +11,7 @@ from emu.errors import BadInput
 from emu.scenario.flags import READERS, Given, Settings, from_flags, read
 from emu.scenario.groups import Group
 from emu.scenario.prepare import defaults_for, with_link
+from emu.scenario.script import check_digest
 from emu.scenario.settings import Scenario
 from emu.study.sweep.cells import RELEASED_KEY, ROLES, Key
 from emu.study.sweep.mixes import Mix, given_groups, members
@@ -52,6 +53,7 @@ class Point(NamedTuple):
             values |= {"group": groups, "nodes": sum(group.nodes for group in groups)}
         values = defaults_for(self.protocols, values) | (with_link(values) if "link" in values else values)
         settings = {name: values.get(name, getattr(Scenario, name)) for name in Key._fields[len(ROLES) :]}
+        check_digest(self.adversary.program, settings["queue"] != "shared", bool(settings["link"]))
         return Key(self.protocol.identity, self.adversary.identity, **settings)
 
 
