@@ -26,19 +26,44 @@ services:
       timeout: 10s
       retries: 10
 
-  node:
+  node: &node
     <<: *container
     init: true
     command: sh -c 'exec lowball node --server channel:7447 --name "node-$$(uname -n)" --timeout 10min'
     working_dir: /protocols
     volumes: ["${LOWBALL_FOLDER:-./examples}:/protocols:ro"]
-    environment:
+    environment: &node-environment
       LOWBALL_NODE_KEY: ${LOWBALL_NODE_KEY:-demo-node-key}
       LOWBALL_PROTOCOL: ${LOWBALL_PROTOCOL:-lowball}
       LOWBALL_COUNT: ${LOWBALL_NODES_PER_CONTAINER:-1}
     deploy:
       replicas: ${LOWBALL_CONTAINERS:-8}
     depends_on: [channel]
+
+  # The further groups, which by default have no containers.
+  node2:
+    <<: *node
+    environment:
+      <<: *node-environment
+      LOWBALL_PROTOCOL: ${LOWBALL_GROUP2_PROTOCOL:-lowball}
+    deploy:
+      replicas: ${LOWBALL_GROUP2_CONTAINERS:-0}
+
+  node3:
+    <<: *node
+    environment:
+      <<: *node-environment
+      LOWBALL_PROTOCOL: ${LOWBALL_GROUP3_PROTOCOL:-lowball}
+    deploy:
+      replicas: ${LOWBALL_GROUP3_CONTAINERS:-0}
+
+  node4:
+    <<: *node
+    environment:
+      <<: *node-environment
+      LOWBALL_PROTOCOL: ${LOWBALL_GROUP4_PROTOCOL:-lowball}
+    deploy:
+      replicas: ${LOWBALL_GROUP4_CONTAINERS:-0}
 
   adversary:
     <<: *container
@@ -58,17 +83,26 @@ services:
       LOWBALL_NODES_PER_CONTAINER: ${LOWBALL_NODES_PER_CONTAINER:-1}
       LOWBALL_PROTOCOL: ${LOWBALL_PROTOCOL:-lowball}
       LOWBALL_ADVERSARY: ${LOWBALL_ADVERSARY:-batch}
-      LOWBALL_COST: ${LOWBALL_COST:-16}
+      LOWBALL_COST: ${LOWBALL_COST:-}
       LOWBALL_TRIALS: ${LOWBALL_TRIALS:-1}
       LOWBALL_SEED: ${LOWBALL_SEED-27}
-      LOWBALL_SLOT: ${LOWBALL_SLOT:-50ms}
-      LOWBALL_LOOKAHEAD: ${LOWBALL_LOOKAHEAD:-1}
+      LOWBALL_SLOT: ${LOWBALL_SLOT:-}
+      LOWBALL_LOOKAHEAD: ${LOWBALL_LOOKAHEAD:-}
       LOWBALL_TIMEOUT: ${LOWBALL_TIMEOUT:-20s}
       LOWBALL_UNTIL: ${LOWBALL_UNTIL:-}
       LOWBALL_FEEDBACK: ${LOWBALL_FEEDBACK:-}
       LOWBALL_JAM: ${LOWBALL_JAM:-}
       LOWBALL_SUCCESS_COST: ${LOWBALL_SUCCESS_COST:-}
       LOWBALL_MAX_SLOTS: ${LOWBALL_MAX_SLOTS:-}
+      LOWBALL_LINK: ${LOWBALL_LINK:-}
+      LOWBALL_QUEUE: ${LOWBALL_QUEUE:-}
+      LOWBALL_WARMUP: ${LOWBALL_WARMUP:-}
+      LOWBALL_GROUP2_CONTAINERS: ${LOWBALL_GROUP2_CONTAINERS:-}
+      LOWBALL_GROUP2_PROTOCOL: ${LOWBALL_GROUP2_PROTOCOL:-}
+      LOWBALL_GROUP3_CONTAINERS: ${LOWBALL_GROUP3_CONTAINERS:-}
+      LOWBALL_GROUP3_PROTOCOL: ${LOWBALL_GROUP3_PROTOCOL:-}
+      LOWBALL_GROUP4_CONTAINERS: ${LOWBALL_GROUP4_CONTAINERS:-}
+      LOWBALL_GROUP4_PROTOCOL: ${LOWBALL_GROUP4_PROTOCOL:-}
     depends_on:
       channel:
         condition: service_healthy

@@ -12,9 +12,11 @@ from pathlib import Path
 RESULTS = Path("/results")
 IMAGE_USER = 10001
 FLAGS = (
-    *("protocol", "adversary", "cost", "trials", "seed", "slot", "lookahead", "timeout"),
-    *("until", "feedback", "jam", "success-cost", "max-slots"),
+    *("adversary", "cost", "trials", "seed", "slot", "lookahead", "timeout"),
+    *("until", "feedback", "jam", "success-cost", "max-slots", "link", "queue", "warmup"),
 )
+WITHOUT_LINK = {"cost": "16", "slot": "50ms", "lookahead": "1"}  # defaults; a link brings its own
+FURTHER_GROUPS = 2, 3, 4
 BAD_INPUT, BROKE, INTERRUPTED = 2, 3, 130
 
 
@@ -34,19 +36,44 @@ def become_owner(out: Path) -> None:
 
 
 def count(name: str) -> int:
-    text = os.environ[name]
+    text = os.environ.get(name, "")
     if not (text.isdecimal() and int(text) > 0):
         print(f"error: {name} must be a whole number from 1, not {text!r}", file=sys.stderr)
         sys.exit(BAD_INPUT)
     return int(text)
 
 
+def groups() -> dict[str, tuple[int, str]]:
+    """The nodes and the protocol of each Compose service that has node containers."""
+    each = count("LOWBALL_NODES_PER_CONTAINER")
+    found = {"node": (count("LOWBALL_CONTAINERS") * each, os.environ["LOWBALL_PROTOCOL"])}
+    for number in FURTHER_GROUPS:
+        containers = f"LOWBALL_GROUP{number}_CONTAINERS"
+        protocol = os.environ.get(f"LOWBALL_GROUP{number}_PROTOCOL")
+        if (text := os.environ.get(containers)) != "0" and (text or protocol):
+            found[f"node{number}"] = count(containers) * each, protocol or "lowball"
+    return found
+
+
+def scenario_flags() -> list[str]:
+    first, *further = groups().values()
+    flags = [f"--nodes={first[0]}", f"--protocol={first[1]}"]
+    if further:
+        flags = [f"--group={nodes}:{protocol}" for nodes, protocol in (first, *further)]
+    defaults = {} if os.environ.get("LOWBALL_LINK") else WITHOUT_LINK
+    for flag in FLAGS:
+        if value := os.environ.get("LOWBALL_" + flag.upper().replace("-", "_")) or defaults.get(flag):
+            flags.append(f"--{flag}={value}")
+    return flags
+
+
 def running_nodes() -> set[str]:
     """Docker's resolver knows only the containers that are running."""
-    try:
-        return set(socket.gethostbyname_ex("node")[2])
-    except OSError:
-        return set()
+    addresses = set()
+    for service in groups():
+        with suppress(OSError):
+            addresses |= set(socket.gethostbyname_ex(service)[2])
+    return addresses
 
 
 def run(command: list[str]) -> int:
@@ -80,13 +107,10 @@ def has_trials(out: Path) -> bool:
 
 
 def main() -> int:
-    nodes = count("LOWBALL_CONTAINERS") * count("LOWBALL_NODES_PER_CONTAINER")
+    flags = scenario_flags()
     out = RESULTS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{os.urandom(2).hex()}"
     become_owner(out)
-    command = ["lowball", "run", "--server=channel:7447", "--spawn=0", f"--nodes={nodes}", f"--out={out}"]
-    for flag in FLAGS:
-        if value := os.environ.get("LOWBALL_" + flag.upper().replace("-", "_")):
-            command.append(f"--{flag}={value}")
+    command = ["lowball", "run", "--server=channel:7447", "--spawn=0", f"--out={out}", *flags]
     if page := "LOWBALL_WEB_PORT" in os.environ:
         command += "--web", f"--web-listen=0.0.0.0:{count('LOWBALL_WEB_PORT')}"
     status = run(command)

@@ -144,6 +144,19 @@ def test_a_protocol_that_listens_under_every_choice_of_the_channel(project):
     assert choices.items() <= json.loads(path.read_text())["scenario"].items()
 
 
+def test_groups_in_containers_of_their_own_on_a_link(project):
+    flags = {"link": "802.11a-54", "until": "50ms", "warmup": "5ms", "queue": 3, "seed": 3, "trials": 2}
+    flags["adversary"] = "poisson,rate=3000/s"
+    further = {"group2_containers": 1, "group2_protocol": "eca,cw_min=7"}
+    run = project(containers=2, protocol="dcf", nodes_per_container=2, **further, **flags)
+    run.do(*DEMO)
+    assert [len(run.containers(service)) for service in ("node", "node2", "node3")] == [2, 1, 0]
+    [path] = run.results.glob("*/result.json")
+    stored = json.loads(path.read_text())
+    assert essence(stored) == essence(emu.run(group=["4:dcf", "2:eca,cw_min=7"], fast=True, **flags))
+    assert stored["scenario"]["slot"] == "9us" and len(list(run.results.glob("*/report.html"))) == 1
+
+
 def test_the_page_is_published_on_loopback_until_it_is_stopped(project):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
