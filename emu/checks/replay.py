@@ -2,13 +2,15 @@
 the trace.
 """
 
+import math
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from emu.checks.games import stored_games
+from emu.checks.replay_setup import replay_setup
 from emu.errors import BadInput
 from emu.results import events
 from emu.results.events import ChannelEvent, Event, Progress
@@ -18,18 +20,12 @@ from emu.results.trace import read_trace
 from emu.results.trial import Trial
 from emu.runner.run import Run
 from emu.runner.watcher import Watcher
-from emu.scenario.flags import Given, from_flags
-from emu.scenario.prepare import prepare
-from emu.scenario.settings import Scenario, Setup
 
-# A faithful trial depends on nothing else, so the replay is local and fast whatever the run was.
-_DECISIVE = "nodes cost protocol adversary seed max_slots until feedback jam success_cost"
-_PROCESSES = 64
-_SHOWN_SENDERS = 40
+_SHOWN_NUMBERS = 40
 
 
 class _Fact(NamedTuple):
-    """An event without its times. Facts sort in the order in which they happen."""
+    """An event without its wall times. Facts sort by their slot, and by their rank within it."""
 
     slot: float
     rank: int
@@ -41,25 +37,39 @@ class _Differs(Exception):
     pass
 
 
-def _facts(event: ChannelEvent | Trial) -> Iterator[_Fact]:
+def _facts(event: ChannelEvent | Trial, placed: bool) -> Iterator[_Fact]:
+    """They are `placed` at nodes and in time, unless the trace is of a release that stored neither."""
     match event:
-        case events.Activation(_, slot, count):
-            yield _Fact(slot, 0, f"an activation of {count}")
+        case events.Activation(_, slot, count, _, time, nodes):
+            where = f" at time {time}" + (f" for [node, count] {_shown(nodes)}" if nodes else "")
+            yield _Fact(slot, 0, f"an activation of {count}{where * placed}", nodes if placed else None)
+        case events.Overflow(_, packet, count, slot, _, node):
+            yield _Fact(slot, 0, f"an overflow of {count} from packet {packet} on at node {node}")
         case events.Jam(_, slot, count):
             yield _Fact(slot, 1, f"a jam of {counted(count, 'slot')}")
+        case events.Start(_, slot, count, packets, nodes) if placed:
+            text = f"the start of packets {_shown(packets)} at nodes {_shown(nodes)}"
+            yield _Fact(slot, 2, text, (count, packets, nodes))
         case events.Start(_, slot, count):
             yield _Fact(slot, 2, f"the start of {counted(count, 'packet')}")
         case events.Noise(_, slots):
             yield from (_Fact(slot, 3, "a random jam") for slot in slots)
         case events.Collision(_, slot, senders, _, jammed):
-            shown = f"{list(senders[:_SHOWN_SENDERS])}{'...' * (len(senders) > _SHOWN_SENDERS)}"
-            yield _Fact(slot, 4, f"a {'jammed ' * jammed}collision of packets {shown}", senders)
+            yield _Fact(slot, 4, f"a {'jammed ' * jammed}collision of packets {_shown(senders)}", senders)
         case events.Success(_, slot, packet):
             yield _Fact(slot, 4, f"a success of packets [{packet}]")
-        case events.Packet(_, packet, _, _, slot, fate, _, listens):
-            yield _Fact(slot, 5, f"packet {packet} {fate} after listening in {counted(listens, 'slot')}")
+        case events.Packet(_, packet, _, _, slot, fate, _, listens, node, sojourn):
+            where = f" at node {node}" + (f" with sojourn {sojourn}" if sojourn else "")
+            text = f"packet {packet} {fate}{where * placed} after listening in {counted(listens, 'slot')}"
+            yield _Fact(slot, 5, text)
+        case events.Node(node=node, listens=listens) if placed:  # the rest of it follows from other facts
+            yield _Fact(math.inf, 6, f"node {node} listening in {counted(listens, 'slot')}")
         case Trial():
-            yield _Fact(float("inf"), 6, "the end of the trial")
+            yield _Fact(math.inf, 7, "the end of the trial")
+
+
+def _shown(items: Sequence[object]) -> str:
+    return f"{list(items[:_SHOWN_NUMBERS])}{'...' * (len(items) > _SHOWN_NUMBERS)}"
 
 
 class _Comparer(Watcher):
@@ -67,8 +77,9 @@ class _Comparer(Watcher):
 
     def __init__(self, stored: Iterator[ChannelEvent | Trial], trials: list[Trial]) -> None:
         self.compared = 0
-        self._trials = trials
-        self._facts = (fact for event in stored if self._counts(event.trial) for fact in _facts(event))
+        self._trials, self._placed = trials, trials[0].time is not None
+        counting = (event for event in stored if self._counts(event.trial))
+        self._facts = (fact for event in counting for fact in _facts(event, self._placed))
         self._next = next(self._facts)
 
     def event(self, event: Event) -> None:
@@ -80,7 +91,7 @@ class _Comparer(Watcher):
             if event.slot > self._next.slot or (stored.slots is not None and event.slot > stored.slots + 1):
                 self._differ(event.trial, _Fact(event.slot + 1, 0, "the trial still under way"))
             return
-        for fact in _facts(event):
+        for fact in _facts(event, self._placed):
             if fact != self._next:
                 self._differ(event.trial, fact)
             self._next = next(self._facts, fact)
@@ -94,13 +105,14 @@ class _Comparer(Watcher):
     def _differ(self, trial: int, fact: _Fact) -> None:
         first = min(self._next[:2], fact[:2])
         was, now = (each.text if each[:2] == first else "nothing" for each in (self._next, fact))
-        raise _Differs(f"trial {trial}, slot {first[0]}: the trace has {was}, the replay {now}")
+        place = f"slot {first[0]}" if first[0] < math.inf else "at its end"
+        raise _Differs(f"trial {trial}, {place}: the trace has {was}, the replay {now}")
 
 
 def _compare_totals(stored: Trial, again: Trial) -> None:
     if {stored.reason, again.reason} == {"silent", "max-slots"}:
         return  # a node need not say that it will never send again
-    for key in "reason", "slots", "listens", "jams":
+    for key in "reason", "slots", "listens", "jams", "time", "warmup":
         was, now = getattr(stored, key), getattr(again, key)
         if was != now and (key == "reason" or was is not None):
             place = f"trial {stored.trial}, slot {min(stored.slots or 1, again.slots or 1)}"
@@ -108,14 +120,18 @@ def _compare_totals(stored: Trial, again: Trial) -> None:
 
 
 def first_difference(
-    folder: Path, protocol: str | None, adversary: str | None, simulate: bool = False
+    folder: Path,
+    protocol: str | None,
+    adversary: str | None,
+    simulate: bool = False,
+    group: Sequence[str] = (),
 ) -> tuple[int, str | None]:
     """Return how many trials were the same, and what differs in the next."""
     scenario, stored = read_trace(folder)
     trials = [event for event in stored if isinstance(event, Trial)]
     if not any(trial.faithful for trial in trials):
         raise BadInput(f"{folder} holds no faithful trial to replay")
-    setup = _setup(scenario, len(trials), protocol, adversary, simulate)
+    setup = replay_setup(scenario, len(trials), simulate, protocol, adversary, group)
     if setup.adversary.name == "manual":
         games = stored_games(read_trace(folder)[1], scenario.until)
         setup = replace(setup, adversary=replace(setup.adversary, function=games))
@@ -140,36 +156,3 @@ def python_remark(folder: Path, differs: bool) -> str | None:
     made = f"Python {stored}" if stored else "a Python whose version it did not store"
     cause = " Of the methods of `rng`, only random() is sure to draw the same in every version." * differs
     return f"The run used {made}, and the replay Python {own}.{cause}"
-
-
-def _setup(
-    scenario: Scenario, trials: int, protocol: str | None, adversary: str | None, simulate: bool
-) -> Setup:
-    keys = _DECISIVE.split() + ([] if simulate else ["timeout", "node_command"])
-    settings = {
-        key: Given(value, f"the stored {key}")
-        for key in keys
-        if (value := getattr(scenario, key)) is not None
-    }
-    for key, given in ("protocol", protocol), ("adversary", adversary):
-        if not given and getattr(scenario, key).startswith("<python>"):
-            stored = getattr(scenario, key)
-            raise BadInput(f"the stored {key} was a Python object, {stored}; name its file with --{key}")
-    if scenario.protocol == "unknown" and not protocol:
-        if "node_command" not in settings:
-            raise BadInput(
-                "the stored run's nodes did not name their protocol; name its model with --protocol"
-            )
-        del settings["protocol"]
-    flags: dict[str, object] = {"protocol": protocol, "adversary": adversary, "trials": trials}
-    if simulate:
-        flags["simulate"] = True
-    else:
-        together = scenario.nodes_per_process if scenario.node_command else -(-scenario.nodes // _PROCESSES)
-        flags |= {"fast": True, "nodes_per_process": together}
-    try:
-        return replace(
-            prepare(settings, from_flags(flags), attended=scenario.adversary == "manual"), judged=False
-        )
-    except BadInput as error:
-        raise BadInput(f"cannot replay: {error}. --protocol and --adversary say where they are now") from None

@@ -21,6 +21,10 @@ def audit(
     ] = False,
     protocol: Annotated[Text, flag("NAME[,k=v]", "For --replay, if the stored protocol has moved.")] = None,
     adversary: Annotated[Text, flag("NAME[,k=v]", "For --replay, if the stored adversary has moved.")] = None,
+    group: Annotated[
+        list[str] | None,
+        flag("COUNT:PROTOCOL", "For --replay, if a group's protocol has moved. Give every group."),
+    ] = None,
 ) -> int:
     """Check a stored run against the rules of the channel.
 
@@ -33,8 +37,8 @@ def audit(
     from emu.checks.replay import first_difference, python_remark
     from emu.results.formatting import counted
 
-    if (protocol or adversary or simulate) and not replay:
-        raise BadInput("--simulate, --protocol and --adversary are for --replay")
+    if (protocol or adversary or group or simulate) and not replay:
+        raise BadInput("--simulate, --protocol, --group and --adversary are for --replay")
     findings = check(user_path(folder))
     for fault in findings.faults[:SHOWN_FAULTS]:
         say(fault)
@@ -47,7 +51,7 @@ def audit(
         say(f"The audit passes: outcomes, totals and holds are consistent in {checked}.")
     difference = None
     if replay:
-        compared, difference = first_difference(user_path(folder), protocol, adversary, simulate)
+        compared, difference = first_difference(user_path(folder), protocol, adversary, simulate, group or ())
         engine = "in memory" if simulate else "on real processes"
         same = f"The replay {engine} gives the same events in {counted(compared, 'faithful trial')}."
         say(f"The replay {engine} DIFFERS: {difference}." if difference else same)

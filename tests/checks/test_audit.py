@@ -3,12 +3,14 @@
 import json
 import math
 import shutil
+import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
-from scenarios import scenarios, set_up
+from scenarios import networks, scenarios, set_up
 from support import ROOT, lowball, records
 
 import emu
@@ -27,10 +29,10 @@ def run():
     return Path(shutil.copytree(STORED[-1] / "run", "run"))
 
 
-def alter(run, kind, change):
-    """Replace the first record of that kind with those that `change` returns."""
+def alter(run, kind, change, nth=0):
+    """Replace a record of that kind with those that `change` returns."""
     trace = records(run / "trace.jsonl")
-    index = next(index for index, record in enumerate(trace) if record["event"] == kind)
+    index = [index for index, record in enumerate(trace) if record["event"] == kind][nth]
     original = trace[index]
     trace[index : index + 1] = change(original)
     (run / "trace.jsonl").write_text("".join(json.dumps(record) + "\n" for record in trace))
@@ -147,8 +149,164 @@ def test_an_altered_trace_of_packets_that_leave_fails(wide, kind, change, words)
     assert words in "\n".join(audit(wide).faults)
 
 
-@settings(max_examples=60)
-@given(scenarios())
+LINK = "slot=1ms,success=6ms,collision=4ms,bits=8"
+
+
+def arrivals():
+    yield Move({0: 1}, wait_time=3)  # delivered in slot 1, and so held until time 6
+    yield Move({0: 1}, wait_time=3)  # it overflows in that hold
+    yield Move(7, wait_time=20)  # 3, 2 and 2 of them, in turn
+    yield Move({1: 1, 2: 2}, wait_time=3)
+    yield Move({0: 1}, math.inf)  # in the last hold
+
+
+@pytest.fixture
+def network(no_reading_ahead):
+    flags = {
+        "group": ["2:tdma", "1:eca,cw_min=7"],
+        "queue": 1,
+        "link": LINK,
+        "until": "28ms",
+        "warmup": "2ms",
+    }
+    emu.run(**flags, adversary=arrivals, simulate=True, seed=1, out="network")
+    return Path("network")
+
+
+def changed(**changes):
+    return lambda record: [record | changes]
+
+
+def raised(key):
+    return lambda record: [record | {key: record[key] + 1}]
+
+
+def in_scenario(**changes):
+    return lambda record: [record | {"scenario": record["scenario"] | changes}]
+
+
+SOJOURNS = "sojourn", "sojourn_p50", "sojourn_p99"
+MEANS = "time", *SOJOURNS, "fairness", "collision_probability", "overflowed", "bits_per_second"
+NODE_KEYS = "node", "group", "arrived", "delivered", "dropped", "overflowed", "sends", "throughput", "sojourn"
+FORGERIES = [
+    ("activate", 0, changed(time=1), "at time 1, but the slots and holds allow only 0 to 0"),
+    ("activate", 1, changed(time=0), "at time 0, but the slots and holds allow only 1 to 6"),
+    ("activate", 2, changed(time=2), "at time 2, but the slots and holds allow only 3 to 6"),
+    ("activate", 1, changed(time=6), "packet 1 overflows, though its queue had room"),
+    ("activate", 2, changed(time=5), "the overflow's packet is 5, but the events give 2"),
+    ("activate", 0, changed(nodes=[[1, 1]]), "list of nodes is [0], but the events give [1]"),
+    ("activate", 0, changed(nodes=[[3, 1]]), "a node that does not exist"),
+    ("activate", 0, changed(nodes=[[0, 2]]), "do not add up"),
+    ("activate", 3, changed(nodes=[[2, 2], [1, 1]]), "its nodes are repeated or out of order"),
+    ("overflow", 0, lambda r: [], "packet 1 did not overflow, though node 0 was full"),
+    ("overflow", 1, changed(step=1), "the overflow's step is 1, but the events give 3"),
+    ("overflow", 1, changed(node=1), "the overflow's node is 1"),
+    ("start", 1, changed(packets=[3, 2, 4]), "list of packets is [3, 2, 4]"),
+    ("start", 1, raised("slot"), "was due to start in slot 2"),
+    ("packet", 0, raised("node"), "packet 0: node is 1"),
+    ("packet", 0, raised("sojourn"), "packet 0: sojourn is 7, but the events give 6"),
+    ("packet", -1, changed(left=1, fate="unfinished"), "unfinished after slot 1, but the trial goes on"),
+    ("backlog", 0, changed(node=2), "does not wait there"),
+    ("backlog", 0, lambda r: [], "not accounted for"),
+    ("node", 2, lambda r: [], "lines for 2 nodes, and not for 3"),
+    ("node", 2, changed(listens=99), "node 2: listens is 99, but the events allow"),
+    *(("node", 0, raised(key), f"node 0: {key} is") for key in NODE_KEYS),
+    *(("trial", 0, raised(key), f"{key} is") for key in [*MEANS, "slots", "listens", "waiting"]),
+    ("trial", 0, changed(warmup={"slots": 2, "time": 2, "delivered": 1}), '{"slots": 1, "time": 6, "del'),
+    ("trial", 0, lambda r: [r | {"groups": r["groups"][::-1]}], "trial 0: group 1: throughput is"),
+    ("trial", 0, changed(groups=None), "it has 0 groups, but the scenario has 2"),
+    ("run", 0, in_scenario(until="9ms"), "beyond the last that the scenario allows"),
+    ("run", 0, in_scenario(queue="shared"), "names nodes, but the queue is shared"),
+    ("run", 0, in_scenario(link="802.11a-54"), "cost is 3, but the link gives 30"),
+    ("run", 0, in_scenario(nodes=4), "nodes is 4, but the groups have 3"),
+]
+
+
+def test_each_forgery_of_queues_and_times_fails(network):
+    assert not audit(network).faults
+    trace = (network / "trace.jsonl").read_text()
+    for kind, nth, change, words in FORGERIES:
+        alter(network, kind, change, nth)
+        assert words in "\n".join(audit(network).faults)
+        (network / "trace.jsonl").write_text(trace)
+
+
+def test_the_shared_queue_gives_the_node_that_has_been_free_longest():
+    flags = {"protocol": "aloha,p=1", "adversary": "drip,every=2", "nodes": 3, "until": "all"}
+    emu.run(**flags, simulate=True, out="shared")
+    alter(Path("shared"), "start", changed(nodes=[0]), 1)
+    assert "list of nodes is [0], but the events give [1]" in audit(Path("shared")).faults[0]
+
+
+def test_each_altered_mean_fails(network):
+    stored = (network / "result.json").read_text()
+    for group, key in [*((None, key) for key in MEANS), *((1, key) for key in ("throughput", *SOJOURNS))]:
+        result = json.loads(stored)
+        (result["groups"][group] if group else result["summary"])[key]["mean"] += 1
+        (network / "result.json").write_text(json.dumps(result))
+        [fault] = audit(network).faults
+        assert f"{'group 2' if group else 'summary'}: {key}: mean is" in fault
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("packets.csv", ",0,6\n", ",1,6\n"),
+        ("packets.csv", ",0,6\n", ",0,5\n"),
+        ("packets.csv", ",overflowed,", ",waiting,"),
+        ("packets.csv", ",node,sojourn", ""),
+        ("nodes.csv", "\n0,2,2,", "\n0,2,1,"),
+    ],
+)
+def test_an_altered_table_fails(network, name, old, new):
+    (network / name).write_text((network / name).read_text().replace(old, new, 1))
+    [fault] = audit(network).faults
+    assert fault.startswith(name)
+
+
+@pytest.mark.parametrize("simulate", [True, False])
+def test_a_network_is_replayed_with_its_nodes_and_times(simulate):
+    flags = {"group": ["2:eca", "1:dcf"], "queue": 2, "link": LINK, "until": "200ms", "warmup": "20ms"}
+    emu.run(**flags, adversary="poisson,rate=300/s", simulate=True, seed=1, trials=2, out="run")
+    assert first_difference(Path("run"), None, None, simulate) == (2, None)
+    if simulate:
+        stored = Path("run/trace.jsonl").read_text()
+        for kind, change in [
+            ("activate", raised("time")),
+            ("activate", changed(nodes=[[7, 1]])),
+            ("start", changed(nodes=[7])),
+            ("overflow", raised("node")),
+            ("packet", raised("sojourn")),
+            ("node", raised("listens")),
+        ]:
+            alter(Path("run"), kind, change)
+            assert first_difference(Path("run"), None, None, simulate)[0] == 0, kind
+            Path("run/trace.jsonl").write_text(stored)
+
+
+def test_the_groups_of_a_replay_can_be_named(no_reading_ahead):
+    def mine():
+        yield from aloha(0.4)
+
+    emu.run(group=["2:tdma", (1, mine)], until=30, simulate=True, seed=1, out="run")
+    again = partial(first_difference, Path("run"), adversary=None, simulate=True)
+    for protocol, group in (None, []), ("aloha", []), (None, ["1:aloha,p=0.4"]):
+        with pytest.raises(emu.BadInput, match=r"--group 2:tdma --group 1:FILE\.py:FUNCTION"):
+            again(protocol, group=group)
+    assert again(None, group=["2:tdma", "1:aloha,p=0.4"]) == (1, None)
+    assert again(None, group=["2:tdma", "1:aloha,p=1"])[1]
+
+
+def test_a_groups_node_program_is_replayed_as_itself_or_by_its_protocol():
+    group = [{"nodes": 2, "protocol": "eca", "node_command": [sys.executable, "-m", "emu", "node"]}, "1:dcf"]
+    emu.run(group=group, until=40, adversary="saturate", fast=True, seed=1, out="run")
+    assert not audit(Path("run")).faults
+    for simulate in True, False:
+        assert first_difference(Path("run"), None, None, simulate) == (1, None)
+
+
+@settings(max_examples=100)
+@given(scenarios() | networks())
 def test_whatever_is_stored_passes(flags):
     Run(replace(set_up(flags | {"simulate": True, "out": "any", "overwrite": True}), judged=False)).run()
     assert not audit(Path("any")).faults
