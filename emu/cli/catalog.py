@@ -19,10 +19,15 @@ _PURPOSES = {
     "loglog-backoff": _BATCH,
     "sawtooth": _BATCH,
     "decay": "wakeup when a bound on the number of packets is known",
-    "dcf": "the throughput of Wi-Fi (--until N, with --cost and --success-cost)",
+    "dcf": "the throughput of Wi-Fi (--link 802.11a-54 --until 10s)",
     "tree": "delivering a batch (--until all), or a steady load (--until N)",
     "multiplicative": "throughput near 1/e when the number of packets is unknown (--until N)",
     "willard": "very quick wakeup of one batch, when nodes can hear collisions",
+    "tdma": "a baseline without collisions, when the nodes are known",
+    "eca": "Wi-Fi whose collisions stop, among a few busy nodes",
+    "mild": "a window that a node keeps from one packet to the next",
+    "idle-sense": "keeping up the throughput of Wi-Fi among many nodes",
+    "aloha-q": "learning a schedule without hearing the channel",
     "batch": "the plainest test of a protocol",
     "pair": "showing that low latency and low collision cost exclude each other",
     "drip": "a steady stream of arrivals",
@@ -31,38 +36,51 @@ _PURPOSES = {
     "reactive": "punishing a protocol for each collision",
     "script": "your own arrivals, or those that `lowball attack` found",
     "saturate": "the most throughput that a protocol gives under full load",
-    "poisson": "throughput and delay at a given load (--until N)",
+    "poisson": "throughput and delay at a given load (--until N, or --until 10s)",
     "manual": "letting a class try to make a protocol collide",
 }
 _LEAST_COST = {"lowball": 2}
 _NEEDS_SLOTS = {"saturate"}
+_UNTIL = {
+    "number": "--until with a number of slots or a time",
+    "not-first": "--until with all, a number of slots or a time",
+}
 _INDENT = " " * 6
 
 
 def catalog(json: options.Json = None) -> int:
-    """Show the built-in protocols and adversaries."""
+    """Show the built-in protocols, adversaries and links."""
     from emu.adversary.built_in import ADVERSARIES
     from emu.results.formatting import paragraph
+    from emu.scenario.link import LINKS, link_of
     from nodes.protocols.catalog import PROTOCOLS
 
     listing = {"protocols": _entries(PROTOCOLS), "adversaries": _entries(ADVERSARIES)}
+    links = [{"name": name, "timings": timings, **link_of(name)._asdict()} for name, timings in LINKS.items()]
     if json:
-        say_json({"format": 1, **listing})
+        say_json({"format": 1, **listing, "links": links})
         return Status.OK
     for heading, entries in listing.items():
         say(heading.capitalize())
         for entry in entries:
-            say(f"  {_spec(entry)}")
+            say(f"  {_spec(entry)}" + " (a station)" * entry["station"])
             say(paragraph(entry["about"], _INDENT))
             if entry["for"]:
                 say(paragraph(f"For {entry['for']}.", _INDENT))
             if needs := _in_words(entry["needs"]):
                 say(paragraph(f"Needs {needs}.", _INDENT))
         say()
+    say("Links")
+    for link in links:
+        say(f"  {link['name']}\n{_INDENT}{link['timings']}")
+        say(f"{_INDENT}That is --success-cost {link['success_cost']} and --cost {link['cost']}.")
+    say()
     say(
         paragraph(
-            "Name one as NAME[,key=value...], or your own as file.py:function or module:function. The values "
-            "shown are the defaults. A wakeup is a trial that ends at the first success."
+            "Name a protocol or an adversary as NAME[,key=value...], or your own as file.py:function or "
+            "module:function. The values shown are the defaults. A wakeup is a trial that ends at the first "
+            "success. A station runs for a whole trial, so its node remembers. --link takes a name, or "
+            "timings of your own in the form above."
         )
     )
     return Status.OK
@@ -74,7 +92,8 @@ def _entries(built_in: Mapping[str, Function]) -> list[dict[str, Any]]:
     entries = []
     for name, function in built_in.items():
         declared = inspect.signature(function).parameters
-        own = {key: each for key, each in declared.items() if key not in ("nodes", "cost", "rng")}
+        own = {key: each for key, each in declared.items() if key not in ("node", "nodes", "cost", "rng")}
+        station = getattr(function, "is_station", False)
         required = [key for key, each in own.items() if each.default is each.empty]
         entries.append(
             {
@@ -82,11 +101,12 @@ def _entries(built_in: Mapping[str, Function]) -> list[dict[str, Any]]:
                 "parameters": {key: None if key in required else each.default for key, each in own.items()},
                 "about": " ".join((function.__doc__ or "").split()),
                 "for": _PURPOSES.get(name),
+                "station": station,
                 "needs": {
                     "parameters": required,
                     "feedback": FEEDBACK.get(name),
                     "least_cost": _LEAST_COST.get(name, 0),
-                    "until": "number" if name in _NEEDS_SLOTS else None,
+                    "until": "number" if name in _NEEDS_SLOTS else "not-first" if station else None,
                 },
             }
         )
@@ -112,5 +132,5 @@ def _in_words(needs: dict[str, Any]) -> str:
     if needs["least_cost"]:
         parts.append(f"--cost {needs['least_cost']} or more")
     if needs["until"]:
-        parts.append("--until N, a number of slots")
-    return " and ".join(parts)
+        parts.append(_UNTIL[needs["until"]])
+    return ", and ".join(parts)

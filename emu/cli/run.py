@@ -40,7 +40,7 @@ def run(
     ] = None,
     simulate: options.Simulate = None,
     explain: Annotated[
-        Text, flag("PACKET", "With --simulate: tell that packet's story in each trial.")
+        Text, flag("N|nodeN", "With --simulate: tell the story of that packet or node in each trial.")
     ] = None,
     late: Annotated[
         Text, flag("wait|drop", "Keep a slot open for a late intent, or close it on time. Default: wait.")
@@ -138,20 +138,14 @@ def _story(setup: "Setup", explained: bool) -> "Watcher":
     return Story(setup)
 
 
-def _explained(setup: "Setup", packet: str) -> tuple["Setup", "Watcher"]:
-    from channel_server.rules import MAX_SLOTS
-    from emu.cli.explain import Explainer
-    from emu.scenario.parsing import whole
+def _explained(setup: "Setup", subject: str) -> tuple["Setup", "Watcher"]:
+    from emu.cli.explain.explainer import Explainer
 
-    try:
-        number = whole(packet, 0, MAX_SLOTS)
-    except ValueError as error:
-        raise BadInput(f"--explain: name a packet by its number: {error}") from None
+    explainer = Explainer(setup, subject, complain if setup.json else say)
     if not setup.scenario.simulate:
         raise BadInput(
-            "--explain looks inside a packet, so add --simulate; the same seed gives the same trials"
+            "--explain looks inside a protocol, so add --simulate; the same seed gives the same trials"
         )
-    explainer = Explainer(setup.scenario, number, complain if setup.json else say)
     return replace(setup, diary=explainer.diary), explainer
 
 

@@ -10,7 +10,7 @@ Stored seeds depend on this recipe, which docs/wire.md spells out: it must not c
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from math import inf, log1p
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from channel_server.wire import FOREVER
 from nodes.chunk import Action, AwaitPacket, Chunk, Countdown, Drop, Heard, Listen, Outcome, Signal
@@ -31,11 +31,17 @@ Step = Literal[
     "await",  # only a station: it sleeps until its node has a packet
     "drop",  # only a station: its node's packet leaves
 ]
-Diary = list[Action | AwaitPacket | Drop | Heard | Outcome]  # all that a protocol has yielded and heard
+Entry = Action | AwaitPacket | Drop | Heard | Outcome
 
 OLDEST = FOREVER - 1  # the last age of an action without end
 ACTIONS_PER_PAUSE = 128  # a hopeless trial ends at a pause, so stored seeds depend on this too
 _NO_DRAWS: Iterator[float] = iter(())
+
+
+class Diary(Protocol):
+    """Takes all that a protocol yields and hears, for `--explain`. A list will do."""
+
+    def append(self, entry: Entry, /) -> None: ...
 
 
 @dataclass(frozen=True, slots=True)

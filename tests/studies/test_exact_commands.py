@@ -48,7 +48,11 @@ def test_attack_writes_in_the_home_folder_but_never_over_a_stored_result(monkeyp
 def test_the_list_says_what_each_built_in_is_for_and_what_it_really_needs():
     text = narrow(command("list"))
     assert "Needs --feedback carrier (its default) or ternary." in text and "Needs --cost 2 or more." in text
+    assert "tdma (a station)" in text and "802.11a-6 slot=9us" in text and "rate=2000/s" in text
     listing = json.loads(command("list", "--json"))
+    for link in listing["links"]:
+        for name in link["name"], link["timings"]:
+            assert emu.run(link=name, until=1, simulate=True).scenario.cost == link["cost"]
     write("a.csv", "slot,count\n1,1\n")
     values = {"bound": 4, "rate": 1, "file": "a.csv"}
     for role, key, names in ("protocol", "protocols", PROTOCOLS), ("adversary", "adversaries", ADVERSARIES):

@@ -1,0 +1,1 @@
+"""`--explain`: the story of one packet or node, from what its protocol yielded and what the channel did."""
