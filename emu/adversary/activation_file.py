@@ -63,8 +63,9 @@ def read_activations(path: str) -> Readings:
     if timed and timed.time == 0 and not layout.named:
         with suppress(BadInput):
             by_time = _by_time(path, lines, timed)
-            # Under the one name `time`, 0,25 is a quarter of a second and not 25 packets.
-            return Readings(by_slot if timed.names[1:] else by_time, by_time)
+            # Under the plain header `time`, 0,25 is a quarter of a second and not 25 packets.
+            may_be_slots = len(timed.names) > 1 or timed.start - 1 in comments
+            return Readings(by_slot if may_be_slots else by_time, by_time)
     return Readings(by_slot, by_slot)
 
 

@@ -119,6 +119,7 @@ def test_times_need_a_link():
 def test_what_a_release_read_as_slots_still_is():
     slots = [("slot", 0, 3), (9, 5)]
     assert arrivals("slot,time,count,node\n1,x,3,7\n10,0.5,5,\n") == slots
+    assert arrivals("# time\n1,3\n10,5\n", link=None) == slots
     assert arrivals("# time, count\n1,3\n10,5\n", link=None) == slots
     assert arrivals() == [(0, 3), (9000, 5)]
 
