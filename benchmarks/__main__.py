@@ -4,14 +4,17 @@ import os
 import platform
 import sys
 
-from benchmarks import real_time, scale
+from benchmarks import real_time, scale, wifi
 from benchmarks.against_peer import against_peer, against_simpy
+from benchmarks.shortcuts import shortcuts
 
 CASES = {
     case.__name__: case
     for case in (
-        *(against_peer, against_simpy, real_time.paced, real_time.one_slot, real_time.listeners),
+        *(against_peer, against_simpy, real_time.paced, real_time.one_slot),
+        *(wifi.dcf_simulated, wifi.dcf_datagrams, wifi.against_release, wifi.learning),
         *(scale.many_processes, scale.many_nodes, scale.scaling, scale.long_trials, scale.idle),
+        *(scale.many_stations, shortcuts),
     )
 }
 

@@ -8,7 +8,7 @@ from statistics import fmean, geometric_mean
 from typing import Any
 
 from benchmarks import peer, slot_stepper
-from benchmarks.figures import Figure, Figures, medians, spread
+from benchmarks.figures import Figure, Figures, as_flags, medians, spread
 from benchmarks.probes import timed
 from emu.adversary.schedule import unroll
 from emu.exact.forecast import forecast
@@ -68,7 +68,7 @@ def against_peer() -> Figures:
         ratios["--fast"].append(theirs / real)
         ratios["--simulate"].append(theirs / simulated)
         yield Figure(
-            "`" + " ".join(f"--{key.replace('_', '-')} {value}" for key, value in flags.items()) + "`",
+            as_flags(flags),
             f"`--fast` {theirs / real:.3f} x the peer's speed, `--simulate` {theirs / simulated:.2f} x",
             detail=f"ms a trial: peer {theirs * 1e3:.3g}, `--fast` {real * 1e3:.3g}, "
             f"`--simulate` {simulated * 1e3:.3g}; start-up {max(startups):.1f} s",

@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -29,6 +29,13 @@ def medians(repeats: int, *measures: Callable[[], float]) -> list[float]:
 
 def spread(values: Sequence[float], digits: str = ".2f") -> str:
     return f"{min(values):{digits}} to {max(values):{digits}}"
+
+
+def as_flags(flags: Mapping[str, object]) -> str:
+    words = (
+        f"--{key.replace('_', '-')}{'' if value is True else f' {value}'}" for key, value in flags.items()
+    )
+    return f"`{' '.join(words)}`"
 
 
 def floor(processes: int = 64) -> float:

@@ -63,3 +63,8 @@ def memory_mb(pid: int, kind: str) -> float:
 
 def cpu_seconds(pids: list[int]) -> float:
     return sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in pids) / 1e9
+
+
+def stolen_seconds() -> float:
+    """How long the cores have so far been kept from this machine by its host's other tenants."""
+    return float(psutil.cpu_times().steal)

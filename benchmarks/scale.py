@@ -10,6 +10,12 @@ from benchmarks.probes import cpu_seconds, memory_mb, server_and_nodes, timed
 from emu.results.trial import Trial
 
 
+def _heaps() -> tuple[float, float]:
+    """The server's, and a node process's on average."""
+    server, nodes = server_and_nodes()
+    return memory_mb(server, "Anonymous"), fmean(memory_mb(pid, "Anonymous") for pid in nodes)
+
+
 def many_processes() -> Figures:
     sizes: list[float] = []
 
@@ -73,10 +79,7 @@ def scaling() -> Figures:
 
     def weigh(trial: Trial) -> None:
         if trial.trial in (999, 9999):
-            server, nodes = server_and_nodes()
-            sizes.append(
-                (memory_mb(server, "Anonymous"), fmean(memory_mb(pid, "Anonymous") for pid in nodes))
-            )
+            sizes.append(_heaps())
 
     timed(weigh, fast=True, trials=10_100)  # a few more, so that both readings catch trials under way
     server, node = (after / before for before, after in zip(*sizes, strict=True))
@@ -94,8 +97,7 @@ def long_trials() -> Figures:
     sizes: list[tuple[float, float]] = []
 
     def weigh(trial: Trial) -> None:
-        server, nodes = server_and_nodes()
-        sizes.append((memory_mb(server, "Anonymous"), fmean(memory_mb(pid, "Anonymous") for pid in nodes)))
+        sizes.append(_heaps())
 
     flags = {"fast": True, "protocol": "backoff", "adversary": "poisson,rate=0.1", "nodes": 8, "cost": 0}
     short, long = (timed(weigh, **flags, until=slots) for slots in (100_000, 1_000_000))
@@ -111,6 +113,32 @@ def long_trials() -> Figures:
     )
     measured = f"server {server:.3f} x, nodes {node:.3f} x"
     yield Figure("Memory after those slots", measured, "under 1.05", max(server, node) < 1.05, "heap")
+
+
+def many_stations() -> Figures:
+    """The same traffic on a hundred times the stations, nearly all of which sleep."""
+    flags = {"fast": True, "protocol": "eca", "adversary": "poisson,rate=0.05", "cost": 30, "until": 400_000}
+    sizes: list[tuple[float, float]] = []
+
+    def weigh(trial: Trial) -> None:
+        sizes.append(_heaps())
+
+    few = timed(weigh, **flags, nodes=100, nodes_per_process=25).seconds
+    timed(weigh, **flags | {"until": 40_000}, nodes=100, nodes_per_process=25)
+    many = timed(**flags, nodes=10_000, nodes_per_process=2500).seconds
+    detail = f"{many:.1f} s for 20,000 packets, with each station's first answer"
+    yield Figure(
+        "10,000 stations of `eca`", f"{many / few:.2f} x 100 stations", "at most 2", many < 2 * few, detail
+    )
+    server, node = (long / short for long, short in zip(*sizes, strict=True))
+    measured = f"server {server:.3f} x, nodes {node:.3f} x"
+    yield Figure(
+        "Memory of stations after ten times the slots",
+        measured,
+        "under 1.05",
+        max(server, node) < 1.05,
+        "heap",
+    )
 
 
 def idle() -> Figures:

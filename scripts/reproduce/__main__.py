@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from emu.report.page import render, style
-from scripts.reproduce import comparisons, paper, validation
+from scripts.reproduce import comparisons, networks, paper, validation
 from scripts.reproduce.page import Page
 
 PAGES: Mapping[str, Sequence[Callable[[], Page]]] = {
     "validation": (
-        *(validation.introduction, validation.dcf, validation.windows),
+        *(validation.introduction, validation.dcf, networks.collisions, networks.mixed),
+        *(networks.queues, networks.learners, validation.windows),
         *(validation.tree, validation.aloha, validation.growth),
     ),
     "findings": (

@@ -4,17 +4,20 @@ import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
+from statistics import fmean, stdev
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.stats import t as student
 
 import emu
 from emu.report.axes import plain_labels, whole_decades
 from emu.results.formatting import figure
-from emu.results.intervals import Estimate
+from emu.results.intervals import Estimate, mean_estimate
 
 SEED = 1
+CONFIDENCE = 0.99  # for "within sampling error", since a page has many such comparisons
 PROCESSES = 2  # for a run on real processes; more would give the same trials, only later
 REAL, SIMULATED = "real processes", "simulation"
 Page = Iterator[str | tuple[str, str, Figure]]  # paragraphs; and figures with their names and captions
@@ -34,7 +37,7 @@ def engine_flags(engine: str, nodes: int) -> dict[str, Any]:
 @cache
 def run(engine: str = REAL, **flags: Any) -> emu.Result:
     print(f"  {engine}: {flags}", file=sys.stderr)
-    everything: dict[str, Any] = {"seed": SEED, **flags, **engine_flags(engine, flags["nodes"])}
+    everything: dict[str, Any] = {"seed": SEED, **flags, **engine_flags(engine, flags.get("nodes", 1))}
     result = emu.run(**everything)
     claim(
         result.exit_status == 0 and result.exact.agrees is not False, f"{flags} agrees with its exact values"
@@ -44,6 +47,24 @@ def run(engine: str = REAL, **flags: Any) -> emu.Result:
 
 def interval(estimate: Estimate) -> str:
     return f"{figure(estimate.mean)} ({figure(estimate.low)} to {figure(estimate.high)})"
+
+
+def relative_error(ours: float, theirs: float) -> str:
+    return f"{100 * (ours / theirs - 1):+.2f}%"
+
+
+def verdict(met: bool) -> str:
+    return "yes" if met else "**no**"
+
+
+def allowance(sample: list[float] | list[int], their_trials: float = math.inf) -> float:
+    spread = stdev(sample) * math.sqrt(1 / len(sample) + 1 / their_trials)
+    return float(student.ppf((1 + CONFIDENCE) / 2, len(sample) - 1)) * spread
+
+
+def against(sample: list[float] | list[int], value: float) -> list[str | float]:
+    met = abs(fmean(sample) - value) <= allowance(sample)
+    return [value, interval(mean_estimate(sample)), relative_error(fmean(sample), value), verdict(met)]
 
 
 def table(head: str, rows: Iterable[Sequence[str | float]]) -> str:

@@ -19,6 +19,8 @@ DCF = {
     54: (35, 30, {5: 29.8324, 10: 28.1519, 20: 26.2925, 50: 23.5618}),
     6: (240, 233, {5: 4.7087, 10: 4.3453, 20: 3.9899, 50: 3.5071}),
 }
+# By stations: DCF-SimPy's reference-data/results_p_coll.csv has its own value, and ns-3.31's.
+COLLISION_PROBABILITY = {2: (0.1105, 0.1099), 5: (0.2645, 0.2571), 10: (0.3751, 0.3579)}
 DCF_TOLERANCE = 0.015  # ns-3's own
 # Anderton, Chakraborty and Young (arXiv 2011.04902): mean collisions of one batch, by its size.
 WINDOWED = {

@@ -3,35 +3,28 @@ the script.
 """
 
 import math
-from statistics import fmean, stdev
-
-from scipy.stats import t as student
+from statistics import fmean
 
 from emu.results.formatting import figure
-from emu.results.intervals import mean_estimate
 from scripts.reproduce import published
-from scripts.reproduce.page import REAL, SEED, SIMULATED, Page, claim, engine_flags, interval, run, table
+from scripts.reproduce.page import (
+    CONFIDENCE,
+    REAL,
+    SEED,
+    SIMULATED,
+    Page,
+    against,
+    allowance,
+    claim,
+    engine_flags,
+    interval,
+    relative_error,
+    run,
+    table,
+    verdict,
+)
 
 DCF_SLOTS = 100_000
-CONFIDENCE = 0.99  # for "within sampling error", since a page has many such comparisons
-
-
-def _error(ours: float, theirs: float) -> str:
-    return f"{100 * (ours / theirs - 1):+.2f}%"
-
-
-def _verdict(met: bool) -> str:
-    return "yes" if met else "**no**"
-
-
-def _allowance(sample: list[float] | list[int], their_trials: float = math.inf) -> float:
-    spread = stdev(sample) * math.sqrt(1 / len(sample) + 1 / their_trials)
-    return float(student.ppf((1 + CONFIDENCE) / 2, len(sample) - 1)) * spread
-
-
-def _against(sample: list[float] | list[int], value: float) -> list[str | float]:
-    met = abs(fmean(sample) - value) <= _allowance(sample)
-    return [value, interval(mean_estimate(sample)), _error(fmean(sample), value), _verdict(met)]
 
 
 def introduction() -> Page:
@@ -53,10 +46,14 @@ def dcf() -> Page:
     for rate, (success_cost, cost, values) in published.DCF.items():
         for nodes, theirs in values.items():
             flags = {"protocol": "dcf", "adversary": "saturate", "until": DCF_SLOTS, "seed": SEED + rate}
-            result = run(**flags, nodes=nodes, cost=cost, success_cost=success_cost)
-            ours = published.megabits(result.summary.throughput.mean or 0, success_cost)
+            result = run(**flags, nodes=nodes, link=f"802.11a-{rate}")
+            claim(
+                (result.scenario.success_cost, result.scenario.cost) == (success_cost, cost),
+                "the link's costs",
+            )
+            ours = (result.summary.bits_per_second.mean or 0) / 1e6
             errors.append(abs(ours / theirs - 1))
-            met = _verdict(errors[-1] <= published.DCF_TOLERANCE)
+            met = verdict(errors[-1] <= published.DCF_TOLERANCE)
             rows.append(
                 [
                     f"{rate} Mb/s",
@@ -64,7 +61,7 @@ def dcf() -> Page:
                     nodes,
                     theirs,
                     ours,
-                    _error(ours, theirs),
+                    relative_error(ours, theirs),
                     met,
                     REAL,
                 ]
@@ -75,9 +72,8 @@ def dcf() -> Page:
         "for "
         "1,500-byte frames and windows from 15 to 1023. ns-3 holds itself to 1.5% of them. Each of ours "
         "is one trial "
-        f"of {DCF_SLOTS:,} slots of `dcf` against `saturate`, with the success cost S and the collision "
-        "cost C shown. "
-        "With slots of 9 µs, Mb/s = 12,000 × throughput / (9 × (1 + S))."
+        f"of {DCF_SLOTS:,} slots of `dcf` against `saturate`, under `--link 802.11a-54` or `802.11a-6`, "
+        "which set the success cost S and the collision cost C shown."
     )
     yield table("rate | S, C | stations | published Mb/s | ours | error | within 1.5% | engine", rows)
     yield f"The largest error is {max(errors):.2%}."
@@ -92,16 +88,16 @@ def windows() -> Page:
             flags = {"nodes": nodes, "trials": trials, "seed": SEED, **engine_flags(engine, nodes)}
             counted, everything = published.windowed_collisions(protocol, **flags)
             ours = fmean(counted)
-            allowed = _allowance(counted, published.WINDOWED_TRIALS) + 0.5  # theirs are rounded
+            allowed = allowance(counted, published.WINDOWED_TRIALS) + 0.5  # theirs are rounded
             rows.append(
                 [
                     f"`{protocol}`",
                     nodes,
                     theirs,
                     ours,
-                    _error(ours, theirs),
+                    relative_error(ours, theirs),
                     f"{allowed / theirs:.1%}",
-                    _verdict(abs(ours - theirs) <= allowed),
+                    verdict(abs(ours - theirs) <= allowed),
                     fmean(everything),
                     f"{engine}, {trials} trials",
                 ]
@@ -131,9 +127,7 @@ def tree() -> Page:
     for nodes, trials in (2, 2000), (10, 500), (50, 60):
         result = run(protocol="tree", nodes=nodes, trials=trials, until="all", cost=0)
         sample = [trial.collisions for trial in result.trials]
-        rows.append(
-            [nodes, *_against(sample, published.tree_collisions(nodes)), f"{REAL}, {trials:,} trials"]
-        )
+        rows.append([nodes, *against(sample, published.tree_collisions(nodes)), f"{REAL}, {trials:,} trials"])
     yield table("packets | formula | ours | error | within sampling error | engine", rows)
     left = {}
     for rate in 0.30, 0.34, 0.38:
@@ -162,7 +156,7 @@ def aloha() -> Page:
             protocol=f"aloha,p={p}", adversary="saturate", nodes=nodes, until=2000, trials=10, cost=0
         )
         sample = [trial.throughput or 0 for trial in result.trials]
-        rows.append([nodes, p, *_against(sample, nodes * p * (1 - p) ** (nodes - 1)), REAL])
+        rows.append([nodes, p, *against(sample, nodes * p * (1 - p) ** (nodes - 1)), REAL])
     yield "## Slotted ALOHA"
     yield (
         "With n nodes that always have a packet, and free collisions, the textbook throughput is n p (1 "

@@ -1,0 +1,96 @@
+"""What each shortcut gains: the source is run in turns with a copy in which that one is switched off."""
+
+from functools import partial
+from statistics import median
+
+from benchmarks.figures import Figure, Figures, as_flags, in_turns, spread
+from benchmarks.trees import Edit, edited, seconds_in
+
+LEAST_GAIN = 1.1
+ONE_CORE = Edit("emu/simulation/engine.py", "ALONE_SECONDS = 0.05", "ALONE_SECONDS = 1e9")
+FAST, SIMULATED = {"fast": True}, {"simulate": True}
+EACH_SLOT = {"slot": "0", "nodes": 64, "cost": 4096, "max_slots": 500}
+FEW_SENDS, MANY_SENDS = {"nodes": 64, "cost": 4096}, {"nodes": 32, "cost": 6}
+DRIP, CROWD = {"nodes": 64, "adversary": "drip,every=3"}, {"nodes": 20_000, "cost": 4096}
+BACKOFF = {"protocol": "backoff", "until": "all", "nodes": 10_000}
+WIFI = {"protocol": "dcf", "adversary": "saturate", "link": "802.11a-54", "nodes": 50, "until": 6000}
+
+# For each: the words that switch it off, and the workload on which it gains most.
+SHORTCUTS: dict[str, tuple[Edit, dict[str, object]]] = {
+    "prepared answers": (
+        Edit("nodes/process/prepared.py", "if through != age + 1", "if True"),
+        {**EACH_SLOT},
+    ),
+    "lingering": (Edit("nodes/process/lingering.py", "US = 30_000", "US = 0"), {**EACH_SLOT}),
+    "rehearsal": (
+        Edit("nodes/process/rehearsal.py", "if cost is None", "if True"),
+        {"slot": "9us", "lookahead": "auto", "nodes": 500, "cost": 4096},
+    ),
+    "quota": (
+        Edit("nodes/stepping/quota.py", "if through < FOREVER", "if True"),
+        {**FAST, **FEW_SENDS, "trials": 64},
+    ),
+    "lone planner": (
+        Edit("nodes/process/answerer.py", "if packets[1:] else", "if True else"),
+        {**FAST, **MANY_SENDS, "trials": 64},
+    ),
+    "table": (
+        Edit(
+            "nodes/stepping/shortcuts.py", "tabled_packets(terms, seeds)", "[Packet(terms, s) for s in seeds]"
+        ),
+        {**SIMULATED, **FEW_SENDS, "trials": 300},
+    ),
+    "certain sends": (
+        Edit("nodes/stepping/shortcuts.py", "[_CertainPacket(", "[Packet("),
+        {**SIMULATED, **BACKOFF},
+    ),
+    "draws in bulk": (
+        Edit("nodes/stepping/draws.py", "if len(seeds) < _FEW", "if True"),
+        {**SIMULATED, **CROWD, "trials": 16},
+    ),
+    "seeds in bulk": (
+        Edit(
+            "channel_server/randomness.py",
+            "return seeds_of",
+            "return lambda packets: [derive_seed(seed, trial, each) for each in packets]",
+        ),
+        {**SIMULATED, **CROWD, "trials": 16},
+    ),
+    "side by side": (
+        Edit("channel_server/serving/trial_queue.py", "SIDE_BY_SIDE = 32", "SIDE_BY_SIDE = 1"),
+        {**FAST, **FEW_SENDS, "trials": 128},
+    ),
+    "gathered reports": (
+        Edit("channel_server/transport/stream.py", "GATHER_NS = 20_000_000", "GATHER_NS = 0"),
+        {**FAST, **WIFI},
+    ),
+    "moves ahead": (
+        Edit("emu/emulation/controller.py", "self._oblivious = ", "self._oblivious = False and "),
+        {**FAST, **DRIP, "trials": 32},
+    ),
+    "known moves": (
+        Edit("emu/adversary/player.py", "if fixed else None", "if False else None"),
+        {**SIMULATED, **DRIP, "trials": 600},
+    ),
+    "packets ahead": (
+        Edit("emu/simulation/population.py", "PACKETS_AHEAD = 20", "PACKETS_AHEAD = 0"),
+        {**SIMULATED, **DRIP, "trials": 600},
+    ),
+    "fewer collections": (
+        Edit("emu/simulation/engine.py", "GC_THRESHOLD = 100_000", "GC_THRESHOLD = 0"),
+        {**SIMULATED, **CROWD, "trials": 16},
+    ),
+    "workers": (ONE_CORE, {**SIMULATED, **MANY_SENDS, "trials": 900}),
+}
+
+
+def shortcuts() -> Figures:
+    for name, (edit, flags) in SHORTCUTS.items():
+        base = [] if edit is ONE_CORE else [ONE_CORE]
+        with edited(base) as whole, edited([*base, edit]) as without:
+            on, off = in_turns(3, partial(seconds_in, whole, flags), partial(seconds_in, without, flags))
+        gains = [slow / quick for quick, slow in zip(on, off, strict=True)]
+        gain, detail = median(gains), f"from {spread(gains)}; {as_flags(flags)}"
+        yield Figure(
+            f"Shortcut: {name}", f"{gain:.2f} x", f"at least {LEAST_GAIN}", gain >= LEAST_GAIN, detail
+        )
