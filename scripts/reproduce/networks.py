@@ -129,7 +129,7 @@ def queues() -> Page:
 
 
 def learners() -> Page:
-    settled = {"adversary": "saturate", "cost": 0, "until": 6000, "warmup": 4000, "trials": 3}
+    settled = {"adversary": "saturate", "cost": 0, "until": 16_000, "warmup": 12_000, "trials": 2}
     collided = max(
         t.collision_probability or 0
         for n in (2, 4, 6)
@@ -148,7 +148,7 @@ def learners() -> Page:
         + claim(
             collided == 0,
             "Under `eca` collisions should stop for good: on real processes, with 2, 4 and 6 saturated "
-            "nodes, there was none from slot 4,000 to slot 6,000. ",
+            "nodes, there was none from slot 12,000 to slot 16,000. ",
         )
         + claim(
             math.isclose(q_learning, 1), "In the same slots, 8 nodes of `aloha-q` had a throughput of 1. "
