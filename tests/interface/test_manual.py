@@ -39,11 +39,9 @@ def section(page, first, past=None):
 
 @pytest.mark.slow
 def test_the_readme():
-    # A twentieth of the slots, with a seed. `make reproduce` runs the whole length.
-    printed = follow((ROOT / "README.md").read_text().replace("--until 100000", "--until 5000 --seed 1"))
-    assert float(re.search(r"throughput +([\d.]+)", printed)[1]) * 12_000 / 324 == pytest.approx(
-        28.15, rel=0.015
-    )
+    # A fifth of the time, with a seed.
+    printed = follow((ROOT / "README.md").read_text().replace("--until 10s", "--until 2s --seed 1"))
+    assert float(re.search(r"throughput +([\d.]+) Mb/s", printed)[1]) == pytest.approx(28.15, rel=0.015)
     assert "The trials agree with the exact distribution." in printed
 
 
@@ -62,8 +60,13 @@ def test_the_tutorials_wakeup():
 @pytest.mark.slow
 def test_the_tutorials_listener():
     printed = follow(section("docs/tutorial.md", "## 5."))
-    theirs, ours = map(float, re.findall(r"(?m)^\S+: (0\.\d+)$", printed))
+    theirs, ours = map(float, re.findall(r"(?m)^\S+: ([\d.]+) Mb/s$", printed))
     assert theirs < ours
+
+
+@pytest.mark.slow
+def test_the_page_on_learning():
+    assert follow((ROOT / "docs/learning.md").read_text()) == "500.0\n"
 
 
 @pytest.mark.slow
