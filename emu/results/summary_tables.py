@@ -1,5 +1,7 @@
 """A result's means as tables of text, in real units if the run has a link. The first row is the head."""
 
+import os
+import shlex
 from typing import NamedTuple
 
 from emu.results.document import Document, Expected, total_time
@@ -40,7 +42,10 @@ def group_figures(result: Document) -> list[list[str]]:
     rows = [["group", "nodes", "throughput", "per node", "sojourn", "its p99"]]
     for number, group in enumerate(result.groups, 1):
         share, time = group.throughput.mean, time_unit(link, group.sojourn.mean)
-        name = short_name(group.protocol)
+        command = (result.scenario.group or ())[number - 1].node_command
+        name = (
+            " ".join(map(os.path.basename, shlex.split(command))) if command else short_name(group.protocol)
+        )
         if len(name) > LONGEST_NAME:  # groups often differ only in their last parameter
             name = f"{name[:8]}..{name[10 - LONGEST_NAME :]}"
         rates = rate.show(share), rate.show(share and share / group.nodes)

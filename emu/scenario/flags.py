@@ -67,7 +67,11 @@ def _until(value: object) -> int | str:
 def _length(value: object, least: int) -> int | str:
     """A number of slots, or with a unit a duration."""
     if not re.fullmatch(r"[\d.,]+(?:e[+-]?\d+)?\s*[a-df-zµμ][a-z]*", str(value).strip().lower()):
-        return parsing.whole(value, least, rules.MAX_SLOTS)
+        try:
+            return parsing.whole(value, least, rules.MAX_SLOTS)
+        except ValueError as error:
+            fraction = re.fullmatch(r"\d*\.\d{1,2}", str(value).strip())
+            raise ValueError(f"{error}; for seconds, write {value}s" if fraction else str(error)) from None
     return _duration(least)(value) if parsing.duration_ns(value) or least else 0
 
 

@@ -21,7 +21,7 @@ def run_among_dcf(program, *flags):
     """Runs the example's scenario with this program as its station, and gives the result as JSON data."""
     scenario = program.with_suffix(".toml")
     example = (ROOT / "examples/c/among-dcf.toml").read_text()
-    scenario.write_text(example.replace("examples/c/dcf-station", str(program)))
+    scenario.write_text(example.replace("./dcf-station", str(program)))
     common = "--fast", "--seed", 1, "--nodes-per-process", 9, "--timeout", "60s", "--json"
     return json.loads(lowball("run", scenario, *common, *flags).stdout)
 

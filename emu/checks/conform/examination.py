@@ -21,7 +21,8 @@ from nodes.protocols.catalog import FEEDBACK
 
 NAME = "the node"
 NEVER_CHECKED = (
-    "whether it sends as its protocol should (run it with --out, then `lowball audit --replay --simulate`)",
+    "whether it sends as its protocol should (if it draws just as our own does, run it with --out, then "
+    "`lowball audit --replay --simulate`)",
     "several nodes in one process",
     "`refuse`, and a server that restarts or goes away",
     "datagrams that no server sends, such as a malformed one, or a question beyond the latest answer",
