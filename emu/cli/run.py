@@ -77,7 +77,7 @@ def run(
       lowball run --fast --protocol lowball,epsilon=1/3,d=0.5 --adversary drip,every=20
       lowball run --fast --protocol dcf --adversary saturate --until 10000 --cost 30
       lowball run --simulate --protocol tree --until all --cost 0 --explain 3
-      lowball run --web --adversary manual --cost 16 --slot 100ms --trials 10
+      lowball run --web --adversary manual --cost 49 --slot 250ms --trials 10
       lowball run --net loss=0.2,jitter=2ms --out runs/lossy
     """
     flags = {name: value for name, value in locals().items() if name not in _NOT_SETTINGS}

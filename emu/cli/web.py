@@ -1,18 +1,22 @@
 """`lowball run --web`: the page around a run, and the person who may play its adversary."""
 
+import os
+import select
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 from emu.adversary.manual import ManualMoves
-from emu.cli.output import complain, say
+from emu.cli.output import complain, own_output, say
 from emu.errors import BadInput, Failure, need_extra
 from emu.runner.watcher import Watcher
 from emu.scenario.settings import Setup
 from emu.web.board import Board
 
 DEFAULT_LISTEN = "127.0.0.1:0"
+BROWSER_SECONDS = 60  # bounded, since a script may have been given a terminal
 
 
 def attended(setup: Setup) -> Setup:
@@ -39,6 +43,8 @@ def with_page(setup: Setup, listen: str | None, play: Callable[[Watcher], int]) 
     board = Board(setup)
     with Site(DEFAULT_LISTEN if listen is None else listen, board, setup.manual_moves) as site:
         (complain if setup.json else say)(f"{'Play' if setup.manual_moves else 'Watch'} at {site.address}")
+        if not setup.manual_moves and _person_at_terminal():  # a game waits for its first move anyway
+            _await_browser(board)
         try:
             status, ending = play(board), ("finished", "")
         except Failure as failure:
@@ -52,3 +58,20 @@ def with_page(setup: Setup, listen: str | None, play: Callable[[Watcher], int]) 
             while True:
                 time.sleep(0.2)  # briefly, since the signal may be delivered to another thread
     return status
+
+
+def _person_at_terminal() -> bool:
+    """Not in a pipe, and not in the background, where reading a key would stop the process."""
+    try:
+        return own_output().isatty() and os.isatty(2) and os.tcgetpgrp(0) == os.getpgrp()
+    except OSError:
+        return False
+
+
+def _await_browser(board: Board) -> None:
+    complain("The run begins when you open that page, or in a minute. Press Enter to begin now.")
+    deadline = time.monotonic() + BROWSER_SECONDS
+    while not board.watched and time.monotonic() < deadline:
+        if select.select([sys.stdin], [], [], 0.1)[0]:
+            sys.stdin.readline()
+            return

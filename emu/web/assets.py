@@ -3,11 +3,11 @@
 from importlib.resources import files
 
 from emu.files.names import inert
-from emu.results.formatting import counted, engine, short_name, span, throughput_unit
+from emu.results.formatting import counted, engine, short_name, show_time, span, throughput_unit
 from emu.scenario.settings import Scenario
 from emu.web.chances import Chances
 
-_DRAWING = "trial.js", "symbols.js", "scene.js", "painter.js", "words.js", "waterfall.js"
+_DRAWING = "trial.js", "clock.js", "symbols.js", "scene.js", "painter.js", "words.js", "waterfall.js"
 
 
 def asset(name: str) -> str:
@@ -19,10 +19,13 @@ def script(*more: str) -> str:
     return "\n".join(['(() => {\n"use strict";', *map(asset, _DRAWING), *more, "})();\n"])
 
 
-def terms(scenario: Scenario, chances: Chances) -> dict[str, object]:
-    facts = [counted(scenario.nodes, "node"), f"a collision costs {counted(scenario.cost, 'slot')}"]
+def terms(scenario: Scenario, chances: Chances, node_rows: bool) -> dict[str, object]:
+    link = scenario.timing
+    cost = show_time(link, scenario.cost) if link else counted(scenario.cost, "slot")
+    facts = [counted(scenario.nodes, "node"), f"a collision costs {cost}"]
     if scenario.success_cost:
-        facts.append(f"a success costs {scenario.success_cost:,}")
+        cost = show_time(link, scenario.success_cost) if link else f"{scenario.success_cost:,}"
+        facts.append(f"a success costs {cost}")
     if scenario.link:
         facts.append(f"link {scenario.link}")
     if scenario.queue != "shared":
@@ -32,7 +35,7 @@ def terms(scenario: Scenario, chances: Chances) -> dict[str, object]:
     if scenario.jam:
         facts.append(f"{100 * scenario.jam:.3g}% of slots jammed")
     if scenario.slot_ns:
-        facts.append(f"{span(scenario.slot_ns / 1e9)} a slot")
+        facts.append(f"played at {span(scenario.slot_ns / 1e9)} a slot")
     return {
         "title": inert(f"{short_name(scenario.protocol)} against {short_name(scenario.adversary)}"),
         "facts": [*facts, engine(scenario.simulate), f"seed {scenario.seed}"],
@@ -42,7 +45,11 @@ def terms(scenario: Scenario, chances: Chances) -> dict[str, object]:
         "success_cost": scenario.success_cost,
         "until": scenario.until,
         "own_queues": scenario.queue != "shared",
+        "endless": scenario.adversary == "saturate",
+        "node_rows": node_rows,
+        "groups": [(group.nodes, inert(short_name(group.protocol))) for group in scenario.group or ()],
+        "slot_seconds": link and link.seconds(1),
         "warmup": bool(scenario.warmup),
-        "rate": throughput_unit(scenario.timing, None)._asdict(),
+        "rate": throughput_unit(link, None)._asdict(),
         "chances": chances,
     }

@@ -14,6 +14,9 @@ from emu.runner.watcher import Watcher
 from emu.scenario.settings import Setup
 from emu.web.assets import terms
 from emu.web.chances import Chances, chances_of
+from emu.web.introduction import introduction
+from emu.web.node_rows import rows_are_nodes
+from emu.web.score import Score
 from emu.web.sketch import Frame, Sketch
 
 MOST_NUMBERS = 4_000_000  # of the latest trial, and again of the earlier ones together; each takes 8 bytes
@@ -28,6 +31,9 @@ class Board(Watcher):
 
     def __init__(self, setup: Setup) -> None:
         self.running = True
+        self.watched = False  # whether a browser has asked for a frame
+        self._introduction, self._score = introduction(setup), Score(setup.scenario)
+        self._node_rows = rows_are_nodes(setup.scenario, any(each.is_station for each in setup.protocols))
         self._scenario, self._manual_moves = setup.scenario, setup.manual_moves
         self._slot_ns = setup.scenario.slot_ns  # which the scenario parses anew each time
         self._lock, self._closed = threading.Lock(), threading.Event()
@@ -43,6 +49,7 @@ class Board(Watcher):
     def ready(self, setup: Setup, processes: int) -> None:
         with self._lock:
             self._scenario, self._status, self._message = setup.scenario, "running", ""
+            self._introduction = introduction(setup)
             self._edition += 1
         if setup.protocol and setup.protocol.built_in:
             self._read_chances(setup)
@@ -59,19 +66,23 @@ class Board(Watcher):
             if sketch is None or sketch.number != event.trial:
                 sketch = self._begin(event.trial)
             sketch.take(event)
-            self._finished += type(event) is Trial
+            if type(event) is Trial:
+                self._finished += 1
+                self._score.add(event)
             if self._slot_ns:
                 self._time_hold(event)
 
     def end(self, status: str, message: str = "") -> None:
         with self._lock:
-            self.running, self._status, self._message = False, status, inert(message.partition("\n")[0])
+            self.running, self._status = False, status
+            self._message = "\n".join(map(inert, message.split("\n")))
 
     def abandon(self) -> None:
         self._closed.set()
 
     def frame(self, number: int | None, known: int | None, offset: int, edition: int | None) -> Frame:
         """Tell of trial `number`, or of the latest. The reader has the trial `known` up to `offset`."""
+        self.watched = True
         with self._lock:
             if (
                 self._manual_moves
@@ -91,16 +102,20 @@ class Board(Watcher):
                 "finished": self._finished,
                 "kept": list(self._sketches),
                 "edition": self._edition,
-                "terms": None if edition == self._edition else terms(self._scenario, self._chances),
+                "terms": None if edition == self._edition else self._terms(),
+                "score": self._score.rows(),
                 "game": self._manual_moves and self._manual_moves.state(),
                 "trial": trial,
             }
+
+    def _terms(self) -> dict[str, object]:
+        return terms(self._scenario, self._chances, self._node_rows) | {"introduction": self._introduction}
 
     def _begin(self, number: int) -> Sketch:
         self._earlier_size += self._latest.size if self._latest else 0
         while self._earlier_size > MOST_NUMBERS or len(self._sketches) >= MOST_TRIALS:
             self._earlier_size -= self._sketches.popitem(last=False)[1].size
-        self._latest = self._sketches[number] = Sketch(self._scenario, number, MOST_NUMBERS)
+        self._latest = self._sketches[number] = Sketch(self._scenario, number, MOST_NUMBERS, self._node_rows)
         return self._latest
 
     def _time_hold(self, event: events.Event) -> None:

@@ -13,7 +13,7 @@ COLLISION = 0  # how many sent, whether it was jammed, the senders
 DELIVERY = 1  # the packet
 JAM = 2  # how many slots the adversary jams from this one
 NOISE = 3  # the slots that chance has jammed
-GONE = 4  # the packet, its arrival, its start, whether it was dropped, its sends, its listens
+GONE = 4  # the packet, its arrival, its start, its node, whether it was dropped, its sends, its listens
 PAGE_NUMBERS = 2048
 
 

@@ -6,7 +6,7 @@ marks.
 
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any
 
 from emu.results import events
@@ -15,6 +15,7 @@ from emu.results.trial import Trial
 from emu.scenario.settings import Scenario
 from emu.web import marks
 from emu.web.marks import Marks, Outset
+from emu.web.node_rows import NodeRows
 from emu.web.queued import InAnyOrder, InOrder
 
 Frame = dict[str, Any]
@@ -23,14 +24,16 @@ MOST_SENDERS = 2000  # that one collision keeps
 
 
 class Sketch:
-    def __init__(self, scenario: Scenario, number: int, most_numbers: int) -> None:
+    def __init__(self, scenario: Scenario, number: int, most_numbers: int, node_rows: bool = False) -> None:
         self.number, self.marks = number, Marks(most_numbers)
         self.result: Trial | None = None
         self.slot = 0
         self._wakeup, self._link = scenario.until == "first", scenario.timing
-        # By its first packet: how many, their arrival and their start; at the end also sends and listens.
+        # By its first packet: how many, their arrival, start and node; at the end also sends and listens.
         self._active: dict[int, tuple[int, ...]] = {}
         self._queue = InOrder() if scenario.queue == "shared" else InAnyOrder()
+        self._nodes = NodeRows(scenario) if node_rows else None
+        self._node_numbers = 2 * scenario.nodes * node_rows
         self._arrived = self._started = self._collisions = self._delivered = self._dropped = 0
         self._overflowed = self._sends = self._jams = self._jammed_through = 0
         self._bin_slots = 1
@@ -40,7 +43,7 @@ class Sketch:
     def size(self) -> int:
         """Roughly its memory, in numbers."""
         held = len(self._active) + len(self._queue) + len(self._bins)
-        return self.marks.end - self.marks.first + 20 * held
+        return self.marks.end - self.marks.first + 20 * held + self._node_numbers
 
     def take(self, event: events.ChannelEvent | events.Progress | Trial) -> None:
         if self.marks.full:
@@ -48,6 +51,8 @@ class Sketch:
         # This runs on the run's own thread, and a table is several times quicker than `match`.
         if taker := TAKERS.get(type(event)):
             taker(self, event)
+        if self._nodes:
+            self._nodes.take(event)
 
     def frame(self, offset: int, enough: int, most_rows: int) -> Frame:
         """Its state, with the marks from `offset` on, or from the first that it still has."""
@@ -65,6 +70,7 @@ class Sketch:
             "active": [(first, *rest) for first, rest in islice(self._active.items(), 0, None, stride)],
             "stride": stride,
             "queue": self._queue.head(),
+            "nodes": self._nodes and self._nodes.rows(),
             "bin_slots": self._bin_slots,
             "bins": [(index, *counts) for index, counts in self._bins.items()],
             "totals": {
@@ -134,7 +140,7 @@ class Sketch:
         count = event.count
         self._arrived += count
         if self._wakeup:
-            self._active[self._started] = count, slot, slot
+            self._active[self._started] = count, slot, slot, self._started
             self._started += count
         else:
             self._queue.add(range(self._arrived - count, self._arrived), slot)
@@ -146,12 +152,14 @@ class Sketch:
 
     def _start(self, event: events.Start) -> None:
         self.slot = event.slot
-        for packet in event.packets or range(self._started, self._started + event.count):
-            self._active[packet] = 1, self._queue.start(packet), event.slot
+        packets = event.packets or range(self._started, self._started + event.count)
+        for packet, node in zip(packets, event.nodes or repeat(0), strict=False):
+            self._active[packet] = 1, self._queue.start(packet), event.slot, node
         self._started += event.count
 
     def _leave(self, event: events.Packet) -> None:
-        packet, story, energy = event.packet, (event.arrived, event.started), (event.sends, event.listens)
+        packet, energy = event.packet, (event.sends, event.listens)
+        story = event.arrived, event.started, event.node or 0
         if event.fate == "unfinished":
             self._active[packet] = 1, *story, *energy
         else:

@@ -11,9 +11,10 @@ from emu.results.trace import TRACE, read_trace
 from emu.scenario.settings import Scenario
 from emu.web.assets import asset, script, terms
 from emu.web.chances import Chances, chances_of, coarse
+from emu.web.node_rows import rows_are_nodes
 from emu.web.sketch import Sketch
 from nodes.loading.loader import load_protocol
-from nodes.loading.program import Mistake
+from nodes.loading.program import Mistake, Program
 from nodes.loading.spelling import split_spec
 from nodes.protocols.catalog import PROTOCOLS
 
@@ -32,7 +33,9 @@ new Waterfall(here.parentElement.querySelector(".wf"), terms).show(stored);
 def stored_waterfall(folder: Path, trial: int) -> str:
     """A long trial keeps its last part in detail. No code of the user's is run."""
     scenario, events = read_trace(folder)
-    sketch = Sketch(scenario, trial, MOST_NUMBERS)
+    protocol = _built_in(scenario)
+    node_rows = rows_are_nodes(scenario, bool(protocol and protocol.is_station))
+    sketch = Sketch(scenario, trial, MOST_NUMBERS, node_rows)
     with reading(folder / TRACE):
         for event in events:
             if event.trial == trial:
@@ -41,7 +44,8 @@ def stored_waterfall(folder: Path, trial: int) -> str:
                 break
         else:
             raise BadInput(f"{folder} holds no finished trial {trial}")
-    shared, numbers = terms(scenario, _chances(folder, scenario)), MOST_NUMBERS
+    chances = chances_of(protocol, scenario.cost) if protocol else _stored_chances(folder)
+    shared, numbers = terms(scenario, chances, node_rows), MOST_NUMBERS
     while True:
         sketch.marks.keep(numbers)
         frame = sketch.frame(0, MOST_NUMBERS, MOST_ROWS)
@@ -55,10 +59,14 @@ def stored_waterfall(folder: Path, trial: int) -> str:
     )
 
 
-def _chances(folder: Path, scenario: Scenario) -> Chances:
+def _built_in(scenario: Scenario) -> Program | None:
     with suppress(Mistake):
         if split_spec(scenario.protocol)[0] in PROTOCOLS:
-            return chances_of(load_protocol(scenario.protocol), scenario.cost)
+            return load_protocol(scenario.protocol)
+    return None
+
+
+def _stored_chances(folder: Path) -> Chances:
     if not (folder / MODEL).exists():
         return []
     with reading(folder / MODEL):

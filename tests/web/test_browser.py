@@ -60,19 +60,26 @@ def test_a_late_page_catches_up_and_can_be_explored(start, tab):
     tab.select_option("#trials", "0")
     expect(total(tab, "Sends")).to_have_text(f"{trials[0]['sends']:,}")
 
-    slots = tab.locator(".wf-range")
-    expect(slots).to_contain_text("to 3,000")
+    in_view, end = tab.locator(".wf-range"), f"to {trials[0]['time']:,} slot times"
+    expect(total(tab, "Total time")).to_have_text(end.removeprefix("to "))
+    expect(in_view).to_contain_text(end)
     packet = click_a_packet(tab)
-    sent = next(line for line in records("run/trace.jsonl") if packet in line.get("senders", ()))
+    trace = [line for line in records("run/trace.jsonl") if line.get("trial") == 0]
+    sent = next(line for line in trace if packet in line.get("senders", ()))
+    held = 3 * sum(line["event"] == "collision" and line["slot"] < sent["slot"] for line in trace)
     expect(tab.locator(".wf-story")).to_contain_text(
-        re.compile(f"Slot {sent['slot']:,}: it (collides|sends)")
+        re.compile(f"At time {sent['slot'] + held:,}: it (collides|sends)")
     )
     tab.keyboard.press("ArrowLeft")
-    expect(slots).not_to_contain_text("to 3,000")
-    tab.click("text=Fit")
-    expect(slots).to_have_text("Slots 1 to 3,000")
+    expect(in_view).not_to_contain_text(end)
+    tab.keyboard.press("F")
+    expect(in_view).to_have_text(f"0 {end}")
     tab.click("text=Zoom in")
-    expect(slots).to_have_text(re.compile(r"Slots \d{3} to 2,\d{3}"))
+    expect(in_view).to_have_text(re.compile(r"^[12],\d{3} to "))
+    tab.click("text=Play again")
+    expect(in_view).to_have_text(re.compile(r"^[\d,]+ to \d{1,3} slot"))
+    tab.click("text=Skip to the end")
+    expect(in_view).to_contain_text(end)
     assert tab.evaluate("document.documentElement.scrollHeight <= innerHeight")
     page.close()
 
@@ -106,6 +113,7 @@ def test_a_game_by_clicks_and_keys_survives_a_pause_and_a_lost_connection(start,
     tab.keyboard.press("a")
     tab.keyboard.press("e")
     expect(tab.locator("#hint")).to_contain_text("The game is over")
+    expect(tab.locator("#score")).to_contain_text("Your score after 2 trials")
     page.close()
     trials = json.loads(Path("game/result.json").read_text())["trials"]
     assert [(trial["delivered"], trial["collisions"]) for trial in trials] == [(3, 3), (1, 0)]
@@ -120,7 +128,7 @@ def test_a_reports_waterfall_needs_nothing_but_itself(tab):
     tab.goto(write_report(Path("run").resolve()).as_uri())
     expect(total(tab, "Dropped")).to_have_text("8")
     tab.locator(".wf-canvas").scroll_into_view_if_needed()
-    expect(tab.locator(".wf-range")).to_have_text("Slots 1 to 2")
+    expect(tab.locator(".wf-range")).to_have_text("0 to 514 slot times")
     click_a_packet(tab)
-    expect(tab.locator(".wf-story")).to_contain_text("Slot 2: it gives up, and is dropped.")
+    expect(tab.locator(".wf-story")).to_contain_text("At time 258: it gives up, and is dropped.")
     assert [url.rpartition("/")[2] for url in requests if not url.startswith("data:")] == ["report.html"]

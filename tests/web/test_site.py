@@ -1,14 +1,26 @@
 """Who may look at the page, and how a run with one ends."""
 
 import json
+import os
+import pty
+import re
+import select
 import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
 from urllib.parse import urlsplit
+from urllib.request import urlopen
 
 import pytest
 from pages import Served
-from support import essence, lowball, write
+from support import LOWBALL, PATIENCE, essence, lowball, wait_for, write
 
 import emu
+from emu.scenario.flags import from_flags
+from emu.scenario.prepare import prepare
+from emu.web.introduction import introduction
 
 
 def test_only_the_token_from_our_own_host_and_origin_is_served(start):
@@ -42,18 +54,58 @@ def test_a_browser_that_never_reads_changes_nothing(start):
     address = urlsplit(page.address)
     with socket.create_connection((address.hostname, address.port)) as stalled:
         stalled.sendall(f"GET {address.path}page.js HTTP/1.1\r\nHost: localhost\r\n\r\n".encode() * 500)
-        assert page.until(lambda frame: frame["status"] == "finished")["kept"] == list(range(10, 60))
+        frame = page.until(lambda frame: frame["status"] == "finished")
+        assert frame["kept"] == list(range(10, 60))
         page.close()
-    assert essence(json.loads(page.run.stdout)) == essence(emu.run(simulate=True, **settings))
+    assert essence(json.loads(page.run.stdout)) == essence(result := emu.run(simulate=True, **settings))
+    assert frame["score"][0] == ["Mean total time", f"{result.summary.time.mean:.4g} slot times"]
 
 
 def test_the_page_of_a_broken_run_stays_and_says_why(start):
     write(
         "mine.py", "from nodes import Chunk\ndef mine():\n    yield Chunk(3, 0)\n    raise KeyError('lost')\n"
     )
-    page = Served(start, "--simulate --seed 1 --protocol mine.py:mine")
-    assert "the protocol failed" in page.until(lambda frame: frame["status"] == "broke")["message"]
+    page = Served(start, "--fast --nodes 1 --seed 1 --protocol mine.py:mine")
+    assert "line 4: KeyError: 'lost'" in page.until(lambda frame: frame["status"] == "broke")["message"]
     assert page.close(status=3).count("error: ") == 1
+
+
+def test_the_page_says_what_lowball_does_at_this_cost():
+    [(_, protocol), (adversary, line)] = introduction(prepare({}, from_flags({"adversary": "drip,every=7"})))
+    assert "1/65,536 in each slot, and doubles that every 89 slots" in protocol
+    assert adversary == "drip" and "every = 7, size = 1" in line
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("go_on", ["browser", "key"])
+def test_at_a_terminal_the_run_waits_for_a_browser_or_a_key(go_on):
+    ours, theirs = pty.openpty()
+    shown = ""
+
+    def shows(words):
+        nonlocal shown
+        while select.select([ours], [], [], 0)[0]:
+            shown += os.read(ours, 4096).decode(errors="replace")
+        return words in shown
+
+    command = [sys.executable, "-c", "import os, sys; os.login_tty(0); os.execv(sys.argv[1], sys.argv[1:])"]
+    run = subprocess.Popen([*command, *LOWBALL, "run", "--web", "--simulate", "--out=run"], stdin=theirs)
+    try:
+        wait_for(lambda: shows("Enter"), what=lambda: shown)
+        time.sleep(1)
+        assert not Path("run").exists()
+        if go_on == "key":
+            os.write(ours, b"\n")
+        else:
+            urlopen(re.search(r"http://\S+", shown)[0] + "frame").close()
+        wait_for(lambda: shows("page stays"), 30, lambda: shown)
+        os.write(ours, b"\x03")
+        assert run.wait(PATIENCE) == 0
+    finally:
+        run.kill()
+        run.wait()
+        os.close(ours)
+        os.close(theirs)
 
 
 @pytest.mark.parametrize(

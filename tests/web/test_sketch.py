@@ -40,19 +40,38 @@ def test_packets_that_start_out_of_order_or_overflow_keep_their_own_stories():
     flags = {"adversary": "poisson,rate=6000/s", "link": "802.11a-54", "until": "30ms", "seed": 1}
     [trial] = emu.run(simulate=True, group=["3:dcf", "1:dcf,cw_min=3"], queue=4, out="run", **flags).trials
     scenario, stored = read_trace(Path("run"))
-    sketch, shown, true, queued = Sketch(scenario, 0, 10**6), {}, {}, []
+    sketch, shown, true, queued = Sketch(scenario, 0, 10**6, True), {}, {}, []
+    waiting, delivered = [0] * 4, [0] * 4
     for event in stored:
         sketch.take(event)
         frame = sketch.frame(0, 0, 100)
         if isinstance(event, events.Start):
-            shown |= {packet: (arrived, started) for packet, _, arrived, started in frame["active"]}
+            shown |= {packet: (arrived, started) for packet, _, arrived, started, _ in frame["active"]}
         elif isinstance(event, events.Packet):
             true[event.packet] = event.arrived, event.started
+            delivered[event.node] += event.fate == "delivered"
         elif isinstance(event, events.Backlog):
+            waiting[event.node] += event.count
             queued += ((event.packet + event.step * index, event.arrived) for index in range(event.count))
     assert shown == true and list(shown) != sorted(shown)
     assert frame["queue"] == sorted(queued) and frame["totals"]["waiting"] == len(queued) > 0
     assert frame["totals"]["overflowed"] == trial.overflowed > 0
+    assert frame["nodes"] == [(waiting[n], round(delivered[n] / trial.delivered, 6)) for n in range(4)]
+
+
+def stored_frame():
+    return json.loads(re.search(r'application/json">(.*?)</script>', stored_waterfall(Path("run"), 0))[1])[
+        "frame"
+    ]
+
+
+def test_nodes_that_take_turns_have_their_own_queues_and_shares_leave_out_the_warmup():
+    flags = {"adversary": "drip,every=5,size=2", "until": 200, "warmup": 100, "cost": 2, "seed": 1}
+    [trial] = emu.run(simulate=True, group=["2:dcf", "1:dcf,cw_min=3"], queue=40, out="run", **flags).trials
+    backlog = [event for event in read_trace(Path("run"))[1] if isinstance(event, events.Backlog)]
+    queued, shares = zip(*stored_frame()["nodes"], strict=True)
+    assert list(queued) == [sum(each.count for each in backlog if each.node == node) for node in range(3)]
+    assert shares[2] == pytest.approx(trial.groups[1]["throughput"] / trial.throughput, abs=1e-6)
 
 
 @pytest.mark.parametrize("queue", ["shared", "unlimited"])

@@ -12,7 +12,7 @@ function hintOf({ phase, asleep, packets, jam }, { until, trials }, trial) {
   if (phase === "watching") return "You have made your last move, and the trial plays itself out.";
   const clockRuns = packets || !(empty || phase === "waiting");
   if (asked.length) return `Coming with the next ${clockRuns ? "slot" : "packet"}: ${asked.join(" and ")}.`;
-  if (phase === "waiting") return "You are the adversary. The trial begins when you activate a packet.";
+  if (phase === "waiting") return "Activate a packet to begin, and hold the protocol up for as long as you can.";
   if (empty) return "Every packet has left, and the clock waits. Activate more, or end your moves.";
   if (asleep === 0) return "Every node is active. You can still jam.";
   const left = asleep === null ? "" : `You can activate ${counted(asleep, "more packet")}. `;

@@ -7,6 +7,7 @@ class Page {
   constructor() {
     const root = document.querySelector(".wf");
     root.querySelector(".wf-tools").prepend(byId("live-tools").content);
+    root.querySelector(".wf-verdict").before(byId("score"));
     root.addEventListener("follow", () => setText(byId("pause"), this.waterfall.following ? "Pause" : "Resume"));
     byId("pause").onclick = () => this.toggle();
     byId("trials").onchange = ({ target }) => this.pick(target.value === "" ? null : Number(target.value));
@@ -24,7 +25,7 @@ class Page {
   // Return how long to wait before the next frame.
   async refresh() {
     const { trial, edition, picks } = this;
-    const paused = trial && !this.waterfall.following;
+    const paused = trial && (!this.waterfall.following || this.waterfall.replayed !== null);
     const stays = paused || (this.picked === null && performance.now() < this.leaveAt);
     const asked = { trial: stays ? trial.number : this.picked, known: trial?.number, offset: trial?.offset, edition };
     const query = new URLSearchParams(Object.entries(asked).filter(([, value]) => Number.isFinite(value)));
@@ -42,7 +43,7 @@ class Page {
   take(frame) {
     if (frame.terms) this.setTerms(frame);
     const { terms, waterfall } = this;
-    if (frame.trial && (waterfall.following || frame.trial.number === this.trial?.number)) {
+    if (frame.trial && ((waterfall.following && waterfall.replayed === null) || frame.trial.number === this.trial?.number)) {
       if (frame.trial.number !== this.trial?.number) {
         this.trial = new TrialData(terms, frame.trial.number);
         this.leaveAt = frame.game ? 0 : Infinity;
@@ -54,6 +55,7 @@ class Page {
     if (!frame.trial) this.leaveAt = 0; // the run no longer has it
     if (frame.game) (this.game ??= new Game(() => this.pick(null))).show(frame.game, terms, this.trial);
     this.listTrials(frame.kept);
+    this.showScore(frame);
     setText(byId("message"), frame.message);
     const count = terms.trials > 1 ? `: ${whole(frame.finished)} of ${whole(terms.trials)} trials done` : "";
     const [words, look] = {
@@ -73,6 +75,18 @@ class Page {
     this.waterfall.explain();
     document.title = byId("title").textContent = terms.title;
     byId("facts").textContent = terms.facts.join(" · ");
+    byId("introduction").replaceChildren(...terms.introduction.map(([name, words]) => {
+      const line = element("p", words);
+      line.prepend(element("b", `${name}:`));
+      return line;
+    }));
+  }
+
+  showScore({ score, finished, game }) {
+    const [heading, list] = byId("score").children;
+    byId("score").hidden = !score.length || (this.terms.trials === 1 && !game);
+    setText(heading, `${game ? "Your score after" : "Over"} ${counted(finished, "trial")}`);
+    setItems(list, pairs(score));
   }
 
   setStatus(words, look) {
@@ -98,6 +112,7 @@ class Page {
     Object.assign(this, { picked: number, picks: this.picks + 1, leaveAt: 0 });
     byId("trials").value = number ?? "";
     byId("trials").blur();
+    this.waterfall.replayed = null;
     this.waterfall.follow(true);
     this.wake();
   }

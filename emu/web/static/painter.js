@@ -3,13 +3,15 @@
 const MOST_SYMBOLS = 2500; // beyond it a send is a speck
 const MOST_SPECKS = 30000;
 const CURVE_POINTS = 300;
-const LOW_POWER = -4; // of ten: the least contention that is told from none
+const LEAST_POWER = -64; // of two: the least contention that is told from none
 
 const whole = (number) => Math.round(number).toLocaleString("en-US");
+const brief = (number) => (number < 1e4 ? whole(number) : number.toLocaleString("en-US", { notation: "compact" }));
+const percent = (share) => `${(100 * share).toFixed(1)}%`;
 
-// The least of 1, 2, 5, 10, 20 and so on that is at least `least`.
-function roundStep(least) {
-  const power = 10 ** Math.floor(Math.log10(Math.max(least, 1)));
+// The least of 1, 2, 5, 10, 20 and so on that is at least `least`. With a `floor` of 0 it may be a fraction.
+function roundStep(least, floor = 1) {
+  const power = 10 ** Math.floor(Math.log10(Math.max(least, floor)));
   return [1, 2, 5, 10].find((factor) => factor * power >= least) * power;
 }
 
@@ -28,6 +30,7 @@ class Painter {
     this.axis();
     this.rowLabels();
     this.overview();
+    if (this.trial.nodes) this.nodeColumns();
     if (curve) this.curveScale();
     const now = Math.min(scene.x(scene.view.now), right);
     const margin = 0.5 * this.em; // so that a symbol on the edge is whole
@@ -36,7 +39,7 @@ class Painter {
     this.clipped(scene.view.from ? left : left - margin, now, () => this.spans());
     this.clipped(left - margin, now + margin, () => this.sends());
     if (curve) this.clipped(left, now, () => this.curve());
-    if (!this.trial.ending && now < right) stroke(pen, INK.text, 1.5, now, channel.top, now, scene.axis);
+    if ((!this.trial.ending || scene.view.replaying) && now < right) stroke(pen, INK.text, 1.5, now, channel.top, now, scene.axis);
   }
 
   clipped(from, to, paint) {
@@ -62,18 +65,17 @@ class Painter {
 
   axis() {
     const { pen, scene, em } = this;
-    const { view, axis, left, right } = scene;
-    const step = roundStep(((3 + 0.5 * whole(view.to).length) * em) / scene.scale);
+    const { view, axis, left, right, clock } = scene;
+    const step = clock.step(((3 + 0.5 * clock.number(view.to).length) * em) / scene.scale);
     const first = Math.ceil(view.from / step);
     for (let tick = 0; tick < 50 && (first + tick) * step <= view.to; tick++) {
       const time = (first + tick) * step;
-      const [x, words] = [scene.x(time), whole(Math.abs(time))];
+      const [x, words] = [scene.x(time), clock.number(time)];
       stroke(pen, INK.rule, 1, x, scene.packets.top, x, axis + 0.3 * em);
       if (x + 0.25 * em * words.length < scene.width) this.text(words, x, axis + em, "center");
     }
     stroke(pen, INK.faint, 1, left, axis, right, axis);
-    const holds = view.holds && this.trial.terms.cost + this.trial.terms.success_cost > 0;
-    this.text(holds ? "time, in slots and holds" : "slots", (left + right) / 2, axis + 2.2 * em, "center");
+    this.text(view.holds ? `time (${clock.unit})` : "slots", (left + right) / 2, axis + 2.2 * em, "center");
     this.label("channel", scene.channel.middle, true);
   }
 
@@ -81,18 +83,43 @@ class Painter {
     const { pen, scene, em } = this;
     const step = roundStep((0.95 * em) / scene.rowSize);
     for (let row = scene.ranked ? 0 : (step - (scene.lowest % step)) % step; row < scene.rows; row += step) {
-      this.label(whole(scene.packetIn(row)), scene.y(scene.packetIn(row)));
+      this.label(whole(scene.numberOf(row)), scene.rowY(row));
     }
     pen.save();
     pen.rotate(-Math.PI / 2);
-    this.text("packet", -scene.packets.middle, 0.8 * em, "center", true);
+    this.text(this.trial.nodes ? "node" : "packet", -scene.packets.middle, 0.8 * em, "center", true);
     pen.restore();
+  }
+
+  // Right of each node's row: the packets in its queue, and its share of the deliveries.
+  nodeColumns() {
+    const { pen, scene, trial, em } = this;
+    const { own_queues, endless } = trial.terms;
+    const [queueX, shareX] = [scene.right + 3.1 * em, scene.width - 0.5 * em];
+    const barX = own_queues ? queueX + 0.5 * em : scene.right + 0.6 * em;
+    const most = Math.max(...scene.view.nodes.map(({ share }) => share));
+    const [room, thickness] = [shareX - barX, Math.min(0.5 * em, 0.8 * scene.rowSize)];
+    const written = scene.rowSize >= 0.85 * em;
+    const stacked = scene.rowSize >= 1.7 * em; // the bar has room below its number
+    if (own_queues && written) this.text("queue", queueX, scene.channel.middle, "right", true);
+    this.text("share", shareX, scene.channel.middle, "right", true);
+    scene.view.nodes.forEach(({ queued, share }, node) => {
+      const y = scene.rowY(node);
+      const length = ((written && !stacked ? Math.max(0, room - 2.9 * em) : room) * share) / most;
+      fill(pen, scene.inkOf(node), barX, stacked ? y + 0.25 * em : y - thickness / 2, length, thickness);
+      if (!written) return;
+      if (own_queues) this.text(endless ? "∞" : brief(queued), queueX, y, "right");
+      if (most) this.text(percent(share), shareX, stacked ? y - 0.3 * em : y, "right");
+    });
   }
 
   highlight() {
     const { pen, scene, em } = this;
     const [y, size] = [scene.y(this.chosen), Math.min(Math.max(scene.rowSize, 0.4 * em), 1.4 * em)];
-    fill(pen, INK.chosen, scene.left, y - size / 2, scene.right - scene.left, size);
+    const span = this.trial.nodes && scene.started.find(({ packet }) => packet === this.chosen);
+    const from = span ? Math.max(scene.left, scene.xOfSlot(span.started, 0) - em / 2) : scene.left;
+    const to = span?.left ? Math.min(scene.right, scene.xOfSlot(span.left, 1) + em / 2) : scene.right;
+    fill(pen, INK.chosen, from, y - size / 2, to - from, size);
   }
 
   bands() {
@@ -127,11 +154,12 @@ class Painter {
     const { rowSize, radius } = scene;
     const thickness = Math.max(0.6, Math.min(0.22 * this.em, rowSize * 0.3));
     // Rows that run together become a pale wash, on which the sends stand out.
-    const ink = rowSize < 2 ? INK.wash : INK.active;
+    const plain = rowSize < 2 ? INK.wash : INK.active;
     for (const span of scene.spans) {
+      const ink = trial.nodes ? scene.inkOf(span.node) : plain;
       const from = span.started ? scene.xOfSlot(span.started, 0) : scene.width;
       const to = span.left ? scene.xOfSlot(span.left, 0.5) : scene.width;
-      const arrival = span.arrived ? scene.xOfSlot(span.arrived, 0) : from;
+      const arrival = span.arrived && !trial.nodes ? scene.xOfSlot(span.arrived, 0) : from;
       const washed = rowSize < 2 && span.count > 1;
       if (washed) fill(pen, ink, from, scene.y(span.packet) - rowSize / 2, to - from, span.count * rowSize);
       const step = washed ? Math.ceil(6 / rowSize) : 1;
@@ -139,7 +167,7 @@ class Painter {
         const y = scene.y(packet);
         if (from - arrival > 2 && rowSize > 2) waitingLine(pen, arrival, from, y);
         if (!washed) fill(pen, ink, from, y - thickness / 2, Math.max(to - from, 0), thickness);
-        if (span.arrived > trial.horizon) SYMBOLS.arrival(pen, arrival, y, radius * 0.85);
+        if (span.arrived > trial.horizon && !trial.nodes) SYMBOLS.arrival(pen, arrival, y, radius * 0.85);
       }
     }
   }
@@ -158,8 +186,10 @@ class Painter {
       // Too close for symbols, the lane has collisions in its upper half and deliveries in its lower.
       if (size >= 2) symbol(pen, x, channel.middle, size);
       else fill(pen, ink, x, channel.middle - (collided ? 0.55 * em : -0.05 * em), Math.min(1, room), 0.5 * em);
-      const [top, bottom] = [scene.y(senders[0]), scene.y(senders.at(-1))];
-      if (collided && room > 4) fill(pen, "#d55e0070", x - 0.5, top, 1, bottom - top);
+      if (collided && room > 4) {
+        const ys = senders.map((packet) => scene.y(packet));
+        fill(pen, "#d55e0070", x - 0.5, Math.min(...ys), 1, Math.max(...ys) - Math.min(...ys));
+      }
       for (const packet of senders) {
         const y = scene.y(packet);
         if (sends <= MOST_SYMBOLS) symbol(pen, x, y, Math.max(radius, (collided && sends > 200 ? 0 : 0.75) * size));
@@ -178,17 +208,28 @@ class Painter {
 
   curveY(contention) {
     const { bottom, size } = this.scene.curve;
-    const highPower = Math.max(2, Math.log10(this.trial.terms.nodes));
-    const power = Math.max(LOW_POWER, Math.min(highPower, Math.log10(contention)));
-    return bottom - 2 - ((size - 4) * (power - LOW_POWER)) / (highPower - LOW_POWER);
+    const [low, high] = this.powers;
+    return bottom - 2 - ((size - 4) * (Math.max(low, Math.log2(contention)) - low)) / (high - low);
   }
 
+  // The scale has powers of two and fits what is in view, so that each doubling is a step of one rule.
   curveScale() {
-    const { pen, scene, em } = this;
-    for (const level of [100, 1, 0.01, 0.0001]) {
-      const y = this.curveY(level);
-      stroke(pen, level === 1 ? INK.faint : INK.rule, 1, scene.left, y, scene.right, y);
-      this.label(String(level), y);
+    const { pen, scene, trial, em } = this;
+    this.curveXs = Array.from({ length: CURVE_POINTS + 1 }, (_, point) =>
+      scene.left + ((scene.right - scene.left) * point) / CURVE_POINTS);
+    const slots = this.curveXs.map((x) =>
+      Math.max(trial.horizon + 1, Math.min(trial.slotAt(scene.timeAt(x), scene.view.holds), scene.lastSlot)));
+    this.levels = trial.contention(slots, scene.started);
+    const powers = this.levels.filter((level) => level > 0).map(Math.log2);
+    const low = Math.max(LEAST_POWER, Math.floor(Math.min(-2, ...powers)) - 1);
+    const high = Math.ceil(Math.max(1, ...powers));
+    this.powers = [low, high];
+    const rule = scene.curve.size / (high - low);
+    const step = Math.ceil(em / rule);
+    for (let power = low + 1; power <= high; power++) {
+      const [y, named] = [this.curveY(2 ** power), power % step === 0];
+      if (named || rule > 4) stroke(pen, power ? INK.rule : INK.faint, 1, scene.left, y, scene.right, y);
+      if (named) this.label(power >= 0 ? brief(2 ** power) : power > -14 ? `1/${2 ** -power}` : `2^${power}`, y);
     }
     pen.save();
     pen.rotate(-Math.PI / 2);
@@ -197,38 +238,37 @@ class Painter {
   }
 
   curve() {
-    const { pen, scene, trial } = this;
-    const xs = Array.from({ length: CURVE_POINTS + 1 }, (_, point) =>
-      scene.left + ((scene.right - scene.left) * point) / CURVE_POINTS);
-    const slots = xs.map((x) =>
-      Math.max(trial.horizon + 1, Math.min(trial.slotAt(scene.timeAt(x), scene.view.holds), scene.lastSlot)));
+    const { pen } = this;
     Object.assign(pen, { strokeStyle: INK.blue, lineWidth: 0.14 * this.em, lineJoin: "round" });
     pen.beginPath();
     // A canvas skips NaN, so the curve ends where the protocol was read no further.
-    trial.contention(slots, scene.started).forEach((level, point) => pen.lineTo(xs[point], this.curveY(level)));
+    this.levels.forEach((level, point) => pen.lineTo(this.curveXs[point], this.curveY(level)));
     pen.stroke();
   }
 
-  // The whole trial by slot: collisions above the line, deliveries below it, and a frame around the view.
+  // The whole trial: collisions above the line, deliveries below it, and a frame around the view.
   overview() {
     const { pen, scene, trial } = this;
     const { binSlots, bins } = trial.overview;
-    const slots = Math.max(trial.overview.slots, 1);
+    const { wholeTime, view } = scene;
     const { top, size, middle } = scene.overview;
-    const x = (slot) => scene.left + ((scene.right - scene.left) * Math.max(0, Math.min(slot, slots))) / slots;
+    const x = (time) => scene.left + (scene.right - scene.left) * Math.max(0, Math.min(time / wholeTime, 1));
     const most = Math.max(1, ...bins.map(([, collisions, delivered]) => Math.max(collisions, delivered)));
     const height = (count) => count && Math.max(2, ((size / 2 - 3) * count) / most);
+    let held = 0;
     for (const [index, collisions, delivered] of bins) {
-      const [begins, ends] = [x(index * binSlots), x((index + 1) * binSlots)];
+      const begins = x(index * binSlots + held);
+      held += scene.held(collisions, delivered);
+      const ends = x((index + 1) * binSlots + held);
       const width = Math.max(1, Math.min(ends - begins - 1, 0.4 * this.em));
-      const from = (begins + ends - width) / 2;
+      const from = binSlots === 1 ? begins : (begins + ends - width) / 2;
       pen.globalAlpha = (index + 1) * binSlots <= trial.horizon ? 0.3 : 0.8;
       fill(pen, INK.red, from, middle - 0.5 - height(collisions), width, height(collisions));
       fill(pen, INK.green, from, middle + 0.5, width, height(delivered));
     }
     Object.assign(pen, { globalAlpha: 1, strokeStyle: INK.text, lineWidth: 1.5 });
-    const from = x(scene.firstSlot - 1);
-    pen.strokeRect(from, top, Math.max(2, x(scene.lastSlot) - from), size);
+    const from = x(view.from);
+    pen.strokeRect(from, top, Math.max(2, x(Math.min(view.to, view.now)) - from), size);
     this.label("overview", middle, true);
   }
 }

@@ -15,11 +15,17 @@ function sample(items, from, to, most) {
 class Scene {
   // `view` has the times `from`, `to` and `now`, and whether `holds` take up room.
   constructor(trial, view, width, height, em) {
-    Object.assign(this, { trial, view, width, height, em, left: 6.2 * em, right: width - 1.2 * em });
+    const narrow = width < 40 * em;
+    const columns = trial.nodes ? (trial.terms.own_queues ? 3 : 0) + (narrow ? 3.6 : 7) : 1.2;
+    Object.assign(this, { trial, view, width, height, em, left: (narrow ? 5.2 : 6.2) * em, right: width - columns * em });
+    this.clock = new Clock(trial.terms, view.holds);
+    this.wholeTime = Math.max(1, trial.overview.slots + this.held(trial.totals.collisions, trial.totals.delivered));
+    let past = 0;
+    this.groupEnds = trial.terms.groups.map(([nodes]) => (past += nodes));
     const lane = (top, size) => ({ top, size, bottom: top + size, middle: top + size / 2 });
     this.overview = lane(height - 2.3 * em, 1.9 * em);
     this.axis = this.overview.top - 3.3 * em;
-    const curveSize = Math.min(8 * em, height / 5);
+    const curveSize = trial.terms.until === "first" ? height / 3 : Math.min(8 * em, height / 5);
     this.curve = trial.terms.chances.length ? lane(this.axis - curveSize, curveSize) : null;
     this.channel = lane(0.5 * em, 1.8 * em);
     const top = this.channel.bottom + 0.5 * em;
@@ -30,6 +36,12 @@ class Scene {
     this.outcomes = this.within(trial.outcomes, (outcome) => outcome.slot);
     this.findSpans();
     this.placeRows();
+  }
+
+  // The room that so many outcomes' holds take on the axis.
+  held(collisions, delivered) {
+    const { cost, success_cost } = this.trial.terms;
+    return this.view.holds ? collisions * cost + delivered * success_cost : 0;
   }
 
   within(items, slotOf) {
@@ -54,14 +66,17 @@ class Scene {
     // Only the head of a queue gets rows, or an overload would squeeze out all that happens.
     const room = Math.min(40, Math.max(LEAST_ROWS, spans.length >> 1));
     waiting = waiting.slice(0, MOST_RANKED).sort((a, b) => a.packet - b.packet).slice(0, room);
-    this.spans = [...spans, ...waiting];
+    this.spans = trial.nodes ? spans : [...spans, ...waiting];
   }
 
   // Packets that have left give up their rows. Among very many, a packet's number gives its place.
   placeRows() {
     const { spans, trial } = this;
     const wakeup = trial.terms.until === "first";
-    if (!wakeup && spans.length <= MOST_RANKED && trial.stride === 1) {
+    if (trial.nodes) {
+      this.ranks = new Map(this.started.map((span) => [span.packet, span.node]));
+      Object.assign(this, { lowest: 0, rows: trial.nodes.length });
+    } else if (!wakeup && spans.length <= MOST_RANKED && trial.stride === 1) {
       this.ranked = spans.map((span) => span.packet).sort((a, b) => a - b);
       this.ranks = new Map(this.ranked.map((packet, row) => [packet, row]));
       this.rows = spans.length;
@@ -70,19 +85,35 @@ class Scene {
       this.rows = spans.reduce((past, span) => Math.max(past, span.packet + span.count), 0) - this.lowest;
     }
     const expected = wakeup ? trial.terms.nodes : Math.min(trial.terms.nodes, 32);
-    this.rowSize = this.packets.size / Math.max(this.rows, LEAST_ROWS, trial.ending ? 0 : expected);
+    this.rowSize = this.packets.size / Math.max(this.rows, trial.nodes ? 0 : LEAST_ROWS, trial.ending ? 0 : expected);
     this.radius = Math.max((this.rows > 200 ? 0.13 : 0.2) * this.em, Math.min(0.42 * this.em, this.rowSize * 0.36));
   }
 
-  packetIn(row) {
+  // A node's row has many packets: it gives the last that had started by that slot, or else its first.
+  packetIn(row, slot = Infinity) {
     if (row < 0 || row >= this.rows) return undefined;
+    if (!this.trial.nodes) return this.numberOf(row);
+    const own = this.started.filter((span) => span.node === row);
+    return (own.findLast((span) => span.started <= slot) ?? own[0])?.packet;
+  }
+
+  // Of the row's packet, or of its node.
+  numberOf(row) {
     return this.ranked ? this.ranked[row] : this.lowest + row;
+  }
+
+  // The colour of a node's group.
+  inkOf(node) {
+    return groupInk(firstIndex(this.groupEnds, (end) => end > node));
+  }
+
+  rowY(row) {
+    return row >= 0 && row < this.rows ? this.packets.top + (row + 0.5) * this.rowSize : NaN;
   }
 
   // The middle of a packet's row, or NaN if it has none.
   y(packet) {
-    const row = this.ranks ? this.ranks.get(packet) : packet - this.lowest;
-    return row >= 0 && row < this.rows ? this.packets.top + (row + 0.5) * this.rowSize : NaN;
+    return this.rowY(this.ranks ? this.ranks.get(packet) : packet - this.lowest);
   }
 
   // Far-off points are pulled in, as a canvas draws badly with huge coordinates.
@@ -101,7 +132,8 @@ class Scene {
 
   // Where rows are thinner than a pointer, a mark nearby says best which packet is meant.
   packetAt(x, y) {
-    let [best, reach] = [this.packetIn(Math.floor((y - this.packets.top) / this.rowSize)), this.em / 2];
+    const slot = this.trial.slotAt(this.timeAt(x), this.view.holds);
+    let [best, reach] = [this.packetIn(Math.floor((y - this.packets.top) / this.rowSize), slot), this.em / 2];
     for (const outcome of this.rowSize < reach ? this.outcomes : []) {
       const across = this.xOfSlot(outcome.slot, 0.5) - x;
       for (const packet of Math.abs(across) < reach ? outcome.senders : []) {

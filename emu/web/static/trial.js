@@ -31,9 +31,10 @@ class TrialData {
     // Until all marks are here, the trial is shown only as far as they go.
     this.slot = frame.more ? this.lastMarked : frame.slot;
     this.ending = frame.more ? null : frame.ending;
-    this.active = frame.active.map(([packet, count, arrived, started, sends, listens]) =>
-      ({ packet, count, arrived, started, sends, listens, weight: frame.stride }));
+    this.active = frame.active.map(([packet, count, arrived, started, node, sends, listens]) =>
+      ({ packet, count, arrived, started, node, sends, listens, weight: frame.stride }));
     this.queue = frame.queue.map(([packet, arrived]) => ({ packet, count: 1, arrived }));
+    this.nodes = frame.nodes?.map(([queued, share]) => ({ queued, share }));
     this.overview = { slots: frame.slot, binSlots: frame.bin_slots, bins: frame.bins };
     Object.assign(this, { totals: frame.totals, stride: frame.stride, holdLeft: frame.hold_left ?? 0 });
   }
@@ -73,8 +74,8 @@ class TrialData {
     } else if (kind === NOISE) {
       for (const each of values) this.noise.push(each);
     } else if (kind === GONE) {
-      const [packet, arrived, started, dropped, sends, listens] = values;
-      this.gone.push({ packet, count: 1, arrived, started, left: slot, dropped: dropped > 0, sends, listens });
+      const [packet, arrived, started, node, dropped, sends, listens] = values;
+      this.gone.push({ packet, count: 1, arrived, started, node, left: slot, dropped: dropped > 0, sends, listens });
     }
   }
 

@@ -1,15 +1,19 @@
 // The waterfall as a control: which stretch of time it shows, and what the pointer and the keys do to that.
 
 const ROOMY_OUTCOMES = 45; // the view starts to scroll when it holds this many
+const ROOMY_WIDTH = 900; // in pixels; a narrower view holds fewer
 const FITTED_OUTCOMES = 150; // a finished trial with no more is shown whole
 const LEAST_SPAN = 8;
 const OPENING_SPAN = 60;
 const EASE_MS = 130;
 const LONGEST_REST_MS = 200;
+const LEAST_REPLAY_MS = 6000;
+const REPLAY_OUTCOME_MS = 150; // on average, at least
 
 class Waterfall {
   constructor(root, terms) {
     Object.assign(this, { root, terms, trial: null, following: true, zoomedSpan: null, nextPaint: 0 });
+    this.replayed = null; // while a trial is played again: the share of it that has been shown
     this.view = { from: 0, to: 1, now: 0, holds: true };
     this.canvas = this.part("canvas");
     this.explain();
@@ -36,7 +40,7 @@ class Waterfall {
   // Call it again whenever the trial has grown.
   show(trial) {
     if (trial !== this.trial) {
-      Object.assign(this, { trial, chosen: undefined, zoomedSpan: null, scene: null, nextPaint: 0 });
+      Object.assign(this, { trial, chosen: undefined, zoomedSpan: null, scene: null, nextPaint: 0, replayed: null });
       this.joinedLate = Boolean(trial.ending || trial.behind);
       this.view.now = this.end();
       this.follow(true);
@@ -54,18 +58,32 @@ class Waterfall {
 
   describe() {
     const { trial, chosen } = this;
-    const list = (name, items) => {
-      const part = this.part(name);
-      if (items.map((item) => item.textContent).join("") !== part.textContent) part.replaceChildren(...items);
-    };
-    list("totals", totalsOf(trial).map(([name, value]) => {
-      const pair = element("div");
-      pair.append(element("dt", name), element("dd", value));
-      return pair;
-    }));
-    setText(this.part("verdict"), verdictOf(trial));
-    this.part("name").textContent = chosen === undefined ? "Click a packet for its story" : `Packet ${whole(chosen)}`;
-    list("story", chosen === undefined ? [] : storyOf(trial, chosen).map((line) => element("li", line)));
+    const [clock, replaying] = [new Clock(this.terms, this.view.holds), this.replayed !== null];
+    setItems(this.part("totals"), pairs(totalsOf(trial)));
+    this.view.nodes = trial.nodes; // like the totals, they stand still in a pause
+    setItems(this.part("groups"), groupsOf(trial));
+    setText(this.part("verdict"), replaying ? "Playing again. The numbers are those at its end." : verdictOf(trial, clock));
+    setText(this.part("replay"), replaying ? "Skip to the end" : "Play again");
+    this.part("replay").disabled = !trial.ending;
+    const node = trial.nodes && trial.find(chosen)?.node;
+    const name = `Packet ${whole(chosen)}${node >= 0 ? `, on node ${whole(node)}` : ""}`;
+    setText(this.part("name"), chosen === undefined ? "Click a packet for its story" : name);
+    const story = chosen === undefined ? [] : storyOf(trial, chosen, clock);
+    setItems(this.part("story"), story.map((line) => element("li", line)));
+  }
+
+  // Begin to play a finished trial again, or skip the rest of that.
+  replay() {
+    if (!this.trial?.ending) return;
+    Object.assign(this, { replayed: this.replayed === null ? 0 : null, zoomedSpan: null });
+    this.follow(true);
+  }
+
+  advanceReplay(elapsed) {
+    this.replayed += elapsed / Math.max(LEAST_REPLAY_MS, REPLAY_OUTCOME_MS * this.trial.outcomes.length);
+    if (this.replayed >= 1) return this.replay();
+    this.view.now = this.start() + this.replayed * (this.end() - this.start());
+    this.moving = true;
   }
 
   start() {
@@ -80,9 +98,9 @@ class Waterfall {
   // All of the trial at first, and a stretch of fixed length once that has become crowded.
   naturalSpan() {
     const { trial, view } = this;
-    const all = Math.max((view.now - this.start()) * 1.03, trial.ending ? LEAST_SPAN : OPENING_SPAN);
+    const all = Math.max(((trial.ending ? this.end() : view.now) - this.start()) * 1.03, trial.ending ? LEAST_SPAN : OPENING_SPAN);
     const crowded = trial.outcomes.length > (this.joinedLate ? FITTED_OUTCOMES : ROOMY_OUTCOMES);
-    return crowded ? Math.max(LEAST_SPAN, (all * ROOMY_OUTCOMES) / trial.outcomes.length) : all;
+    return crowded ? Math.max(LEAST_SPAN, (all * ROOMY_OUTCOMES * Math.min(1, this.canvas.clientWidth / ROOMY_WIDTH)) / trial.outcomes.length) : all;
   }
 
   place(from, span) {
@@ -124,7 +142,10 @@ class Waterfall {
     const { scene, chosen } = this;
     if (!scene) return;
     const row = Math.floor((scene.y(chosen) - scene.packets.top) / scene.rowSize);
-    this.choose(scene.packetIn(row >= 0 ? row + step : 0) ?? chosen);
+    // A node may have no packet in view.
+    for (let next = row >= 0 ? row + step : 0; next >= 0 && next < scene.rows; next += row >= 0 ? step : 1) {
+      if (scene.packetIn(next) !== undefined) return this.choose(scene.packetIn(next));
+    }
   }
 
   setHolds(holds) {
@@ -134,6 +155,7 @@ class Waterfall {
     const [from, to, now] = slots.map((slot) => trial.timeOf(slot, holds));
     Object.assign(view, { holds, now: Math.min(now, trial.timeOf(trial.slot + 1, holds)) });
     this.zoomedSpan = null;
+    this.describe();
     this.place(from, Math.max(LEAST_SPAN, to - from));
   }
 
@@ -144,11 +166,12 @@ class Waterfall {
       "=": () => this.zoom(0.5),
       "-": () => this.zoom(2),
       f: () => this.fit(),
+      p: () => this.replay(),
       ArrowLeft: () => this.scroll(-0.25),
       ArrowRight: () => this.scroll(0.25),
       ArrowUp: () => this.chooseNext(-1),
       ArrowDown: () => this.chooseNext(1),
-    }[key];
+    }[key.length === 1 ? key.toLowerCase() : key];
     if (!act || ctrlKey || metaKey || altKey) return false;
     act();
     return true;
@@ -159,6 +182,7 @@ class Waterfall {
     this.part("in").onclick = () => this.zoom(0.5);
     this.part("out").onclick = () => this.zoom(2);
     this.part("fit").onclick = () => this.fit();
+    this.part("replay").onclick = () => this.replay();
     this.part("holds").onchange = ({ target }) => this.setHolds(target.checked);
     this.root.onkeydown = (event) => event.target.tagName !== "SELECT" && this.press(event) && event.preventDefault();
     canvas.addEventListener("wheel", (event) => {
@@ -191,10 +215,10 @@ class Waterfall {
   }
 
   jumpTo(x) {
-    const { scene, trial, view } = this;
-    const slot = Math.round(((x - scene.left) / (scene.right - scene.left)) * trial.overview.slots);
+    const { scene, view } = this;
+    const time = ((x - scene.left) / (scene.right - scene.left)) * scene.wholeTime;
     this.follow(false);
-    this.place(trial.timeOf(slot, view.holds) - (view.to - view.from) / 2, view.to - view.from);
+    this.place(time - (view.to - view.from) / 2, view.to - view.from);
   }
 
   redraw() {
@@ -213,7 +237,10 @@ class Waterfall {
     const { canvas, view, trial } = this;
     const [began, elapsed] = [performance.now(), Math.min(moment - (this.painted ?? 0), 100)];
     this.moving = false;
-    if (this.following) {
+    if (this.following && this.replayed !== null) {
+      this.advanceReplay(elapsed);
+      this.place(Infinity, Math.min(this.zoomedSpan ?? this.naturalSpan(), (this.end() - this.start()) * 1.03));
+    } else if (this.following) {
       // News comes a few times a second, and the view glides to it.
       const [end, pixel] = [this.end(), (view.to - view.from) / canvas.clientWidth];
       this.moving = end - view.now > pixel / 2 && end - view.now < view.to - view.from;
@@ -228,10 +255,12 @@ class Waterfall {
     if (canvas.width !== size.width || canvas.height !== size.height) Object.assign(canvas, size);
     const pen = canvas.getContext("2d");
     pen.setTransform(ratio, 0, 0, ratio, 0, 0);
-    this.scene = new Scene(trial, { ...view }, width, height, parseFloat(getComputedStyle(canvas).fontSize));
+    const shown = { ...view, replaying: this.replayed !== null };
+    this.scene = new Scene(trial, shown, width, height, parseFloat(getComputedStyle(canvas).fontSize));
     new Painter(pen, this.scene, this.chosen).paint();
-    const { firstSlot, lastSlot } = this.scene;
-    this.part("range").textContent = lastSlot < firstSlot ? "" : `Slots ${whole(firstSlot)} to ${whole(lastSlot)}`;
+    const { clock } = this.scene;
+    const range = `${clock.number(view.from)} to ${clock.number(Math.min(view.to, view.now))} ${clock.unit}`;
+    setText(this.part("range"), trial.slot ? range : "");
     // A dense view is painted less often, which leaves time for the pointer, and for the run on this machine.
     const ended = performance.now();
     Object.assign(this, { painted: moment, nextPaint: ended + Math.min(3 * (ended - began), LONGEST_REST_MS) });

@@ -16,13 +16,42 @@ function setText(target, text) {
   if (target.textContent !== text) target.textContent = text;
 }
 
-function explanation({ until, cost, chances }) {
+// Names with their values, for a <dl>.
+function pairs(rows) {
+  return rows.map(([name, value]) => {
+    const pair = element("div");
+    // A large number has its unit in small type.
+    const [, number, unit] = value.match(/^(\S*)(.*)$/);
+    pair.append(element("dt", name), element("dd", number));
+    pair.lastChild.append(element("small", unit));
+    return pair;
+  });
+}
+
+function setItems(list, items) {
+  if (items.map((item) => item.textContent).join("") !== list.textContent) list.replaceChildren(...items);
+}
+
+// Each group with its colour, and its share of the deliveries if that is known.
+function groupsOf({ terms, nodes }) {
+  let past = 0;
+  return terms.groups.map(([count, protocol], index) => {
+    const share = nodes?.slice(past, (past += count)).reduce((sum, node) => sum + node.share, 0);
+    const [pair] = pairs([[`${whole(count)} × ${protocol}`, nodes?.some((node) => node.share) ? percent(share) : ""]]);
+    pair.style.borderColor = groupInk(index);
+    return pair;
+  });
+}
+
+function explanation(terms) {
+  const { until, cost, chances, node_rows } = terms;
+  const hold = new Clock(terms, true).length(cost);
   return [
-    "Each row is a packet, and time runs to the right.",
+    node_rows ? "Each row is a node, with its share of the deliveries." : "Each row is a packet.",
     until === "first"
       ? "The first packet that sends alone wakes everyone, and ends the trial."
       : "A packet that sends alone is delivered, and leaves.",
-    `Packets that send together collide${cost ? `, which holds the channel for ${counted(cost, "slot")}` : ""}.`,
+    `Packets that send together collide${cost ? `, which holds the channel for ${hold}` : ""}.`,
     chances.length ? "The contention is the expected number of senders in a slot." : "",
   ].join(" ");
 }
@@ -32,48 +61,60 @@ function totalsOf(trial) {
   const { arrived, waiting, collisions, delivered, dropped, overflowed, sends, jams } = totals;
   const [slots, leaves] = [trial.overview.slots, terms.until !== "first"];
   const time = slots + collisions * terms.cost + delivered * terms.success_cost;
+  const clock = new Clock(terms, true);
   // Only the trial's own result leaves out the warm-up.
   const measured = ending?.throughput ?? null;
   const share = measured ?? (delivered * (1 + terms.success_cost)) / (time || 1);
   const rate = terms.rate.name ? `${+(share * terms.rate.scale).toPrecision(4)} ${terms.rate.name}` : share.toFixed(3);
   const contention = terms.chances.length && !ending ? trial.contention([slots], trial.active)[0] : NaN;
   return [
-    [leaves || !delivered ? "Slots" : "Latency", whole(slots)],
-    ["Collisions", whole(collisions)],
-    leaves && ["Delivered", whole(delivered)],
+    ["Total time", clock.length(time - trial.holdLeft)],
     leaves && [terms.warmup && measured === null ? "Throughput with warm-up" : "Throughput", rate],
-    terms.cost > 0 && ["Collision cost", whole(collisions * terms.cost)],
+    ["Collisions", whole(collisions)],
+    terms.cost > 0 && ["Collision cost", clock.length(collisions * terms.cost)],
+    !leaves && [delivered ? "Latency" : "Without holds", counted(slots, "slot")],
+    leaves && ["Delivered", whole(delivered)],
     ["Active packets", whole(arrived - waiting - overflowed - (leaves ? delivered + dropped : 0))],
-    leaves && ["Queued", whole(waiting)],
+    leaves && !terms.endless && ["Queued", whole(waiting)],
     dropped > 0 && ["Dropped", whole(dropped)],
     overflowed > 0 && ["Overflowed", whole(overflowed)],
     ["Sends", whole(sends)],
     jams > 0 && ["Jammed slots", whole(jams)],
     contention >= 0 && ["Contention", figure(contention)],
     leaves && ending?.sojourn && ["Mean sojourn", ending.sojourn],
-    leaves && ending?.delay && ["Mean delay", `${figure(ending.delay)} slots`],
+    leaves && !ending?.sojourn && ending?.delay && ["Mean delay", `${figure(ending.delay)} slots`],
   ].filter(Boolean);
 }
 
-function verdictOf({ terms, ending, totals, slot, horizon }) {
+function verdictOf(trial, clock) {
+  const { terms, ending, totals, slot, horizon } = trial;
+  const endOf = (slot) => clock.moment(trial.timeOf(slot, clock.holds) + 1);
   const lines = [];
   const delivered = counted(totals.delivered, "packet");
   if (ending?.why) lines.push(`The trial had no success: ${ending.why}.`);
   else if (ending && terms.until !== "first") lines.push(`The trial delivered ${delivered}.`);
-  else if (ending) lines.push(`Packet ${whole(ending.winner)} sent alone in slot ${whole(slot)}.`);
-  if (ending?.delay && terms.warmup) lines.push("Throughput, sojourn and delay leave out the warm-up.");
+  else if (ending) lines.push(`Packet ${whole(ending.winner)} sent alone at ${endOf(slot)}.`);
+  if (ending?.delay && terms.warmup) lines.push("Throughput, sojourn and shares leave out the warm-up.");
   if (ending && !ending.faithful) lines.push("It is not faithful, as a send was late or a node was lost.");
-  if (horizon) lines.push(`Only the overview is kept of the first ${counted(horizon, "slot")}.`);
+  if (horizon) lines.push(`Only the overview is kept before ${clock.moment(trial.timeOf(1, clock.holds))}.`);
   return lines.join(" ");
 }
 
-function storyOf(trial, packet) {
+function storyOf(trial, packet, clock) {
   const span = trial.find(packet);
   const lines = [];
-  const tell = (slot, words) => lines.push(`Slot ${whole(slot)}: ${words}.`);
-  if (span?.arrived) tell(span.arrived, `it arrives${span.started === span.arrived ? "" : ", and is queued"}`);
+  // `part` is 0 for what happens as the slot begins, and 1 for what is known as it ends.
+  const tell = (slot, words, part = 1, when = "At") => {
+    const time = trial.timeOf(slot, clock.holds) + (clock.holds ? part : 1);
+    lines.push(`${slot > trial.horizon ? `${when} ${clock.moment(time)}` : "Earlier"}: ${words}.`);
+  };
+  if (span?.arrived) {
+    // It may have come at any time in a hold before that slot.
+    const held = trial.timeOf(span.arrived, clock.holds) - trial.timeOf(span.arrived - 1, clock.holds) > 1;
+    tell(span.arrived, `it arrives${span.started === span.arrived ? "" : ", and is queued"}`, 0, held ? "By" : "At");
+  }
   const starts = trial.terms.own_queues ? "it comes first in its node's queue" : "it gets a node";
-  if (span?.started && span.started !== span.arrived) tell(span.started, starts);
+  if (span?.started && span.started !== span.arrived) tell(span.started, starts, 0);
   const { outcomes } = trial;
   const from = firstIndex(outcomes, ({ slot }) => slot >= (span?.started ?? 0));
   const to = firstIndex(outcomes, ({ slot }) => slot > (span?.left ?? Infinity));
@@ -90,7 +131,9 @@ function storyOf(trial, packet) {
       tell(slot, "it sends into a jam");
     } else {
       const other = senders.find((each) => each !== packet);
-      tell(slot, `it collides with ${count > 2 ? counted(count - 1, "other") : `packet ${whole(other)}`}`);
+      const node = trial.nodes && count === 2 ? trial.find(other)?.node : undefined;
+      const name = node === undefined ? `packet ${whole(other)}` : `node ${whole(node)}`;
+      tell(slot, `it collides with ${count > 2 ? counted(count - 1, "other") : name}`);
     }
   });
   if (span?.dropped) tell(span.left, "it gives up, and is dropped");

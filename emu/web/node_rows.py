@@ -1,0 +1,49 @@
+"""For a waterfall whose rows are nodes: how many packets each has queued, and its share of the deliveries."""
+
+from emu.results import events
+from emu.scenario.settings import Scenario
+
+MOST_NODES = 2000  # more would crowd out the rest of a frame
+
+
+def rows_are_nodes(scenario: Scenario, stations: bool) -> bool:
+    """Whether it matters which node has a packet. In a wakeup each node has just one."""
+    differ = stations or bool(scenario.group) or scenario.queue != "shared"
+    return differ and scenario.until != "first" and scenario.nodes <= MOST_NODES
+
+
+class NodeRows:
+    def __init__(self, scenario: Scenario) -> None:
+        self._own_queues = scenario.queue != "shared"
+        self._queued = [0] * scenario.nodes
+        self._carried = [0.0] * scenario.nodes  # deliveries; in the end throughputs, which omit the warm-up
+        self._next_dealt = 0
+
+    def take(self, event: object) -> None:
+        if type(event) is events.Packet and event.node is not None:
+            self._carried[event.node] += event.fate == "delivered"
+        elif type(event) is events.Node:
+            self._carried[event.node] = event.throughput or 0
+        elif not self._own_queues:
+            return
+        elif type(event) is events.Activation:
+            self._arrive(event)
+        elif type(event) is events.Start:
+            for node in event.nodes:
+                self._queued[node] -= 1
+        elif type(event) is events.Overflow and event.node is not None:
+            self._queued[event.node] -= event.count
+
+    def rows(self) -> list[tuple[int, float]]:
+        """By node: the packets that wait behind its active one, and its share."""
+        total = sum(self._carried) or 1
+        return [(n, round(part / total, 6)) for n, part in zip(self._queued, self._carried, strict=True)]
+
+    def _arrive(self, event: events.Activation) -> None:
+        for node, count in event.nodes:
+            self._queued[node] += count
+        if not event.nodes:  # the nodes take turns
+            nodes = len(self._queued)
+            for turn in range(min(event.count, nodes)):
+                self._queued[(self._next_dealt + turn) % nodes] += len(range(turn, event.count, nodes))
+            self._next_dealt = (self._next_dealt + event.count) % nodes
