@@ -66,11 +66,16 @@ def stored_frame():
 
 
 def test_nodes_that_take_turns_have_their_own_queues_and_shares_leave_out_the_warmup():
-    flags = {"adversary": "drip,every=5,size=2", "until": 200, "warmup": 100, "cost": 2, "seed": 1}
+    def steady():
+        while True:
+            yield emu.Move(5, 7)
+
+    flags = {"adversary": steady, "until": 200, "warmup": 100, "cost": 2, "seed": 1}
     [trial] = emu.run(simulate=True, group=["2:dcf", "1:dcf,cw_min=3"], queue=40, out="run", **flags).trials
     backlog = [event for event in read_trace(Path("run"))[1] if isinstance(event, events.Backlog)]
     queued, shares = zip(*stored_frame()["nodes"], strict=True)
     assert list(queued) == [sum(each.count for each in backlog if each.node == node) for node in range(3)]
+    assert len(set(queued)) > 1
     assert shares[2] == pytest.approx(trial.groups[1]["throughput"] / trial.throughput, abs=1e-6)
 
 
