@@ -53,7 +53,7 @@ class Intents:
         through = self.closed - batch.born + (0 if self.final else self._lookahead)
         batch.through = through if through < FOREVER else FOREVER
         batch.asked_ns, batch.asked_in = now, self.openings
-        if isinstance(batch, Station) and self._queues:
+        if self._queues and isinstance(batch, Station):
             batch.turn, batch.queued = batch.turn + 1, self._queues.length(batch.seat)
         self.unanswered += 1
         self.to_ask.append(batch)
@@ -169,9 +169,11 @@ class Intents:
         if slot := self.agenda.pop(self.closed, None):
             self.stuck += slot.stuck
             for batch in slot.batches:
-                if isinstance(batch, Packet) and batch.born + batch.covered > self.closed:
+                if not isinstance(batch, Packet):
+                    spent.append(batch)
+                elif batch.born + batch.covered > self.closed:
                     self._listen(batch)
-                elif not isinstance(batch, Packet) or self._spend(batch):
+                elif self._spend(batch):
                     spent.append(batch)
         return spent
 

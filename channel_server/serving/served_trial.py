@@ -6,10 +6,11 @@ from channel_server.channel.agenda import Batch, Packet, Station
 from channel_server.channel.channel import Channel
 from channel_server.channel.pacing import Timing
 from channel_server.channel.seats import Seats
-from channel_server.randomness import derive_seed, packet_seeds, random_jams, station_seed
+from channel_server.randomness import derive_seed, random_jams
 from channel_server.rules import Rules
 from channel_server.serving.answers import check_offer, check_plan, check_station_offer
 from channel_server.serving.gathering import Gathering
+from channel_server.serving.questions import Questions
 from channel_server.transport.bundles import Bundles
 from channel_server.transport.courier import Courier, Peer, Request
 from channel_server.wire import BUNDLES, FOREVER, LISTENS, NEVER, NOBODY, STATION, Message, Rejected, encode
@@ -46,7 +47,7 @@ class Trial:
         Random(derive_seed(rules.seed, number, "order")).shuffle(order)
         order.sort(key=context.groups.__getitem__)
         self._seats = Seats(order, context.members, context.one_by_one)
-        self._seeds_of = packet_seeds(rules.seed, number)
+        self._questions = Questions(rules, identifier, number)
         jams = random_jams(rules.seed, number, rules.jam)
         self.channel = Channel(rules, self._seats, jams, context.timing, now)
         self._intents = self.channel.intents
@@ -73,12 +74,12 @@ class Trial:
             if not (batch.through and peer in self._bundled):
                 raise Rejected("unasked")
             self.put_off.append(batch)
-        elif isinstance(batch, Packet) != (kind == "offer"):
-            raise Rejected("unasked", "`start` and `heard` are answered with `offer`, and nothing else is")
-        elif isinstance(batch, Packet):
+        elif kind != "offer" and type(batch) is Batch:
+            self._plan(batch, message, now)
+        elif kind == "offer" and isinstance(batch, Packet):
             self._offer(batch, message, now)
         else:
-            self._plan(batch, message, now)
+            raise Rejected("unasked", "`start` and `heard` are answered with `offer`, and nothing else is")
 
     def lose(self, peer: Peer) -> None:
         """Stop waiting for a process. The trial is marked even if it was asleep: it was not woken."""
@@ -111,9 +112,9 @@ class Trial:
             if batch.lost:
                 continue
             if batch.peer in self._bundled:
-                self._context.bundles.send(batch.peer, self._question(batch))
+                self._context.bundles.send(batch.peer, self._questions.next_for(batch))
             else:
-                self._courier.ask(batch, self._question(batch), now)
+                self._courier.ask(batch, self._questions.next_for(batch), now)
         batches.clear()
 
     def result(self) -> tuple[dict[str, object], dict[str, int]]:
@@ -134,26 +135,6 @@ class Trial:
             "stall_seconds": channel.stall_ns / 1e9,
         }
         return totals, {"slots": intents.closed, "jams": channel.jammer.count, "listens": intents.listens}
-
-    def _question(self, batch: Batch) -> bytes:
-        rules, place = self._context.rules, (batch.peer.session, self.identifier, batch.node)
-        if isinstance(batch, Station):
-            if batch.turn > 1:
-                outcome = batch.signal, batch.sent, batch.delivered, batch.queued
-                return encode("outcome", *place, batch.turn, batch.covered, batch.through, *outcome)
-            settings = rules.cost, station_seed(rules.seed, self._number, batch.seat), rules.feedback
-            return encode(
-                "station", *place, 1, batch.through, *settings, batch.seat, rules.nodes, batch.queued
-            )
-        if batch.covered and isinstance(batch, Packet):
-            return encode("heard", *place, batch.turn, batch.covered, batch.through, batch.signal)
-        if batch.covered:
-            return encode("feedback", *place, batch.covered, batch.through)
-        seeds = self._seeds_of(range(batch.number, batch.number + batch.size))
-        if isinstance(batch, Packet):
-            terms = rules.cost, seeds[0], rules.feedback, not rules.wakeup
-            return encode("start", *place, batch.turn, batch.through, *terms)
-        return encode("activate", *place, batch.through, rules.cost, seeds)
 
     def _plan(self, batch: Batch, message: Message, now: int) -> None:
         """Take an `intent` or a `plan`."""
