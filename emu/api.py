@@ -5,18 +5,23 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from typing import Literal, TypedDict, Unpack
 
 from emu.adversary.moves import Move
 from emu.errors import BadInput
 from emu.files.names import inert, user_path
+from emu.results.events import Progress
+from emu.results.formatting import counted
 from emu.results.result import Result
+from emu.runner.notebook import Bar, run_watcher
 from emu.runner.run import Run
+from emu.runner.tracebacks import UsersFrames
 from emu.scenario.flags import from_flags, read
 from emu.scenario.prepare import prepare
 from emu.scenario.toml_file import read_scenario
 from emu.study.exact_values import ExactValues, compute, exact_values
+from emu.study.sweep.cells import Cell, Sweep
 from emu.study.sweep.execution import SweepWatcher, run_sweep
 from emu.study.sweep.grid import DEFAULT_TRIALS, read_grid
 from emu.study.sweep.result import SHOWN_CELLS, SweepResult
@@ -69,12 +74,14 @@ def run(scenario: str | os.PathLike[str] | None = None, /, **flags: Unpack[Flags
     `scenario` is a TOML file that the flags override. A trial without a success, or an unfaithful one, is
     in the result and raises nothing. `BadInput` and `RunBroke` carry any finished trials as `.result`.
     """
-    return _run(scenario, flags).run()
+    with UsersFrames():
+        return _run(scenario, flags).run()
 
 
 async def run_async(scenario: str | os.PathLike[str] | None = None, /, **flags: Unpack[Flags]) -> Result:
     """`run` for a coroutine. Cancelling it ends the processes."""
-    return await _run(scenario, flags).run_async()
+    with UsersFrames():
+        return await _run(scenario, flags).run_async()
 
 
 def expect(
@@ -90,7 +97,9 @@ def expect(
 ) -> ExactValues:
     """Compute the exact means of a wakeup, as `lowball expect` does. `BadInput` says why there are none."""
     flags = {name: value for name, value in locals().items() if name != "scenario"}
-    setup, found = compute({} if scenario is None else read_scenario(scenario), from_flags(flags, prefix=""))
+    with UsersFrames():
+        from_file = {} if scenario is None else read_scenario(scenario)
+        setup, found = compute(from_file, from_flags(flags, prefix=""))
     return exact_values(setup.scenario, found)
 
 
@@ -129,10 +138,11 @@ def sweep(
     if not isinstance(vary, Mapping | None):
         raise BadInput('vary: expected a dictionary, such as {"protocol.p": [0.01, 0.02]}')
     switches = {"simulate": simulate or None, "fast": fast or None}
-    grid = read_grid(_with_units(flags) | switches, vary or {}, prefix="")
-    kept = None if out is None else read("out", out, "out")
-    with nullcontext(kept) if kept else tempfile.TemporaryDirectory(prefix="lowball-") as folder:
-        stored, cells = run_sweep(grid, user_path(folder), _Notices(), scheduler)
+    with UsersFrames(), closing(Bar()) as bar:
+        grid = read_grid(_with_units(flags) | switches, vary or {}, prefix="")
+        kept = None if out is None else read("out", out, "out")
+        with nullcontext(kept) if kept else tempfile.TemporaryDirectory(prefix="lowball-") as folder:
+            stored, cells = run_sweep(grid, user_path(folder), _SweepProgress(bar), scheduler)
     rows = cell_rows(stored, cells)
     shown = differing_settings(rows)
     failures = (f"{show_cell(row, shown)} failed: {row['error']}" for row in rows if row["error"])
@@ -142,9 +152,26 @@ def sweep(
     return SweepResult(stored.seed, rows, list(trial_rows(stored, cells)))
 
 
-class _Notices(SweepWatcher):
+class _SweepProgress(SweepWatcher):
+    def __init__(self, bar: Bar) -> None:
+        self._bar, self._done, self._total = bar, 0, 0
+
     def notice(self, text: str) -> None:
         print(inert(text), file=sys.stderr)
+
+    def planned(self, sweep: Sweep, cells: Sequence[Cell], missing_trials: int) -> None:
+        self._total = missing_trials
+
+    def advanced(self, trials: int) -> None:
+        self._done += trials
+        self.working()
+
+    def working(self, cell: Cell | None = None, progress: Progress | None = None) -> None:
+        if self._total and self._bar.due:
+            text = f"Sweeping: {self._done:,} of {counted(self._total, 'trial')} done"
+            if cell and progress:
+                text += f"; trial {progress.trial:,} of {cell.protocol} is at slot {progress.slot:,}"
+            self._bar.show(self._done / self._total, text)
 
 
 def _with_units(flags: Mapping[str, object]) -> dict[str, object]:
@@ -159,4 +186,4 @@ def _run(scenario: str | os.PathLike[str] | None, flags: Mapping[str, object]) -
     setup = prepare(from_file, from_flags(_with_units(flags), prefix=""))
     for notice in setup.notices:
         warnings.warn(inert(notice), RuntimeWarning, stacklevel=3)
-    return Run(setup)
+    return Run(setup, run_watcher("Running"))

@@ -1,4 +1,4 @@
-"""One self-contained page for a stored run or sweep. It reads stored data, and never runs a user's code."""
+"""One self-contained page for a stored run or sweep. Making it never runs a user's code."""
 
 from pathlib import Path
 

@@ -1,14 +1,22 @@
 """Read a run's trace once, and keep the course of the one trial that the report will draw."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from emu.errors import BadInput
+from emu.exact.ages import Floats
+from emu.files.journal import reading
 from emu.report.course import Course
+from emu.results.formatting import engine
 from emu.results.result import Result
 from emu.results.run_folder import read_result
 from emu.results.trace import read_trace
 from emu.results.trial import Trial
+from emu.runner.repeat import Stored, numbered, stored
+
+_CHOSEN = "You chose it with --trial."
 
 
 @dataclass(frozen=True)
@@ -17,6 +25,16 @@ class Chosen:
     trial: Trial
     course: Course
     why: str
+
+    @property
+    def warmup_slots(self) -> int:
+        return (self.trial.warmup or {}).get("slots", 0)
+
+    @property
+    def delivered(self) -> Floats:
+        """The course's `delivered`, without the warm-up."""
+        delivered = self.course.delivered
+        return delivered[:, delivered[0] > self.warmup_slots]
 
     @property
     def last_slot(self) -> int:
@@ -43,9 +61,24 @@ def choose(folder: Path, wanted: int | None) -> Chosen:
         raise BadInput(f"the run in {folder} finished no trial, so there is nothing to draw")
     if best is None:
         raise BadInput(f"--trial: the run in {folder} has trials 0 to {len(trials) - 1}")
-    return Chosen(
-        result, *best, "You chose it with --trial." if wanted is not None else _why(best[0], trials)
-    )
+    return Chosen(result, *best, _CHOSEN if wanted is not None else _why(best[0], trials))
+
+
+@contextmanager
+def choose_from(result: Result, wanted: int | None) -> Iterator[tuple[Chosen, Stored]]:
+    """The same choice for a result in memory, and where that trial is stored for the while."""
+    trial = max(result.trials, key=_merit) if wanted is None else numbered(result, wanted)
+    with stored(result, [trial]) as place, reading(place.folder):
+        course = Course()
+        for event in read_trace(place.folder)[1]:
+            if event.trial == trial.trial:
+                if isinstance(event, Trial):
+                    break
+                course.add(event)
+        why = _why(trial, result.trials) if wanted is None else _CHOSEN
+        if place.repeated:
+            why += f" It was run again for these figures, {engine(result.scenario.simulate)} as before."
+        yield Chosen(result, trial, course, why), place
 
 
 def _merit(trial: Trial) -> tuple[bool, bool, bool]:

@@ -16,6 +16,7 @@ class Course:
     def __init__(self) -> None:
         self._tables: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         self._outcome_ns = 0
+        self._nodes: dict[int, int] = {}  # of the packets that are on one
 
     def add(self, event: events.ChannelEvent) -> None:
         tables = self._tables
@@ -23,6 +24,8 @@ class Course:
             case events.Collision():
                 tables["collisions"].extend((event.slot, event.at_ns))
                 self._outcome_ns = event.at_ns
+                for packet in event.senders if self._nodes else ():
+                    tables["failed sends"].extend((event.slot, self._nodes[packet]))
             case events.Release() if event.hold_ns:
                 tables["holds"].extend((event.slot, self._outcome_ns, event.hold_ns))
             case events.Success():
@@ -32,17 +35,20 @@ class Course:
                 tables["arrivals"].extend((event.slot, event.count, event.at_ns))
             case events.Start():
                 tables["starts"].extend((event.slot, event.count))
+                self._nodes.update(zip(event.packets, event.nodes, strict=True))
             case events.Jam():
                 tables["jams"].extend((event.slot, event.count))
             case events.Noise():
                 tables["noise"].extend(event.slots)
             case events.Packet(fate="delivered"):
                 times = event.left, event.sojourn or math.nan, event.left - event.arrived + 1
-                tables["delivered"].extend((*times, event.sends, event.listens))
+                tables["delivered"].extend((*times, event.sends, event.listens, event.node or 0))
             case events.Overflow():
                 tables["overflows"].extend((event.arrived, event.count))
             case events.Packet(fate="dropped"):
                 tables["drops"].append(event.left)
+        if isinstance(event, events.Packet):
+            self._nodes.pop(event.packet, None)
 
     @property
     def arrivals(self) -> Floats:
@@ -71,8 +77,13 @@ class Course:
 
     @property
     def delivered(self) -> Floats:
-        """Slots, sojourns (NaN if none was stored), delays, sends and listens."""
-        return self._columns("delivered", 5)
+        """Slots, sojourns (NaN if none was stored), delays, sends, listens and nodes."""
+        return self._columns("delivered", 6)
+
+    @property
+    def failed_sends(self) -> Floats:
+        """Slots and nodes. A wakeup has none, and nor has a trace from before nodes had numbers."""
+        return self._columns("failed sends", 2)
 
     @property
     def overflows(self) -> Floats:

@@ -8,15 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emu.exact.ages import Floats
-from emu.report.axes import whole_numbers
+from emu.report.axes import plain_labels, whole_numbers
 from emu.report.choice import Chosen
+from emu.report.colours import colours
 from emu.report.course import COLUMNS
-from emu.report.page import BLUE, Section
-from emu.results.formatting import Unit, counted, figure, show_time, throughput_unit, time_unit
+from emu.report.page import GREY, Section
+from emu.results.formatting import Unit, counted, figure, throughput_unit, time_unit
 from emu.results.result import Result
 from emu.results.trial import averaged, measured, trial_time
 
 MIN_TRIALS = 5  # for a histogram of them to say more than the table does
+LONG_TAIL = 20  # times the median
 
 
 def latency(result: Result, exact: list[list[float]] | None) -> Section:
@@ -29,9 +31,10 @@ def latency(result: Result, exact: list[list[float]] | None) -> Section:
     edges = _whole_edges(np.concatenate([latencies, bulk]), len(latencies))
     drawing = Figure(figsize=(9.5, 3.3), layout="constrained")
     left, middle, right = drawing.subplots(1, 3)
-    _histogram(left, latencies, edges, f"measured ({counted(len(latencies), 'trial')})")
-    _cumulative(middle, latencies)
-    _cumulative(right, latencies + result.scenario.cost * collisions)
+    colour = _colour(result)
+    _histogram(left, latencies, edges, colour, f"measured ({counted(len(latencies), 'trial')})")
+    _cumulative(middle, latencies, colour)
+    _cumulative(right, latencies + result.scenario.cost * collisions, colour)
     if exact:
         left.stairs(np.diff(np.interp(edges - 0.5, slots, reached)), edges, color="black", label="exact")
         middle.step(slots, reached, where="post", color="black", linewidth=1)
@@ -46,33 +49,24 @@ def latency(result: Result, exact: list[list[float]] | None) -> Section:
 
 
 def packets(chosen: Chosen) -> Section:
-    trial, delivered, link = chosen.trial, chosen.course.delivered, chosen.result.scenario.timing
-    _, sojourns, delays, sends, listens = delivered[:, delivered[0] > (trial.warmup or {}).get("slots", 0)]
-    heading = (
-        f"{'Sojourn, delay' if trial.sojourn else 'Delay'} and energy of the packets in trial {trial.trial}"
-    )
+    trial, (_, _, delays, sends, listens, _) = chosen.trial, chosen.delivered
+    heading, when = f"Delay and energy in trial {trial.trial}", " after the warm-up" * bool(trial.warmup)
     if not len(delays):
-        return Section(heading, [f"It delivered no packet{' after the warm-up' * bool(trial.warmup)}."])
-    text, samples = [], {}
-    if trial.sojourn:  # an earlier version stored none
-        text.append(
-            "A packet's sojourn runs from its arrival to the end of its own hold. On average it was "
-            f"{show_time(link, sojourns.mean())}."
-        )
-        unit = time_unit(link, trial.sojourn)
-        samples[unit.label("sojourn", "slot times")] = sojourns, unit
-    text.append(
+        return Section(heading, [f"It delivered no packet{when}."])
+    text = [
         "A packet's delay counts the slots from its arrival through its delivery. Its energy is the slots in "
         f"which it sent or listened. On average a delivered packet had a delay of {figure(delays.mean())} "
         f"slots, sent in {figure(sends.mean())} and listened in {figure(listens.mean())}."
-    )
+    ]
     if missing := trial.activated - len(delays):
-        when = " after the warm-up" * bool(trial.warmup)
-        text.append(f"This leaves out the {counted(missing, 'packet')} that the trial did not deliver{when}.")
-    samples |= {"delay (slots)": (delays, Unit()), "sends": (sends, Unit())}
-    if listens.any():
-        samples["slots spent listening"] = listens, Unit()
-    return Section(heading, text, figure=("packets", _histograms(samples, "share of delivered packets")))
+        text.append(
+            f"The {'sojourn, the ' * bool(trial.sojourn)}delay and the energy leave out the "
+            f"{counted(missing, 'packet')} that the trial did not deliver{when}."
+        )
+    columns = {"delay (slots)": delays, "sends": sends, "slots spent listening": listens}
+    samples = {name: (values, Unit()) for name, values in columns.items()}
+    drawing = _histograms(samples, "share of delivered packets", _colour(chosen.result))
+    return Section(heading, text, figure=("packets", drawing) if drawing else None)
 
 
 def trials(result: Result) -> list[Section]:
@@ -96,28 +90,43 @@ def trials(result: Result) -> list[Section]:
         for name, (values, unit) in columns.items()
         if (known := [value for value in values if value is not None])
     }
-    if not samples:
+    if not (drawing := _histograms(samples, "share of trials", _colour(result))):
         return []
     text = f"These are the {counted(len(planned), 'trial')} that were faithful and ended as planned."
-    return [
-        Section("From trial to trial", [text], figure=("trials", _histograms(samples, "share of trials")))
-    ]
+    return [Section("From trial to trial", [text], figure=("trials", drawing))]
 
 
-def _histograms(samples: Mapping[str, tuple[Floats, Unit]], ylabel: str) -> Figure:
+def _histograms(samples: Mapping[str, tuple[Floats, Unit]], ylabel: str, colour: str) -> Figure | None:
+    """A measure that is always the same gets no panel."""
+    if not (samples := {name: each for name, each in samples.items() if np.ptp(each[0])}):
+        return None
     drawing = Figure(figsize=(9.5, 3), layout="constrained")
     panels = drawing.subplots(1, len(samples), squeeze=False)[0]
     for axes, (name, (values, unit)) in zip(panels, samples.items(), strict=True):
         whole, count = np.all(values == values.round()), len(values)
         edges = _whole_edges(values, count) if whole else np.histogram_bin_edges(values, _bins(count))
-        _histogram(axes, values * unit.scale, edges * unit.scale)
-        if whole and not unit.name:
+        skewed = whole and values.max() > LONG_TAIL * max(float(np.median(values)), 1)
+        if skewed:  # equal bins would put nearly all in the first, so each is twice as wide as the last
+            edges = np.append(
+                [-0.5] if values.min() < 1 else [], 2 ** np.arange(math.log2(values.max()) + 1.01) - 0.5
+            )
+        _histogram(axes, values * unit.scale, edges * unit.scale, colour)
+        if skewed:
+            axes.set_xscale("symlog", linthresh=unit.scale, linscale=0.3)
+            axes.set_xlim(edges[0] * unit.scale, edges[-1] * unit.scale)
+            plain_labels(axes.xaxis)
+        elif whole and not unit.name:
             whole_numbers(axes.xaxis, 5)
         else:
             axes.locator_params("x", nbins=4)
         axes.set_xlabel(name)
     panels[0].set_ylabel(ylabel)
     return drawing
+
+
+def _colour(result: Result) -> str:
+    """Groups have colours of their own, so what sums them up has none."""
+    return GREY if len(result.groups) > 1 else colours([result.scenario.protocol])[0]
 
 
 def _bins(count: int) -> int:
@@ -131,15 +140,15 @@ def _whole_edges(values: Floats, count: int) -> Floats:
     return np.arange(low - 1, high + width, width, dtype=float) + 0.5
 
 
-def _histogram(axes: Axes, values: Floats, edges: Floats, label: str | None = None) -> None:
+def _histogram(axes: Axes, values: Floats, edges: Floats, colour: str, label: str | None = None) -> None:
     shares = np.histogram(values, edges)[0] / len(values)
-    axes.stairs(shares, edges, fill=True, color=BLUE, alpha=0.55, label=label)
+    axes.stairs(shares, edges, fill=True, color=colour, alpha=0.55, label=label)
 
 
-def _cumulative(axes: Axes, values: Floats) -> None:
+def _cumulative(axes: Axes, values: Floats, colour: str) -> None:
     values = np.sort(values)
     at = np.unique(values[np.linspace(0, len(values) - 1, COLUMNS).round().astype(int)])
     at = np.concatenate([[at[0] - 1], at, [at[-1] + 1]])
     shares = np.searchsorted(values, at, "right") / len(values)
-    axes.step(at, shares, where="post", color=BLUE, linewidth=2.5, alpha=0.7)
+    axes.step(at, shares, where="post", color=colour, linewidth=2.5, alpha=0.7)
     axes.set(ylabel="share done by then", ylim=(0, 1.02))

@@ -1,11 +1,13 @@
 """The report on one run: its summary, one trial in detail, and how its measures are spread."""
 
 from pathlib import Path
+from typing import Any
 
 from emu.files.journal import reading
-from emu.report import distributions
-from emu.report.choice import choose
+from emu.report import distributions, network
+from emu.report.choice import Chosen, choose
 from emu.report.page import Section
+from emu.report.parameters import run_parameters
 from emu.report.timeline import timeline
 from emu.report.wall_time import wall_time
 from emu.results.formatting import short_name
@@ -26,22 +28,13 @@ _UNFINISHED = {
 def run_page(folder: Path, wanted: int | None) -> list[Section]:
     with reading(folder):
         chosen = choose(folder, wanted)
-        model = read_document(folder / MODEL) if (folder / MODEL).exists() else {}
-        result, scenario = chosen.result, chosen.result.scenario
+        result, scenario, number = chosen.result, chosen.result.scenario, chosen.trial.trial
         sections = [_summary(result)]
         if groups := group_figures(result):
             sections.append(Section("Groups", table=groups))
-        sections.append(timeline(chosen, model.get("chunks")))
-        number = chosen.trial.trial
-        sections.append(
-            Section(f"Trial {number}, packet by packet", trusted_html=stored_waterfall(folder, number))
-        )
-        if scenario.slot_ns and not scenario.simulate:
-            sections.append(wall_time(chosen))
-        if scenario.until == "first":
-            sections.append(distributions.latency(result, model.get("distribution")))
-        else:
-            sections += distributions.packets(chosen), *distributions.trials(result)
+        sections += figure_sections(chosen, read_model(folder), wall_times=True)
+        waterfall = stored_waterfall(folder, number)
+        sections.append(Section(f"Trial {number}, packet by packet", trusted_html=waterfall))
     settings = (
         [key.replace("_", "-"), scenario.protocol if key == "group" else str(value)]
         for key, value in vars(scenario).items()
@@ -52,8 +45,27 @@ def run_page(folder: Path, wanted: int | None) -> list[Section]:
     return [*sections, Section("Settings", table=[["flag", "value"], *settings])]
 
 
+def read_model(folder: Path) -> dict[str, Any]:
+    return read_document(folder / MODEL) if (folder / MODEL).exists() else {}
+
+
+def figure_sections(chosen: Chosen, model: dict[str, Any], wall_times: bool) -> list[Section]:
+    """`wall_times` says whether those of the chosen course are the run's own."""
+    result, scenario = chosen.result, chosen.result.scenario
+    course = [timeline(chosen, model.get("chunks"))]
+    if wall_times and scenario.slot_ns and not scenario.simulate:
+        course.append(wall_time(chosen))
+    if scenario.until == "first":
+        sections = [*course, distributions.latency(result, model.get("distribution"))]
+    else:
+        sections = [*network.sojourn(chosen), *network.nodes(chosen), distributions.packets(chosen)]
+        sections += *course, *distributions.trials(result)
+    sections[0].text.insert(0, chosen.why)
+    return sections
+
+
 def _summary(result: Result) -> Section:
-    scenario, text = result.scenario, remarks(result)
+    scenario, text = result.scenario, run_parameters(result.scenario) + remarks(result)
     if result.status != "finished":
         text.append(_UNFINISHED.get(result.status, f"The run broke: {result.error}"))
     heading = (

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from emu.errors import BadInput
 from emu.report.page import Section
+from emu.report.parameters import merged_parameters
 from emu.report.sweep_figure import BOUND, is_known, measures, plot
 from emu.report.sweep_layout import FAMILIES, Layout, layouts
 from emu.report.sweep_panel import MEASURES, caution_about, measure_title, title
@@ -56,14 +57,20 @@ def sweep_page(folder: Path) -> list[Section]:
     sweep = read_sweep(folder)
     if not (rows := cell_rows(sweep)):
         raise BadInput(f"the sweep in {folder} has no cell, so there is nothing to draw")
+    unfinished = sum(cell.exact is None and cell.error is None for cell in sweep.cells)
+    return sweep_sections(rows, unfinished)
+
+
+def sweep_sections(rows: Sequence[Row], unfinished: int = 0) -> list[Section]:
     text = [sentence(describe(rows))]
+    text += merged_parameters(rows)
     if len(rows) > len({row["seed"] for row in rows}):
         text.append(
             "Cells with the same seed share their luck, so neighbouring points tend to err the same way."
         )
     text += dict.fromkeys(f"Warning: {row['warning']}." for row in rows if row["warning"])
     text += (f"Warning: {line}" for line in caution_lines(rows, MAX_NAMED))
-    if unfinished := sum(cell.exact is None and cell.error is None for cell in sweep.cells):
+    if unfinished:
         text.append(f"The sweep has not finished {counted(unfinished, 'cell')}. Run it again to resume it.")
     figures: list[Section] = []
     tables: list[Section] = []
@@ -146,13 +153,15 @@ def _word(measure: str) -> str:
 def _cells(rows: Sequence[Row], heading: str) -> Section:
     varied, wakeup, of_groups = differing_settings(rows), rows[0]["until"] == "first", "group" in rows[0]
     columns = [*(differing(rows, ["protocol", "adversary"]) or ["protocol"]), *varied]
+    keys = len(columns) + of_groups
     columns.append("group" if of_groups else "trials")
     columns += ["no_success"] * any(row["no_success"] for row in rows)
     shown = _tabulated(rows)
     head = [{"cost": "C", "nodes": "n"}.get(name, name.replace("_", " ")) for name in columns]
     for name in shown:
         with_unit = f"{name}_unit" in rows[0]
-        head += [measure_title(rows[0], name) if with_unit else _word(name), "exact"][: 1 + wakeup]
+        head += [measure_title(rows[0], name) if with_unit else _word(name)]
+        head += [f"exact {_word(name)}"] * wakeup
     growing = any(row["queues_growing"] for row in rows)
     table = [head + ["agrees" if wakeup else "share delivered"] * (not of_groups) + ["queues"] * growing]
     for row in rows[:MAX_TABLE_ROWS]:
@@ -168,7 +177,7 @@ def _cells(rows: Sequence[Row], heading: str) -> Section:
     if len(rows) > MAX_TABLE_ROWS:
         text.append(f"These are the first {MAX_TABLE_ROWS} of {len(rows):,} rows; cells.csv has them all.")
     failures = [f"{show_cell(row, varied)} failed: {row['error']}" for row in rows if row["error"]]
-    return Section(heading, text + failures[: 0 if of_groups else MAX_TABLE_ROWS], table)
+    return Section(heading, text + failures[: 0 if of_groups else MAX_TABLE_ROWS], table, keys=keys)
 
 
 def _tabulated(rows: Sequence[Row]) -> list[str]:

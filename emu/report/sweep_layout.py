@@ -8,7 +8,7 @@ from emu.study.sweep.order import in_order
 from emu.study.sweep.tables import Row, differing, telling_settings, varied_parameters
 
 FAMILIES = "protocol_family", "adversary_family"
-MAX_SERIES = 7  # there are as many colours
+MAX_SERIES = 7  # more could not be told apart
 MAX_PANELS = 4  # side by side
 
 

@@ -12,7 +12,9 @@ from matplotlib.lines import Line2D
 
 from emu.files.names import inert
 from emu.report.axes import plain_labels
-from emu.report.page import COLOURS, GREY
+from emu.report.colours import colours
+from emu.report.page import GREY
+from emu.report.parameters import programs_in
 from emu.study.sweep.order import PER_SECOND, SECONDS, in_order, quantity
 from emu.study.sweep.tables import Row, show_settings, show_value
 
@@ -87,14 +89,18 @@ def draw(
     share their colours and scales. `between` gives exact values between the cells of a curve, where it can.
     """
     among = among or rows
-    labels = list(dict.fromkeys(series_label(row, series) for row in among))
+    families: dict[str, set[str]] = {}
+    for row in among:
+        families.setdefault(series_label(row, series), set()).add(_protocol(row))
+    labels = list(families)
+    palette = colours([" + ".join(sorted(each)) for each in families.values()])
     places, numeric = _set_x(axes, among, x), is_numeric(among, x)
     marked = {series_label(row, series) for row in among if row[x] in places}
     legend: Legend = {}
     marks: set[str] = set()
     for index, label in enumerate(labels):
         look: dict[str, Any] = {
-            "color": COLOURS[index % len(COLOURS)],
+            "color": palette[index],
             "marker": "osD^v"[index % 5],
             "markersize": 5,
         }
@@ -144,6 +150,13 @@ def caution_about(row: Row, measure: str) -> str | None:
 
 def series_label(row: Row, series: Sequence[str]) -> str:
     return inert(show_settings(row, series)) or inert(row["protocol_family"])
+
+
+def _protocol(row: Row) -> str:
+    """In a row of one group, that group's."""
+    if "group" not in row:
+        return str(row["protocol_family"])
+    return programs_in(row["protocol"])[int(row["group"].split()[-1]) - 1].partition(",")[0]
 
 
 def is_numeric(rows: Sequence[Row], column: str) -> bool:

@@ -23,18 +23,26 @@ SUCCESSES_PER_BIN = 10  # with fewer, the curve would be noise
 
 def timeline(chosen: Chosen, chunks: list[list[float]] | None) -> Section:
     wakeup = chosen.result.scenario.until == "first"
-    drawing = Figure(figsize=(9.5, 4.4 if wakeup else 6.4), layout="constrained")
-    panels = drawing.subplots(2 if wakeup else 3, sharex=True, height_ratios=(3, 1) if wakeup else (3, 2, 2))
-    text = [chosen.why, _totals(chosen)]
-    if not wakeup:
+    steady = None if wakeup else _steady_queue(chosen)
+    # A steady queue with this many successes would have only even bands for its events.
+    bands = steady and len(chosen.course.successes[0]) > MAX_MARKS and not chosen.trial.jams
+    heights = (3, 1) if wakeup else (2,) if bands else (2, 2) if steady else (3, 2, 2)
+    drawing = Figure(figsize=(9.5, 0.4 + 2 * len(heights)), layout="constrained")
+    panels = drawing.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+    text = [_totals(chosen)]
+    if steady:
+        text += steady, _throughput(panels[0], chosen)
+    elif not wakeup:
         text += _queue(panels[0], chosen), _throughput(panels[1], chosen)
     elif chunks and len(chosen.course.arrivals[0]) <= MAX_SUMMED_BATCHES:
         text.append(_contention(panels[0], chosen, chunks))
     else:
         _queue(panels[0], chosen)
         text.append("The sending probabilities are not known, so the upper panel counts the active packets.")
-    if _rows_of_events(panels[-1], chosen):
+    if not bands and _rows_of_events(panels[-1], chosen):
         text.append("Where a row has too many events to mark, its height shows how dense they are.")
+    panels[-1].set(xlabel="slot", xlim=(0.5 - 0.01 * chosen.last_slot, 0.5 + 1.01 * chosen.last_slot))
+    whole_numbers(panels[-1].xaxis)
     drawing.legend(loc="outside upper right", ncols=4)
     return Section(f"Trial {chosen.trial.trial}, slot by slot", text, figure=("timeline", drawing))
 
@@ -79,7 +87,8 @@ def _contention(axes: Axes, chosen: Chosen, chunks: list[list[float]]) -> str:
     return text
 
 
-def _queue(axes: Axes, chosen: Chosen) -> str:
+def _queue_lengths(chosen: Chosen) -> tuple[Floats, Floats, Floats]:
+    """The edges of bins, the most packets present in each, and the most that waited."""
     course, edges = chosen.course, bin_edges(chosen.last_slot, COLUMNS)
     leaving = np.sort(np.append(course.successes[0], course.drops)) + 1  # a packet counts in its last slot
     # The counts rise only where packets arrive, so a bin's peak is there or in its first slot.
@@ -91,10 +100,22 @@ def _queue(axes: Axes, chosen: Chosen) -> str:
         return np.maximum.reduceat(counts, np.searchsorted(at, edges[:-1] + 1))
 
     present = peaks(arrived - total_through(leaving, None, at))
+    return edges, present, peaks(arrived - total_through(course.starts[0], course.starts[1], at))
+
+
+def _steady_queue(chosen: Chosen) -> str | None:
+    """Words in place of a panel that would be a flat line, as it is under `saturate`."""
+    _, present, waiting = _queue_lengths(chosen)
+    if np.ptp(present) or np.ptp(waiting):
+        return None
+    return f"The queue is not drawn, since it held up to {counted(int(present[0]), 'packet')} all along."
+
+
+def _queue(axes: Axes, chosen: Chosen) -> str:
+    edges, present, waiting = _queue_lengths(chosen)
     wakeup, shared = chosen.result.scenario.until == "first", chosen.result.scenario.queue == "shared"
     label = "active packets" if wakeup else "packets present"
     axes.stairs(present, edges + 0.5, baseline=None, color=BLUE, linewidth=1.5, label=label)
-    waiting = peaks(arrived - total_through(course.starts[0], course.starts[1], at))
     if not wakeup and waiting.any():
         label = "waiting for a node" if shared else "queued behind another"
         axes.stairs(waiting, edges + 0.5, fill=True, color=ORANGE, alpha=0.5, label=label)
@@ -164,6 +185,5 @@ def _rows_of_events(axes: Axes, chosen: Chosen) -> bool:
             bars = list(zip(jams - 0.5, lengths, strict=True))
             axes.broken_barh(bars, (-row - 0.3, 0.6), color=colour, linewidth=0.5)
     axes.set_yticks(-np.arange(len(rows)), [row[0] for row in rows])
-    axes.set(xlabel="slot", ylim=(0.4 - len(rows), 0.6), xlim=(0.5 - 0.01 * last, 0.5 + 1.01 * last))
-    whole_numbers(axes.xaxis)
+    axes.set_ylim(0.4 - len(rows), 0.6)
     return any(len(row[1]) > MAX_MARKS for row in rows)

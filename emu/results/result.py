@@ -3,9 +3,10 @@
 import json
 import math
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
-from emu.errors import Status
+from emu.errors import Status, need_extra
 from emu.results.document import Document, Exact, Expected, Network, RunStatus, total_time
 from emu.results.formatting import html_table
 from emu.results.intervals import Estimate
@@ -25,6 +26,12 @@ _MEASURES = "latency", "collision_cost"
 
 @dataclass(frozen=True, repr=False)
 class Result(Document):
+    # The programs that ran, so that a trial can be repeated. A slot keeps them out of `vars` and the JSON.
+    __slots__ = ("_setup",)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)  # without the programs, which may not pickle
+
     @property
     def exit_status(self) -> int:
         if self.status != "finished":
@@ -36,12 +43,36 @@ class Result(Document):
     def to_json(self) -> str:
         return json.dumps(self, default=vars, allow_nan=False)
 
+    def packets(self, trial: int | None = None) -> list[dict[str, Any]]:
+        """The rows of `packets.csv`, for one trial or all.
+
+        A run without `out` kept only its totals, so its trials run again on the same engine. `BadInput`
+        says why if they cannot, or if they come out differently.
+        """
+        return list(call_above("emu.runner.repeat", "rows", self, "packets.csv", trial))
+
+    def nodes(self, trial: int | None = None) -> list[dict[str, Any]]:
+        """The rows of `nodes.csv`, found as those of `packets` are."""
+        return list(call_above("emu.runner.repeat", "rows", self, "nodes.csv", trial))
+
+    def plot(self, trial: int | None = None) -> dict[str, Any]:
+        """The report's Matplotlib figures by name, which a notebook shows. One trial may run again."""
+        need_extra("study", "matplotlib", "plot")
+        figures: dict[str, Any] = call_above("emu.report.figures", "of_run", self, trial)
+        return figures
+
     def __repr__(self) -> str:
         return f"<Result: {in_one_line(self)}>"
 
     def _repr_html_(self) -> str:
         *above, last = filter(None, [figures(self), group_figures(self)])
         return "".join(map(html_table, above)) + html_table(last, remarks(self))
+
+
+def call_above(module: str, function: str, *arguments: object) -> Any:
+    """For a result's methods that run or draw. Those rooms import this one, so it finds them by name."""
+    with import_module("emu.runner.tracebacks").UsersFrames():
+        return getattr(import_module(module), function)(*arguments)
 
 
 def large_cost_regime(protocol: Program | None, scenario: Scenario) -> bool | None:

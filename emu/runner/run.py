@@ -163,7 +163,7 @@ class Run:
         scenario = self._setup.scenario
         known = None if status == "running" else self._forecaster.forecast
         kept_state = [kept_state_warning(*each) for each in sorted(self._kept_state.items())]
-        return Result(
+        result = Result(
             format=FORMAT,
             status=status,
             error=error,
@@ -180,6 +180,8 @@ class Run:
             ignored_default_cost=self._setup.ignored_default_cost,
             python=platform.python_version(),
         )
+        object.__setattr__(result, "_setup", self._setup)
+        return result
 
 
 def _adopt(setup: Setup, declared: str) -> Setup:

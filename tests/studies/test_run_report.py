@@ -67,10 +67,8 @@ def test_the_queue_the_jams_and_the_throughput_are_those_of_the_trial():
     assert throughput.lines[0].get_ydata()[-1] == pytest.approx(trial.throughput)
     assert "jammed slots" in [label.get_text() for label in rows.get_yticklabels()]
     assert "waiting for a node" in legend(figures["timeline"])
-    assert [axes.get_xlabel() for axes in figures["packets"].axes][:2] == [
-        "sojourn (slot times)",
-        "delay (slots)",
-    ]
+    assert figures["sojourn"].axes[0].get_xlabel() == "sojourn (slot times)"
+    assert figures["packets"].axes[0].get_xlabel() == "delay (slots)"
 
 
 def test_a_network_on_a_real_clock_is_drawn_in_real_units_without_its_overflow_or_warm_up():
@@ -86,7 +84,28 @@ def test_a_network_on_a_real_clock_is_drawn_in_real_units_without_its_overflow_o
         f"On average it was {trial.sojourn * 0.009:.4g} ms",
     ):
         assert words in text
-    assert figures["packets"].axes[0].get_xlabel() == "sojourn (ms)" and sections[1].table[2][0][0] == "2"
+    assert figures["sojourn"].axes[0].get_xlabel() == "sojourn (ms)" and sections[1].table[2][0][0] == "2"
+
+
+def test_a_saturated_network_shows_the_trials_own_percentiles_and_shares_and_no_flat_panel():
+    flags = {"adversary": "saturate", "link": "802.11a-54", "until": "100ms", "warmup": "10ms"}
+    result = simulate(group=["3:dcf", "1:dcf,cw_min=3"], **flags)
+    [trial], sections = result.trials, run_page(Path("run"), None)
+    figures = drawn(sections)
+    tail = figures["sojourn"].axes[1]
+    assert tail.get_yscale() == "log" and [each.get_text() for each in tail.texts][::2] == [
+        f"p50: {trial.sojourn_p50 * 0.009:.4g} ms",
+        f"p99: {trial.sojourn_p99 * 0.009:.4g} ms",
+    ]
+    shares, collided, sojourns = (
+        [bar.get_height() for bar in axes.patches] for axes in figures["nodes"].axes
+    )
+    assert shares == pytest.approx([row["throughput"] / trial.throughput for row in result.nodes()])
+    assert sojourns == pytest.approx([row["sojourn"] * 0.009 for row in result.nodes()])
+    sends_per_delivery = sum(share / (1 - each) for share, each in zip(shares, collided, strict=True))
+    assert 1 - 1 / sends_per_delivery == pytest.approx(trial.collision_probability)
+    assert [axes.get_ylabel() for axes in figures["timeline"].axes] == ["throughput (Mb/s)"]
+    assert "group 2, the protocol dcf has cw_min = 3; cw_max = 1023; retries = unlimited." in said(sections)
 
 
 def test_a_trial_that_no_packet_reaches_is_drawn():

@@ -3,6 +3,7 @@
 import functools
 import math
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -10,10 +11,13 @@ from matplotlib.figure import Figure
 from study_support import command, drawn, figure_texts, legend, said
 
 import emu
+from emu.report.colours import colours
+from emu.report.page import Section, write_page
 from emu.report.sweep import sweep_page
 from emu.report.sweep_layout import layouts
 from emu.report.sweep_panel import draw
 from nodes import Chunk
+from nodes.protocols.catalog import PROTOCOLS
 
 
 def sweep(**flags):
@@ -84,6 +88,25 @@ def test_every_cell_is_in_a_figure_and_no_curve_mixes_settings():
     axes = Figure().subplots()
     assert "has no value on this axis" in draw(axes, one, "protocol.first", "delay")
     assert list(axes.lines[-1].get_ydata()) == [one[-1]["delay_mean"]] * 2 and one[-1]["protocol"] == "tree"
+
+
+def test_a_protocol_keeps_its_colour_whatever_it_is_drawn_with():
+    assert len({colours([name])[0] for name in PROTOCOLS}) == len(PROTOCOLS)
+    assert colours(["/a/mine.py:f,p=1", "dcf,cw_min=3"]) == [*colours(["mine.py:f"]), *colours(["dcf"])]
+    for curves in ["dcf"] * 7, ["dcf", "eca"] * 3, [f"mine.py:f{n}" for n in range(7)]:
+        assert len(set(colours(curves))) == len(curves)
+    rows = sweep(protocol=["aloha", "lowball"], nodes=2, trials=2)
+    for shown in rows, rows[1:]:
+        entries = draw(Figure().subplots(), shown, "nodes", "latency")
+        assert [entries["lowball"].get_color()] == colours(["lowball"])
+
+
+def test_a_wide_table_is_split_and_each_part_names_its_rows():
+    head = ["name", "n", *(f"measure_{number:012}" for number in range(9))]
+    page = write_page(Path(), [Section("wide", table=[head], keys=2)]).read_text()
+    parts = [re.findall("<th>(.*?)</th>", part) for part in page.split("<table>")[1:]]
+    assert len(parts) == 3 and all(part[:2] == head[:2] for part in parts)
+    assert [name for part in parts for name in part[2:]] == head[2:]
 
 
 def test_points_that_leave_something_out_are_marked():

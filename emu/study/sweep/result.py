@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from emu.results.formatting import counted, engine, figure, html_table, throughput_unit, time_unit
+from emu.errors import need_extra
+from emu.results.formatting import Unit, counted, engine, html_table, throughput_unit, time_unit
+from emu.results.result import call_above
 from emu.scenario.link import link_of
 from emu.study.sweep.tables import Row, caution_lines, differing_settings, show_value
 
@@ -27,14 +30,20 @@ class SweepResult:
     def __len__(self) -> int:
         return len(self.cells)
 
+    def plot(self) -> dict[str, Any]:
+        """The report's Matplotlib figures by name, which a notebook shows."""
+        need_extra("study", "matplotlib", "plot")
+        figures: dict[str, Any] = call_above("emu.report.figures", "of_sweep", self.cells)
+        return figures
+
     def __repr__(self) -> str:
         return f"<SweepResult: {describe(self.cells)}>"
 
     def _repr_html_(self) -> str:
         shown, head = self.cells[:SHOWN_CELLS], ["protocol", "adversary", *differing_settings(self.cells)]
-        means = [headline(row) for row in shown]
+        means = [headline(row, intervals=True) for row in shown]
         for row, each in zip(shown, means, strict=True):
-            for group, own in group_headlines(row).items():
+            for group, own in group_headlines(row, intervals=True).items():
                 each |= {f"{group} {name}": text for name, text in own.items()}
             each |= {"queues": "still growing"} if row["queues_growing"] else {}
         measures = dict.fromkeys(name for each in means for name in each)
@@ -44,28 +53,39 @@ class SweepResult:
         )
         more = f" These are the means of the first {SHOWN_CELLS} cells." * (len(shown) < len(self.cells))
         warnings = (f"Warning: {line}" for line in caution_lines(self.cells, SHOWN_CELLS))
-        return html_table([[*head, *measures], *body], [f"{describe(self.cells)}.{more}", *warnings])
+        notes = [f"{describe(self.cells)}.{more} Brackets hold 95% intervals.", *warnings]
+        return html_table([[name.replace("_", " ") for name in (*head, *measures)], *body], notes)
 
 
-def headline(row: Row) -> dict[str, str]:
+def headline(row: Row, intervals: bool = False) -> dict[str, str]:
     """A cell's chief means by their names, as a person reads them."""
     if row["until"] == "first":
-        return {name: figure(row[f"{name}_mean"]) for name in ("latency", "collision_cost", "total_time")}
+        return {
+            name: _mean(row, name, Unit(), intervals) for name in ("latency", "collision_cost", "total_time")
+        }
     last = "total_time" if row["until"] == "all" else "sends_per_packet"
     names = ["delay", *["fairness"] * (row["nodes"] > 1 and row["fairness_mean"] is not None), last]
-    return _with_units(row, "") | {name: figure(row[f"{name}_mean"]) for name in names}
+    return _with_units(row, "", intervals) | {name: _mean(row, name, Unit(), intervals) for name in names}
 
 
-def group_headlines(row: Row) -> dict[str, dict[str, str]]:
+def group_headlines(row: Row, intervals: bool = False) -> dict[str, dict[str, str]]:
     """As `headline`, for each of its groups."""
-    return {f"group {number}": _with_units(row, f"group{number}_") for number in range(1, row["groups"] + 1)}
+    numbers = range(1, row["groups"] + 1)
+    return {f"group {number}": _with_units(row, f"group{number}_", intervals) for number in numbers}
 
 
-def _with_units(row: Row, prefix: str) -> dict[str, str]:
+def _with_units(row: Row, prefix: str, intervals: bool) -> dict[str, str]:
     link = link_of(row["link"]) if row["link"] else None
     throughput, sojourn = row[f"{prefix}throughput_mean"], row[f"{prefix}sojourn_mean"]
-    shown = {"throughput": throughput_unit(link, throughput).show(throughput)}
-    return shown if sojourn is None else shown | {"sojourn": time_unit(link, sojourn).show(sojourn)}
+    units = {"throughput": throughput_unit(link, throughput)}
+    units |= {} if sojourn is None else {"sojourn": time_unit(link, sojourn)}
+    return {name: _mean(row, prefix + name, unit, intervals) for name, unit in units.items()}
+
+
+def _mean(row: Row, measure: str, unit: Unit, interval: bool) -> str:
+    mean, low, high = (row[f"{measure}_{end}"] for end in ("mean", "low", "high"))
+    ends = f" ({unit.number(low)}\xa0to\xa0{unit.number(high)})" if interval and low is not None else ""
+    return unit.show(mean) + ends
 
 
 def engines(simulated: Sequence[bool]) -> str:
