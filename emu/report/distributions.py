@@ -30,21 +30,25 @@ def latency(result: Result, exact: list[list[float]] | None) -> Section:
     bulk = slots[(reached > 0.002) & (reached < 0.998)]
     edges = _whole_edges(np.concatenate([latencies, bulk]), len(latencies))
     drawing = Figure(figsize=(9.5, 3.3), layout="constrained")
-    left, middle, right = drawing.subplots(1, 3)
+    charges = result.scenario.cost * collisions
+    panels = drawing.subplots(1, 3 if charges.any() else 2)  # without them, the total time is the latency
+    left, middle = panels[:2]
     colour = _colour(result)
     _histogram(left, latencies, edges, colour, f"measured ({counted(len(latencies), 'trial')})")
     _cumulative(middle, latencies, colour)
-    _cumulative(right, latencies + result.scenario.cost * collisions, colour)
+    if charges.any():
+        _cumulative(panels[2], latencies + charges, colour)
+        panels[2].set(xlabel="total time (slot times)")
     if exact:
         left.stairs(np.diff(np.interp(edges - 0.5, slots, reached)), edges, color="black", label="exact")
         middle.step(slots, reached, where="post", color="black", linewidth=1)
     left.set(xlabel="latency (slots)", ylabel="share of trials")
     middle.set(xlabel="latency (slots)", xlim=left.get_xlim())
-    right.set(xlabel="total time (slot times)")
-    for axes in left, middle, right:
+    for axes in panels:
         whole_numbers(axes.xaxis, 5)
     drawing.legend(loc="outside upper right", ncols=2)
     text = [] if exact else ["There is no exact distribution for this run."]
+    text += [] if charges.any() else ["No trial paid for a collision, so its total time is its latency."]
     return Section(heading, text, figure=("latency", drawing))
 
 

@@ -24,7 +24,7 @@ class Figures(dict[str, Figure]):
         self._sections = [section for section in sections if not section.table]
 
     def _repr_html_(self) -> str:
-        parts = []
+        parts: list[str] = []
         for section in self._sections:
             heading = as_text(section.heading)
             parts += f"<h4>{heading}</h4>", *(f"<p>{as_text(line)}</p>" for line in section.text)
