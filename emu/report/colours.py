@@ -23,7 +23,7 @@ _BUILT_IN = {
     "tree": "#332288",
     "multiplicative": "#8c510a",
     "willard": "#cc3311",
-    "tdma": "#000000",
+    "tdma": "#6b8299",
     "eca": "#ee3377",
     "mild": "#7f7fff",
     "idle-sense": "#b8a000",
