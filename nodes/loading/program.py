@@ -34,9 +34,10 @@ def not_a_generator(name: str, function: object) -> Mistake:
 
 
 def is_station(function: object) -> bool:
-    """Whether `@station` marks it, or the function that it wraps."""
-    inner = function.func if isinstance(function, partial) else None
-    return getattr(function, "is_station", None) is True or (inner is not None and is_station(inner))
+    """Whether `@station` marks it, the function that it wraps, or its `__call__`."""
+    if isinstance(function, partial) and is_station(function.func):
+        return True
+    return any(getattr(each, "is_station", None) is True for each in (function, type(function).__call__))
 
 
 @dataclass(frozen=True, eq=False)

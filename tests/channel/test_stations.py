@@ -2,6 +2,7 @@
 
 import math
 import threading
+from functools import partial
 from pathlib import Path
 
 import msgpack
@@ -242,6 +243,16 @@ def test_a_station_may_drop_a_long_queue_at_once():
         emu.run(protocol=flushing, adversary=adversary, nodes=1, until="all", simulate=True).trials[0].dropped
         == 10_500
     )
+
+
+def test_a_method_or_a_partial_may_be_the_station():
+    class Turns:
+        @station
+        def __call__(self, node, wait=0):
+            yield from (Chunk(node + wait, 0), Chunk(1, 1))
+
+    for protocol in Turns(), Turns().__call__, partial(Turns(), wait=1):
+        assert emu.run(protocol=protocol, nodes=3, until="all", simulate=True).trials[0].delivered == 3
 
 
 def test_a_stations_print_is_labelled_with_its_node(capfd):
