@@ -4,12 +4,13 @@ import shlex
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
-from typer.core import TyperCommand, TyperOption
+from typer.core import TyperOption
 
+from emu.cli import headings
 from emu.cli.output import complain
 
 
-class Command(TyperCommand):
+class Command(headings.Command):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         words = list(args)  # parsing uses them up
         rest = super().parse_args(ctx, args)

@@ -75,7 +75,9 @@ def run(
       lowball run --protocol decrease-slowly --seed 7
       lowball run --fast --nodes 64 --cost 4096 --trials 1000
       lowball run --fast --protocol lowball,epsilon=1/3,d=0.5 --adversary drip,every=20
-      lowball run --fast --protocol dcf --adversary saturate --until 10000 --cost 30
+      lowball run --fast --protocol dcf --adversary saturate --link 802.11a-54 --until 1s
+      lowball run --simulate --group 9:dcf --group 1:dcf,cw_min=3 --link 802.11a-54 \\
+          --adversary poisson,rate=1500/s --until 3s --warmup 1s
       lowball run --simulate --protocol tree --until all --cost 0 --explain 3
       lowball run --web --adversary manual --cost 49 --slot 250ms --trials 10
       lowball run --net loss=0.2,jitter=2ms --out runs/lossy

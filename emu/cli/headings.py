@@ -1,0 +1,49 @@
+"""The headings under which `--help` lists the flags of the commands that have many."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from typer.core import TyperCommand
+
+_NETWORK = "--group --queue --link --until --warmup --success-cost --feedback --jam --max-slots"
+HEADINGS: Mapping[str, Mapping[str, str]] = {
+    "run": {
+        "For a first run": "--protocol --nodes --cost --adversary --trials --seed --fast --simulate --help",
+        "The network, and how long a trial lasts": _NETWORK,
+        "Seeing and keeping the results": (
+            "--out --overwrite --json --check --explain --web --web-listen --pcap"
+        ),
+        "Pace and faults": "--slot --lookahead --late --timeout --net",
+        "Processes and other machines": "--nodes-per-process --node-command --server --listen --spawn",
+    },
+    "sweep": {
+        "For a first sweep": "--out --protocol --nodes --cost --adversary --vary --trials --simulate --help",
+        "The network, and how long a trial lasts": _NETWORK,
+        "Repeating and checking the results": "--seed --check --json",
+        "Processes and other machines": "--fast --timeout --nodes-per-process --scheduler",
+    },
+}
+
+
+class Command(TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        headings = HEADINGS.get(self.name or "")
+        if headings is None:
+            super().format_options(ctx, formatter)
+            return
+        arguments, flags = [], {}
+        for each in self.get_params(ctx):
+            if not (row := each.get_help_record(ctx)):
+                continue
+            if each.param_type_name == "argument":
+                arguments.append(row)
+            else:
+                flags[max(each.opts, key=len)] = row
+        sections = {"Arguments": arguments} if arguments else {}
+        for heading, names in headings.items():
+            sections[heading] = [flags[name] for name in names.split()]
+        # One width for every section, so that the explanations line up down the page.
+        width = max(len(usage) for rows in sections.values() for usage, _ in rows)
+        for heading, rows in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl([(usage.ljust(width), text) for usage, text in rows])
