@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from emu.report.page import render, style
-from scripts.reproduce import comparisons, networks, paper, validation
+from scripts.reproduce import comparisons, networks, paper, validation, wifi
 from scripts.reproduce.page import Page
 
 PAGES: Mapping[str, Sequence[Callable[[], Page]]] = {
@@ -18,6 +18,7 @@ PAGES: Mapping[str, Sequence[Callable[[], Page]]] = {
     "findings": (
         *(comparisons.introduction, comparisons.any_crowd, comparisons.baselines),
         *(comparisons.batch_ranking, comparisons.jamming),
+        *(wifi.introduction, wifi.selfish, wifi.growing_network),
         *(paper.introduction, paper.large_cost, paper.small_cost, paper.trade_off, paper.flood),
     ),
 }

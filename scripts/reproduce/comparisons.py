@@ -23,9 +23,8 @@ LINES = "-", "--", "-.", ":"
 def introduction() -> Page:
     yield "# Findings"
     yield (
-        "`make reproduce` writes this page. Measured figures come from runs on real processes, unless a "
-        "table says "
-        f"otherwise, with seed {SEED} and 95% intervals in brackets. Exact figures come from "
+        "`make reproduce` writes this page. Measured figures come from runs on real processes, unless the "
+        f"text says otherwise, with seed {SEED} and 95% intervals in brackets. Exact figures come from "
         "[`lowball expect`](study.md). [The model](model.md) defines the terms; n is the number of packets."
     )
 
@@ -73,21 +72,19 @@ def any_crowd() -> Page:
 
 
 def baselines() -> Page:
+    protocols = WAKERS | {"backoff": "backoff"}
     runs = {
         (nodes, name): run(protocol=spec, cost=256, nodes=nodes, trials=1000).summary
         for nodes in (2, 16)
-        for name, spec in (WAKERS | {"backoff": "backoff"}).items()
+        for name, spec in protocols.items()
     }
     totals = {key: summary.total_time.mean or 0 for key, summary in runs.items()}
     exact = {name: emu.expect(protocol=spec, cost=256, nodes=16).total_time for name, spec in WAKERS.items()}
     yield "## Small batches"
-    yield "These are the demo's settings, with C = 256. Each row is 1,000 trials."
+    yield "These are the demo's settings, with C = 256. Each total time is from 1,000 trials."
     yield table(
-        "n | protocol | latency | collision cost | total time",
-        (
-            [nodes, f"`{name}`", *map(interval, (each.latency, each.collision_cost, each.total_time))]
-            for (nodes, name), each in runs.items()
-        ),
+        "protocol | n = 2 | n = 16",
+        ([f"`{name}`", *(interval(runs[n, name].total_time) for n in (2, 16))] for name in protocols),
     )
     yield claim(
         exact["climb"] < exact["aloha"] < exact["lowball"] < exact["decrease-slowly"]
@@ -125,7 +122,6 @@ def batch_ranking() -> Page:
     axes.set_xticks([0, 1, 4, 16, 64, 256, 1024, 4096])
     plain_labels(axes.xaxis)
     drawing.legend(loc="outside right upper")
-    shown = 0, 4, 64, 4096
     yield "## Delivering a whole batch"
     yield (
         "Which protocol delivers 100 packets soonest? None of these reads C, so the same 30 trials of "
@@ -134,13 +130,12 @@ def batch_ranking() -> Page:
     )
     yield "batch", "Total time of seven protocols against C, relative to backoff", drawing
     yield table(
-        "protocol | slots | collisions | " + " | ".join(f"total at C = {cost:,}" for cost in shown[1:]),
+        "protocol | slots | collisions",
         (
             [
                 f"`{name}`",
                 interval(mean_estimate([trial.slots or 0 for trial in trials[name]])),
                 interval(mean_estimate([trial.collisions for trial in trials[name]])),
-                *(round(total(name, cost)) for cost in shown[1:]),
             ]
             for name in protocols
         ),
@@ -186,17 +181,10 @@ def jamming() -> Page:
     )
     floors = [cost * jam / (1 - jam) for jam in jams]
     yield table(
-        "`--jam` j | latency | exact | collision cost | exact | C j / (1 − j)",
+        "`--jam` j | exact latency | exact collision cost | C j / (1 − j)",
         (
-            [
-                jam,
-                interval(each.latency),
-                known.latency,
-                interval(each.collision_cost),
-                known.collision_cost,
-                floor,
-            ]
-            for jam, each, known, floor in zip(jams, runs, exact, floors, strict=True)
+            [jam, known.latency, known.collision_cost, floor]
+            for jam, known, floor in zip(jams, exact, floors, strict=True)
         ),
     )
     longer = exact[-1].latency / exact[0].latency - 1

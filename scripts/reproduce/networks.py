@@ -11,7 +11,7 @@ from scripts.reproduce import published
 from scripts.reproduce.page import REAL, SIMULATED, Page, against, claim, relative_error, run, table
 
 FREE = {"adversary": "saturate", "cost": 0}
-HEAD = "case | formula | ours | error | within sampling error | engine"
+HEAD = "case | formula | ours"
 
 
 def collisions() -> Page:
@@ -19,13 +19,13 @@ def collisions() -> Page:
     for nodes, (simpy, ns3) in published.COLLISION_PROBABILITY.items():
         result = run(protocol="dcf,retries=7", **FREE, nodes=nodes, until=60_000)
         ours = result.trials[0].collision_probability or 0
-        rows.append([nodes, simpy, ns3, ours, relative_error(ours, simpy), relative_error(ours, ns3), REAL])
+        rows.append([nodes, simpy, ns3, ours, relative_error(ours, simpy), relative_error(ours, ns3)])
     yield "## The collision probability of 802.11"
     yield (
         "The published values are from the reference data of DCF-SimPy, which has a retry limit of 7 and "
         "also lists ns-3.31. Each of ours is one trial of 60,000 slots of `dcf,retries=7` in saturation."
     )
-    yield table("stations | DCF-SimPy | ns-3 | ours | against DCF-SimPy | against ns-3 | engine", rows)
+    yield table("stations | DCF-SimPy | ns-3 | ours | against DCF-SimPy | against ns-3", rows)
 
 
 def _capped_windows(rng: Random) -> Iterator[Chunk]:
@@ -86,7 +86,7 @@ def mixed() -> Page:
         "TDMA and k nodes of ALOHA at q, the best total is (1 − q)^k. Each of ours is 10 trials of 3,000 "
         "slots."
     )
-    yield table(HEAD, ([case, *against(*each), REAL] for case, each in cases.items()))
+    yield table(HEAD, ([case, *against(*each)] for case, each in cases.items()))
     yield claim(
         not any(_shares(greedy, 1)), "In the first case the other node delivers nothing, as published."
     )
@@ -125,7 +125,7 @@ def queues() -> Page:
         "packets, by Erlang's formula. The textbook sojourn of `tdma` is n / (2 (1 − ρ)) + 1/2. Each of "
         "ours is 10 trials, of 250 s or 6,000 slots, with a warm-up."
     )
-    yield table(HEAD, ([case, *against(*each), REAL] for case, each in cases.items()))
+    yield table(HEAD, ([case, *against(*each)] for case, each in cases.items()))
 
 
 def learners() -> Page:

@@ -17,7 +17,7 @@ from emu.results.formatting import figure
 from emu.results.intervals import Estimate, mean_estimate
 
 SEED = 1
-CONFIDENCE = 0.99  # for "within sampling error", since a page has many such comparisons
+CONFIDENCE = 0.99  # for the sampling error that a comparison allows, since a page has many such comparisons
 PROCESSES = 2  # for a run on real processes; more would give the same trials, only later
 REAL, SIMULATED = "real processes", "simulation"
 Page = Iterator[str | tuple[str, str, Figure]]  # paragraphs; and figures with their names and captions
@@ -53,8 +53,8 @@ def relative_error(ours: float, theirs: float) -> str:
     return f"{100 * (ours / theirs - 1):+.2f}%"
 
 
-def verdict(met: bool) -> str:
-    return "yes" if met else "**no**"
+def marked(result: str, met: bool) -> str:
+    return result if met else f"{result} **miss**"
 
 
 def allowance(sample: list[float] | list[int], their_trials: float = math.inf) -> float:
@@ -64,7 +64,7 @@ def allowance(sample: list[float] | list[int], their_trials: float = math.inf) -
 
 def against(sample: list[float] | list[int], value: float) -> list[str | float]:
     met = abs(fmean(sample) - value) <= allowance(sample)
-    return [value, interval(mean_estimate(sample)), relative_error(fmean(sample), value), verdict(met)]
+    return [value, marked(interval(mean_estimate(sample)), met)]
 
 
 def table(head: str, rows: Iterable[Sequence[str | float]]) -> str:

@@ -86,12 +86,10 @@ def large_cost() -> Page:
     )
     yield "large-cost", "Latency and collision cost against C", regime("C", cases, runs, shapes)
     yield table(
-        "C | batch: latency | exact | batch: cost | exact | L / C ln C | K / √C | "
-        "L / C ln C, d = 9 | K / √C, d = 9",
+        "C | batch: cost | exact | L / C ln C | K / √C | L / C ln C, d = 9 | K / √C, d = 9",
         (
-            [case[0], interval(each.latency), means[0], interval(each.collision_cost), means[1], *ratio]
+            [case[0], interval(each.collision_cost), exact("lowball", *case)[1], *ratio]
             for case, each, ratio in zip(cases, runs, ratios, strict=True)
-            if (means := exact("lowball", *case))
         ),
     )
     latency, cost = (max(ratio[i] for ratio in ratios) for i in (0, 1))
@@ -120,16 +118,8 @@ def small_cost() -> Page:
     )
     yield "small-cost", "Latency and collision cost against n", regime("n", cases, runs, shapes)
     yield table(
-        "n | batch: latency | exact | L / n | K / n | L / n, d = 9 | K / n, d = 9",
-        (
-            [
-                case[1],
-                interval(runs[row].latency),
-                exact("lowball", *case)[0],
-                *ratios[row],
-            ]
-            for row, case in enumerate(cases)
-        ),
+        "n | L / n | K / n | L / n, d = 9 | K / n, d = 9",
+        ([nodes, *ratio] for (_, nodes), ratio in zip(cases, ratios, strict=True)),
     )
     yield claim(
         all(ratios[-1][i] < ratios[-2][i] < ratios[-3][i] for i in range(4)),
@@ -143,7 +133,7 @@ def trade_off() -> Page:
     rows: list[list[str | float]] = []
     least = math.inf
     for protocol in "lowball", "decrease-slowly", "aloha":
-        for cost in 16, 256, 4096:
+        for cost in (16, 256, 4096) if protocol == "lowball" else (256,):
             (latency, charge), pair = worst(protocol, cost, 16), exact(protocol, cost, 2)
             pairs = measured(protocol, cost, 2, 2000)
             ratios = [4 * math.prod(pair) / cost, latency, charge, 4 * latency * charge / cost]
@@ -153,7 +143,7 @@ def trade_off() -> Page:
     yield (
         "It holds for every age-based protocol, so `backoff` is not covered. The proof needs only one pair "
         "of packets, so the table has the pair (2,000 trials, and its exact product) beside the worst found "
-        "for n = 16."
+        "for n = 16. Only Lowball reads C, so the others' ratios hold at every C."
     )
     yield table(
         "protocol | C | pair: latency | pair: cost | pair: product / (C/4) | L | K | L × K / (C/4)", rows
@@ -181,22 +171,13 @@ def flood() -> Page:
     yield "### The flood"
     yield (
         "With C fixed, a stream of batches delays any age-based protocol for at least p n / (32 ln n) slots, "
-        "where p is its first probability. Here it is Lowball at C = 4, so p = 1/4."
+        "where p is its first probability. Here it is Lowball at C = 4, so p = 1/4. Each point is 30 "
+        "trials, but 8 and 4 for the last two, and those beyond n = 2,048 are simulated."
     )
     yield "flood", "Latency under the flood against n", result
     yield table(
-        "n | latency | exact | exact / (n / ln n) | the bound | engine",
-        (
-            [
-                nodes,
-                interval(runs[i]),
-                latencies[i],
-                latencies[i] / shape[i],
-                bound[i],
-                "{}, {} trials".format(*efforts[i]),
-            ]
-            for i, nodes in enumerate(sizes)
-        ),
+        "n | exact latency | latency / (n / ln n) | the bound",
+        ([nodes, latencies[i], latencies[i] / shape[i], bound[i]] for i, nodes in enumerate(sizes)),
     )
     yield claim(
         all(ours > theirs for ours, theirs in zip(latencies, bound, strict=True))

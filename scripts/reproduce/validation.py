@@ -18,10 +18,10 @@ from scripts.reproduce.page import (
     claim,
     engine_flags,
     interval,
+    marked,
     relative_error,
     run,
     table,
-    verdict,
 )
 
 DCF_SLOTS = 100_000
@@ -30,13 +30,11 @@ DCF_SLOTS = 100_000
 def introduction() -> Page:
     yield "# Validation"
     yield (
-        "This page sets our results beside published ones. `make reproduce` writes it, and every figure "
-        "of ours "
-        "comes from a seeded run on the engine that is named. On real processes the nodes share two of them, "
-        "which changes no trial. Brackets hold 95% intervals. A result is "
-        "*within "
-        f"sampling error* if the difference lies inside its {CONFIDENCE:.0%} interval. [The model](model.md) "
-        "defines the terms."
+        "This page sets our results beside published ones. `make reproduce` writes it from seeded runs. "
+        "Unless the text says otherwise they are on real processes, of which the nodes share two, which "
+        "changes no trial. Brackets hold 95% intervals. A result is marked as a miss if its error exceeds "
+        f"what is allowed, which for a formula is the {CONFIDENCE:.0%} interval of the sampling error. "
+        "[The model](model.md) defines the terms."
     )
 
 
@@ -53,29 +51,17 @@ def dcf() -> Page:
             )
             ours = (result.summary.bits_per_second.mean or 0) / 1e6
             errors.append(abs(ours / theirs - 1))
-            met = verdict(errors[-1] <= published.DCF_TOLERANCE)
-            rows.append(
-                [
-                    f"{rate} Mb/s",
-                    f"{success_cost}, {cost}",
-                    nodes,
-                    theirs,
-                    ours,
-                    relative_error(ours, theirs),
-                    met,
-                    REAL,
-                ]
-            )
+            error = marked(relative_error(ours, theirs), errors[-1] <= published.DCF_TOLERANCE)
+            rows.append([f"`802.11a-{rate}`", nodes, theirs, ours, error])
     yield "## 802.11 in saturation"
     yield (
         "The published values are Bianchi's model of 802.11a, as ns-3 tabulates it in `wifi-bianchi.cc`, "
         "for "
         "1,500-byte frames and windows from 15 to 1023. ns-3 holds itself to 1.5% of them. Each of ours "
         "is one trial "
-        f"of {DCF_SLOTS:,} slots of `dcf` against `saturate`, under `--link 802.11a-54` or `802.11a-6`, "
-        "which set the success cost S and the collision cost C shown."
+        f"of {DCF_SLOTS:,} slots of `dcf` against `saturate`."
     )
-    yield table("rate | S, C | stations | published Mb/s | ours | error | within 1.5% | engine", rows)
+    yield table("link | stations | published Mb/s | ours | error", rows)
     yield f"The largest error is {max(errors):.2%}."
 
 
@@ -95,11 +81,9 @@ def windows() -> Page:
                     nodes,
                     theirs,
                     ours,
-                    relative_error(ours, theirs),
+                    marked(relative_error(ours, theirs), abs(ours - theirs) <= allowed),
                     f"{allowed / theirs:.1%}",
-                    verdict(abs(ours - theirs) <= allowed),
                     fmean(everything),
-                    f"{engine}, {trials} trials",
                 ]
             )
     yield "## Windowed backoff"
@@ -109,11 +93,10 @@ def windows() -> Page:
         "their public repository. Their program does not count a collision in the last slot of a window, so "
         'the column "ours" leaves those out too, and "all collisions" is what `lowball run --until all` '
         "reports. The allowed error covers both samples and their rounding, and assumes that their trials "
-        "vary as much as ours."
+        "vary as much as ours. Ours are 100 trials, or 6 for 10,000 packets, and are simulated beyond 50 "
+        "packets."
     )
-    yield table(
-        "protocol | packets | published | ours | error | allowed | within it | all collisions | engine", rows
-    )
+    yield table("protocol | packets | published | ours | error | allowed | all collisions", rows)
 
 
 def tree() -> Page:
@@ -127,21 +110,20 @@ def tree() -> Page:
     for nodes, trials in (2, 2000), (10, 500), (50, 60):
         result = run(protocol="tree", nodes=nodes, trials=trials, until="all", cost=0)
         sample = [trial.collisions for trial in result.trials]
-        rows.append([nodes, *against(sample, published.tree_collisions(nodes)), f"{REAL}, {trials:,} trials"])
-    yield table("packets | formula | ours | error | within sampling error | engine", rows)
+        rows.append([nodes, trials, *against(sample, published.tree_collisions(nodes))])
+    yield table("packets | trials | formula | ours", rows)
     left = {}
     for rate in 0.30, 0.34, 0.38:
         flags = {"protocol": "tree", "adversary": f"poisson,rate={rate}", "nodes": 2000, "cost": 0}
         [trial] = run(SIMULATED, **flags, until=15_000).trials
         left[rate] = trial.throughput or 0, trial.activated - (trial.delivered or 0)
     yield (
-        "Under Poisson arrivals it is known to be stable below 0.360 packets a slot. These trials have "
-        "15,000 slots, "
-        "and enough nodes that no packet waits for one."
+        "Under Poisson arrivals it is known to be stable below 0.360 packets a slot. These simulated "
+        "trials have 15,000 slots, and enough nodes that no packet waits for one."
     )
     yield table(
-        "arrivals a slot | delivered a slot | packets left at the end | engine",
-        ([rate, *figures, SIMULATED] for rate, figures in left.items()),
+        "arrivals a slot | delivered a slot | packets left at the end",
+        ([rate, *figures] for rate, figures in left.items()),
     )
     yield claim(
         max(left[0.30][1], left[0.34][1]) * 3 < left[0.38][1],
@@ -156,14 +138,14 @@ def aloha() -> Page:
             protocol=f"aloha,p={p}", adversary="saturate", nodes=nodes, until=2000, trials=10, cost=0
         )
         sample = [trial.throughput or 0 for trial in result.trials]
-        rows.append([nodes, p, *against(sample, nodes * p * (1 - p) ** (nodes - 1)), REAL])
+        rows.append([nodes, p, *against(sample, nodes * p * (1 - p) ** (nodes - 1))])
     yield "## Slotted ALOHA"
     yield (
         "With n nodes that always have a packet, and free collisions, the textbook throughput is n p (1 "
         "− p)^(n−1). "
         "Each of ours is 10 trials of 2,000 slots."
     )
-    yield table("n | p | formula | ours | error | within sampling error | engine", rows)
+    yield table("n | p | formula | ours", rows)
 
 
 def growth() -> Page:
