@@ -1,4 +1,8 @@
-"""Who may look: only a request with the token, for this machine, from no other site's page."""
+"""Who may look: only a request with the token, for this machine, from no other site's page.
+
+A `Host` names this machine if it is `localhost`, a loopback address, the address that the request reached,
+or the host in `--web-listen`. Beyond loopback the machine's own name counts too.
+"""
 
 import secrets
 import socket
