@@ -1,4 +1,12 @@
-"""Activation CSV files, as people save them. What could be read in two ways is refused."""
+"""Activation CSV files, as people save them. What could be read in two ways is refused.
+
+Accepted are a header in a comment (numpy), an index or row names (pandas, R), a title above the header, blank
+rows, `#` comments, `3.0` or `1e3`, a decimal comma, and dates with different offsets from UTC.
+
+Refused are `1.000` and `1,000`, a comment or title that may name other columns, an unnamed column that may be
+row names or data, rows of numbers above the header, `01/02/2025`, dates with and without a zone, and times of
+day that pass midnight.
+"""
 
 import re
 from contextlib import suppress

@@ -1,4 +1,7 @@
-"""The times of an activation file: which column holds them, and their exact values."""
+"""The times of an activation file: which column holds them, and their exact values.
+
+Digits past both the ninth decimal and the fifteenth digit are rounded away, as the noise of a float.
+"""
 
 import re
 from collections.abc import Iterator

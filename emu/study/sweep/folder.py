@@ -1,4 +1,10 @@
-"""A sweep's folder. `sweep.jsonl` is the record, and only grows; the CSV files are made from it."""
+"""A sweep's folder. `sweep.jsonl` is the record, and only grows; the CSV files are made from it.
+
+In the record, a `cell` line has a `key` and `settings`, which together hold all that decides its trials. The
+key names each program by its identity: its name, and a digest of its code if it is the user's. Any line of a
+cell may also carry `varied`, which gives its programs' families, or `identities` and `names`, which replace
+those of version 0.1.0.
+"""
 
 import fcntl
 import os
