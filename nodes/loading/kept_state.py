@@ -1,6 +1,10 @@
 """Find the variables that a user's protocol has changed since it was loaded.
 
 Such a variable outlives a packet. All nodes of a simulation share it, while each node process has a copy.
+Printing, logging, writing a file and filling a `functools.cache` do not count.
+
+The comparison reads about a million numbers of a list and 256 MB of an array, and gives the node processes
+10 s together. For a simulated function object, it misses a module that is first imported during the run.
 """
 
 import dis
