@@ -2,7 +2,18 @@
 
 With S(t) = P(no success through slot t), E[latency] is the sum of S(t), and E[collisions] the sum of
 S(t - 1) P(collision in t). Over a stretch in which no packet's probability changes both are geometric series.
-Time is covered in windows that double, until the rest is known: docs/study.md gives the rules for stopping.
+So the work is batches x stretches, not slots.
+
+Time is covered in windows that double, until one of these holds:
+
+- A success is certain, or the protocol's last chunk lasts for good. The rest has a closed form, which is
+  infinite if that chunk cannot succeed and may be reached.
+- S(t) t is below `TOLERANCE` of the sums and shrinking, and no later batch can outweigh that.
+- S(t) falls faster than 1/t, as a power of t, after `POWER_LAW_CHUNKS`. The result is the extrapolated limit,
+  once three estimates agree.
+- The budget is used up. The result is `not-converged`, with no number.
+
+When every slot is jammed the latency is infinite, and the collision cost is known only with a last chunk.
 """
 
 import math
