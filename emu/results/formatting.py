@@ -68,6 +68,13 @@ class Unit(NamedTuple):
     def interval(self, estimate: Estimate) -> str:
         return "-" if estimate.low is None else f"{self.number(estimate.low)} to {self.show(estimate.high)}"
 
+    def margin(self, estimate: Estimate) -> str:
+        """The interval in less room: its longer side, to two digits."""
+        if estimate.mean is None or estimate.low is None or estimate.high is None:
+            return "-"
+        side = max(estimate.high - estimate.mean, estimate.mean - estimate.low) * self.scale
+        return f"+-{figure(float(f'{side:.2g}'))} {self.name}".rstrip()
+
 
 def time_unit(link: Link | None, typical: float | None) -> Unit:
     """For values in slot times: s, ms or us, whichever suits the typical one. Without a link they stay."""

@@ -23,7 +23,7 @@ def figures(result: Document) -> list[list[str]]:
     rows = _wakeup_rows(result) if result.scenario.until == "first" else _delivery_rows(result)
     several = any(row.measured.low is not None for row in rows)
     columns = [
-        ["", *(row.name for row in rows)],
+        ["all groups" if result.groups[1:] else "", *(row.name for row in rows)],
         ["mean" if several else "measured", *(row.unit.show(row.measured.mean) for row in rows)],
     ]
     if several:
@@ -34,23 +34,29 @@ def figures(result: Document) -> list[list[str]]:
 
 
 def group_figures(result: Document) -> list[list[str]]:
-    """A row for each group. Empty unless there are several."""
+    """A row for each group, and one for its intervals if it has any. Empty unless there are several."""
     if len(result.groups) < 2:
         return []
     link = result.scenario.timing
     rate = throughput_unit(link, result.summary.throughput.mean)
+    time = time_unit(link, result.summary.sojourn_p99.mean)
     rows = [["group", "nodes", "throughput", "per node", "sojourn", "its p99"]]
     for number, group in enumerate(result.groups, 1):
-        share, time = group.throughput.mean, time_unit(link, group.sojourn.mean)
         command = (result.scenario.group or ())[number - 1].node_command
         name = (
             " ".join(map(os.path.basename, shlex.split(command))) if command else short_name(group.protocol)
         )
         if len(name) > LONGEST_NAME:  # groups often differ only in their last parameter
             name = f"{name[:8]}..{name[10 - LONGEST_NAME :]}"
-        rates = rate.show(share), rate.show(share and share / group.nodes)
-        times = time.show(group.sojourn.mean), time.show(group.sojourn_p99.mean)
-        rows.append([f"{number} {name}", f"{group.nodes:,}", *rates, *times])
+        cells = (
+            (rate, group.throughput),
+            (Unit(rate.name, rate.scale / group.nodes), group.throughput),
+            (time, group.sojourn),
+            (time, group.sojourn_p99),
+        )
+        rows.append([f"{number} {name}", f"{group.nodes:,}", *(unit.show(each.mean) for unit, each in cells)])
+        if any(each.low is not None for _, each in cells):
+            rows.append(["  95% interval", "", *(unit.margin(each) for unit, each in cells)])
     return rows
 
 
@@ -73,7 +79,7 @@ def _delivery_rows(result: Document) -> list[_Row]:
         rows += (
             _Row("sojourn" if link else "sojourn (slot times)", measured.sojourn, time),
             _Row("  median", measured.sojourn_p50, time),
-            _Row("  99th percentile", measured.sojourn_p99, time),
+            _Row("  99th percentile", measured.sojourn_p99, time_unit(link, measured.sojourn_p99.mean)),
         )
     rows.append(_Row("delay (slots)", measured.delay))
     if measured.fairness.mean is not None and scenario.nodes > 1:

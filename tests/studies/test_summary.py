@@ -58,6 +58,9 @@ def test_groups_overflow_and_the_warm_up_are_shown_within_80_columns():
     rate = many.throughput.mean * 12_000 / 324
     times = (f"{figure(each.mean * 0.009)} ms" for each in (many.sojourn, many.sojourn_p99))
     assert cells(lines, "1 dcf") == ["9", f"{figure(rate)} Mb/s", f"{figure(rate / 9)} Mb/s", *times]
+    margin = next(line for line in lines if line.startswith("  95% interval")).split()[-2]
+    half = (many.sojourn_p99.high - many.sojourn_p99.mean) * 0.009
+    assert float(margin.removeprefix("+-")) == pytest.approx(half, rel=0.05)
     text = "\n".join(lines)
     assert f"{sum(trial.overflowed for trial in result.trials)} of the" in text and "warm-up of 50ms" in text
     assert max(map(len, lines)) < 80 and "per node" in result._repr_html_()
