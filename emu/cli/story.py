@@ -134,7 +134,7 @@ def _describe(event: ChannelEvent, scenario: Scenario, held: int) -> tuple[int, 
     """The slot of an event and its words, given the slot times for which the channel was held so far."""
     match event:
         case events.Activation(_, slot, count, _, time):
-            early = ", in the hold before" if time is not None and time < slot - 1 + held else ""
+            early = ", in the preceding hold" if time is not None and time < slot - 1 + held else ""
             return slot, f"the adversary activates {counted(count, 'packet')}{early}"
         case events.Overflow(count=count, arrived=slot):
             return slot, f"node {event.node} has no room for {counted(count, 'packet')}"

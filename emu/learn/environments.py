@@ -53,10 +53,9 @@ class ParallelEnv(pettingzoo.ParallelEnv):  # type: ignore[misc]
         self, seed: int | None = None, options: Info | None = None
     ) -> tuple[dict[str, Observation], dict[str, Info]]:
         self._game.reset(seed)
-        self.agents = agents = list(self.possible_agents)
-        return {each: np.array(NOTHING_YET.observation) for each in agents}, {
-            each: {"time": 0} for each in agents
-        }
+        self.agents = list(self.possible_agents)
+        observations = {agent: np.array(NOTHING_YET.observation) for agent in self.agents}
+        return observations, {agent: {"time": 0} for agent in self.agents}
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         self._game.check_under_way()
@@ -67,11 +66,9 @@ class ParallelEnv(pettingzoo.ParallelEnv):  # type: ignore[misc]
         turn = self._game.step([actions[agent] for agent in agents])
         if turn.terminated or turn.truncated:
             self.agents = []
+        observations = (np.array(outcome.observation) for outcome in turn.outcomes)
         return (
-            {
-                agent: np.array(outcome.observation)
-                for agent, outcome in zip(agents, turn.outcomes, strict=True)
-            },
+            dict(zip(agents, observations, strict=True)),
             dict(zip(agents, turn.rewards, strict=True)),
             dict.fromkeys(agents, turn.terminated),
             dict.fromkeys(agents, turn.truncated),

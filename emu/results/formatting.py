@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from emu.files.names import inert
 from emu.results.document import Expected
-from emu.results.intervals import Estimate
+from emu.results.intervals import Estimate, margins
 from emu.scenario.link import Link
 
 REASONS = {
@@ -70,10 +70,8 @@ class Unit(NamedTuple):
 
     def margin(self, estimate: Estimate) -> str:
         """The interval in less room: its longer side, to two digits."""
-        if estimate.mean is None or estimate.low is None or estimate.high is None:
-            return "-"
-        side = max(estimate.high - estimate.mean, estimate.mean - estimate.low) * self.scale
-        return f"+-{figure(float(f'{side:.2g}'))} {self.name}".rstrip()
+        side = float(f"{max(margins(estimate)) * self.scale:.2g}")
+        return "-" if estimate.low is None else f"+-{figure(side)} {self.name}".rstrip()
 
 
 def time_unit(link: Link | None, typical: float | None) -> Unit:

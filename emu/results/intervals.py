@@ -57,7 +57,7 @@ def total_time_estimate(
         return whole
     rest = mean_estimate([time - cost * count for time, count in zip(times, collisions, strict=True)])
     charge = cost_estimate(collisions, cost, limits.collisions)
-    below, above = map(math.hypot, _margins(rest), _margins(charge))
+    below, above = map(math.hypot, margins(rest), margins(charge))
     return _clipped(whole.mean, whole.mean - below, max(whole.high, whole.mean + above), *limits.total_time)
 
 
@@ -69,7 +69,7 @@ def _rare(collisions: Sequence[int]) -> bool:
     return sum(map(bool, collisions)) <= len(collisions) / 2
 
 
-def _margins(estimate: Estimate) -> tuple[float, float]:
+def margins(estimate: Estimate) -> tuple[float, float]:
     """How far the interval reaches below the mean, and above it."""
     if estimate.mean is None or estimate.low is None or estimate.high is None:
         return 0, 0

@@ -8,7 +8,7 @@ from emu.results.document import Document, Expected, total_time
 from emu.results.formatting import Unit, expected, short_name, throughput_unit, time_unit
 from emu.results.intervals import Estimate
 
-LONGEST_NAME = 22  # of a group's protocol, so that its row fits in 80 columns
+LONGEST_NAME = 21  # of a group's protocol, so that its row fits in 80 columns
 
 
 class _Row(NamedTuple):
@@ -54,7 +54,9 @@ def group_figures(result: Document) -> list[list[str]]:
             (time, group.sojourn),
             (time, group.sojourn_p99),
         )
-        rows.append([f"{number} {name}", f"{group.nodes:,}", *(unit.show(each.mean) for unit, each in cells)])
+        rows.append(
+            [f"{number}. {name}", f"{group.nodes:,}", *(unit.show(each.mean) for unit, each in cells)]
+        )
         if any(each.low is not None for _, each in cells):
             rows.append(["  95% interval", "", *(unit.margin(each) for unit, each in cells)])
     return rows

@@ -135,9 +135,8 @@ def summarize(trials: Sequence[Trial], settings: Settings) -> Summary:
 def summarize_groups(trials: Sequence[Trial], scenario: Scenario) -> list[GroupSummary]:
     """A run without groups counts as one."""
     planned, summaries = measured(trials), []
-    ranges = {key: each for key, each in _ranges(scenario).items() if "sojourn" in key} | {
-        "throughput": (0, 1)
-    }
+    ranges = {key: each for key, each in _ranges(scenario).items() if "sojourn" in key}
+    ranges["throughput"] = 0, 1
     for index, group in enumerate(scenario.group or [Group(scenario.nodes, scenario.protocol)]):
         rows = [trial.groups[index] if trial.groups else vars(trial) for trial in planned]
         summaries.append(GroupSummary(group.protocol, group.nodes, **_estimates(rows, ranges)))

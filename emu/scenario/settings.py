@@ -145,9 +145,7 @@ class Setup:
     @property
     def built_in(self) -> bool:
         """Whether all of its protocols are known to be ours."""
-        return len(self.protocols) == max(1, len(self.loaded_groups)) and all(
-            p.built_in for p in self.protocols
-        )
+        return all(group.protocol and group.protocol.built_in for group in self.groups)
 
     @property
     def label(self) -> str:

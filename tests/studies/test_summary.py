@@ -57,7 +57,7 @@ def test_groups_overflow_and_the_warm_up_are_shown_within_80_columns():
     lines, many = summary(result, None), result.groups[0]
     rate = many.throughput.mean * 12_000 / 324
     times = (f"{figure(each.mean * 0.009)} ms" for each in (many.sojourn, many.sojourn_p99))
-    assert cells(lines, "1 dcf") == ["9", f"{figure(rate)} Mb/s", f"{figure(rate / 9)} Mb/s", *times]
+    assert cells(lines, "1. dcf") == ["9", f"{figure(rate)} Mb/s", f"{figure(rate / 9)} Mb/s", *times]
     margin = next(line for line in lines if line.startswith("  95% interval")).split()[-2]
     half = (many.sojourn_p99.high - many.sojourn_p99.mean) * 0.009
     assert float(margin.removeprefix("+-")) == pytest.approx(half, rel=0.05)
@@ -98,6 +98,6 @@ def test_the_story_and_the_live_view_count_overflow_and_time(monkeypatch):
     console.print(view._draw())
     shown = console.file.getvalue()
     assert "about 5 minutes." in warned[0]
-    for words in "3 packets, in the hold before", "no room for 1 packet", "333 us of 300s", "2 more are":
+    for words in "3 packets, in the preceding hold", "no room for 1 packet", "333 us of 300s", "2 more are":
         assert words in shown
     assert f"{12_000 / 333:.4g} Mb/s" in shown
