@@ -66,7 +66,8 @@ def test_the_tutorials_listener():
 
 @pytest.mark.slow
 def test_the_page_on_learning():
-    assert follow((ROOT / "docs/learning.md").read_text()) == "500.0\n"
+    after_tdmas_slots = len(range(3, 1000, 2))  # it has the even ones
+    assert follow((ROOT / "docs/learning.md").read_text()) == f"{after_tdmas_slots}.0\n"
 
 
 @pytest.mark.slow
