@@ -1,4 +1,4 @@
-"""Use each dependency once, through the command line. `make test-lowest` runs this on the lowest versions."""
+"""Use each dependency once, as a user would. `make test-lowest` runs this on the lowest versions."""
 
 import json
 import logging
@@ -12,6 +12,7 @@ from urllib.request import ProxyHandler, build_opener
 
 from distributed import LocalCluster
 
+import emu
 from emu.cli.app import COMMANDS
 
 GRID = "--nodes 2,4 --cost 16 --trials 5 --seed 1"
@@ -71,6 +72,16 @@ def check_page() -> None:
         require(run.stderr.read() == "" and run.wait() == 0, "it did not end cleanly")
 
 
+def check_learning() -> None:
+    print("emu.gym_env and emu.parallel_env", flush=True)
+    alone = {"group": "1:agent", "adversary": "saturate", "until": 5}
+    single, parallel = emu.gym_env(**alone), emu.parallel_env(**alone)
+    single.reset(seed=1)
+    parallel.reset(seed=1)
+    rewards = single.step(1)[1], parallel.step({"node_0": 1})[1]["node_0"]
+    require(rewards == (1, 1), "an agent that sends alone is not rewarded")
+
+
 def check_cluster() -> None:
     with LocalCluster(  # type: ignore[no-untyped-call]
         n_workers=1,
@@ -92,5 +103,6 @@ if __name__ == "__main__":
         check_runs()
         check_studies()
         check_page()
+        check_learning()
         check_cluster()
     print("All is well.")
