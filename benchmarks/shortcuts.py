@@ -6,14 +6,14 @@ from statistics import median
 from benchmarks.figures import Figure, Figures, as_flags, in_turns, spread
 from benchmarks.trees import Edit, edited, seconds_in
 
-LEAST_GAIN = 1.1
+LEAST_GAIN, TURNS = 1.1, 5
 ONE_CORE = Edit("emu/simulation/engine.py", "ALONE_SECONDS = 0.05", "ALONE_SECONDS = 1e9")
 FAST, SIMULATED = {"fast": True}, {"simulate": True}
 EACH_SLOT = {"slot": "0", "nodes": 64, "cost": 4096, "max_slots": 500}
 FEW_SENDS, MANY_SENDS = {"nodes": 64, "cost": 4096}, {"nodes": 32, "cost": 6}
 DRIP, CROWD = {"nodes": 64, "adversary": "drip,every=3"}, {"nodes": 20_000, "cost": 4096}
 BACKOFF = {"protocol": "backoff", "until": "all", "nodes": 10_000}
-WIFI = {"protocol": "dcf", "adversary": "saturate", "link": "802.11a-54", "nodes": 50, "until": 6000}
+WIFI = {"protocol": "dcf", "adversary": "saturate", "link": "802.11a-54", "nodes": 10, "until": 8000}
 
 # For each: the words that switch it off, and the workload on which it gains most.
 SHORTCUTS: dict[str, tuple[Edit, dict[str, object]]] = {
@@ -88,7 +88,7 @@ def shortcuts() -> Figures:
     for name, (edit, flags) in SHORTCUTS.items():
         base = [] if edit is ONE_CORE else [ONE_CORE]
         with edited(base) as whole, edited([*base, edit]) as without:
-            on, off = in_turns(3, partial(seconds_in, whole, flags), partial(seconds_in, without, flags))
+            on, off = in_turns(TURNS, partial(seconds_in, whole, flags), partial(seconds_in, without, flags))
         gains = [slow / quick for quick, slow in zip(on, off, strict=True)]
         gain, detail = median(gains), f"from {spread(gains)}; {as_flags(flags)}"
         yield Figure(

@@ -28,13 +28,11 @@ def users_dcf(rng: Random, cw_min: int = 15, cw_max: int = 1023) -> Actions:
         window = min(2 * window + 1, cw_max)
 
 
-def _a_send(count: Callable[[], tuple[int, int]], collided: float) -> float:
-    """Seconds. It must have our collision probability, or it would be no peer."""
+def _a_send(count: Callable[[], tuple[int, int]]) -> float:
+    """Seconds."""
     started = time.perf_counter()
-    sends, successes = count()
-    seconds = time.perf_counter() - started
-    assert abs(1 - successes / sends - collided) < 0.03
-    return seconds / sends
+    sends, _ = count()
+    return (time.perf_counter() - started) / sends
 
 
 def _protocol_alone(sends: int, packets: int) -> tuple[int, int]:
@@ -55,6 +53,11 @@ def dcf_simulated() -> Figures:
     for nodes, slots in (10, 30_000), (50, 15_000), (500, 5000):
         flags = WIFI | {"nodes": nodes, "until": slots, "simulate": True, "feedback": "carrier"}
         [trial] = timed(**flags).result.trials
+        for sends, successes in (
+            dcf_peer.ring(nodes, slots, Random(1).random),
+            dcf_peer.heap(nodes, slots, Random(1)),
+        ):  # without our collision probability it would be no peer
+            assert abs(1 - successes / sends - (trial.collision_probability or 0)) < 0.03
         peers = (
             partial(dcf_peer.ring, nodes, PEER_SLOTS * slots, Random(1).random),
             partial(dcf_peer.heap, nodes, PEER_SLOTS * slots, Random(1)),
@@ -62,7 +65,7 @@ def dcf_simulated() -> Figures:
         )
         ring, heap, alone, ours, users = medians(
             5,
-            *(partial(_a_send, peer, trial.collision_probability or 0) for peer in peers),
+            *(partial(_a_send, peer) for peer in peers),
             partial(_ours, flags),
             partial(_ours, flags | {"protocol": users_dcf}),
         )

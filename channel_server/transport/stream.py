@@ -36,8 +36,9 @@ class Stream:
         self._next = self._expected = 0
         self._owes_ack = self._hurried = False
         self._gather_until = NEVER
+        # Both buffers grow when they must. By default each takes up to a megabyte, a page at a time.
         self._packer = msgpack.Packer(buf_size=4096)
-        self._unpacker = msgpack.Unpacker(use_list=False, max_buffer_size=max_message_bytes)
+        self._unpacker = msgpack.Unpacker(use_list=False, read_size=4096, max_buffer_size=max_message_bytes)
 
     @property
     def backlog(self) -> int:
