@@ -1,4 +1,4 @@
-"""`python -m benchmarks [CASE...]` prints the table of docs/performance.md."""
+"""`python -m benchmarks [CASE...]` prints the figures of docs/performance.md."""
 
 import os
 import platform
