@@ -6,9 +6,8 @@ import re
 from types import TracebackType
 
 from emu.errors import Failure
-from nodes.loading.libraries import OUR_PACKAGES, OUR_ROOT, is_library
+from nodes.loading.libraries import OUR_FILES, is_library
 
-_OURS = "<frozen", *(os.path.join(OUR_ROOT, package, "") for package in OUR_PACKAGES)
 _PLACE = re.compile(r"(?:^ *|: |-> )([^:\n>]+|<[^>\n]+>), line (\d+)(?=: | ->)", re.MULTILINE)
 
 
@@ -32,8 +31,8 @@ class UsersFrames:
 def _users_frames(failure: Failure) -> TracebackType | None:
     """Those of the exception that we caught from the user's code, if that ran in this process."""
     error: BaseException | None = failure
-    while error and (entries := _entries(error.__traceback__)) and _file(entries[0]).startswith(_OURS):
-        kept = [entry for entry in entries if not _file(entry).startswith(_OURS)]
+    while error and (entries := _entries(error.__traceback__)) and _file(entries[0]).startswith(OUR_FILES):
+        kept = [entry for entry in entries if not _file(entry).startswith(OUR_FILES)]
         if any(not is_library(_file(entry)) for entry in kept):
             chain = None
             for entry in reversed(kept):

@@ -202,7 +202,7 @@ class ImportScope:
 class _AliasFinder:
     """A library that imports on a program's behalf, as an unpickler does, gets the program's module.
 
-    A `Alias` then has to stand in `sys.modules` under the plain name, until it is called in.
+    An `Alias` then has to stand in `sys.modules` under the plain name, until it is called in.
     """
 
     @classmethod

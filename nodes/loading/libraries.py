@@ -7,16 +7,15 @@ from functools import cache
 
 OUR_PACKAGES = "emu", "nodes", "channel_server"
 OUR_ROOT = os.path.abspath(os.path.join(__file__, "../../.."))
-_STANDARD = os.path.dirname(os.__file__)
-_FOLDERS = tuple(
-    os.path.join(folder, "") for folder in (_STANDARD, *(os.path.join(OUR_ROOT, n) for n in OUR_PACKAGES))
-)
+# How their paths begin, and those of Python's import machinery, through which we call a user's code.
+OUR_FILES = "<frozen", *(os.path.join(OUR_ROOT, package, "") for package in OUR_PACKAGES)
+_STANDARD = os.path.join(os.path.dirname(os.__file__), "")
 
 
 def is_library(path: str) -> bool:
     """Whether that file or folder is ours, Python's, or put there by an installer."""
     parts = path.split(os.sep)
-    if path.startswith((*_FOLDERS, "<frozen")) or "site-packages" in parts or "dist-packages" in parts:
+    if path.startswith((*OUR_FILES, _STANDARD)) or "site-packages" in parts or "dist-packages" in parts:
         return True
     return any(
         path.startswith(folder + os.sep) and path[len(folder) + 1 :].split(os.sep)[0] in _installed(folder)

@@ -7,12 +7,11 @@ import traceback
 from collections.abc import Collection, Iterable
 from itertools import groupby
 
-from nodes.loading.libraries import OUR_PACKAGES, OUR_ROOT, is_library
+from nodes.loading.libraries import OUR_FILES, is_library
 from nodes.loading.synonyms import is_synonym
 
 # With a hint after them, both fit the 1,200 bytes of a `leave` datagram.
 PLACES_BYTES, REPORT_BYTES = 600, 1050
-_OURS = "<frozen", *(os.path.join(OUR_ROOT, package, "") for package in OUR_PACKAGES)
 _PRIVATE_PREFIX = re.compile(r"_lowball_[0-9a-f]{8}_")
 
 
@@ -36,7 +35,7 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
 def locate(error: BaseException) -> str:
     """Describe an exception, with the user's lines that led to it, the outermost first."""
     frames = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
-    frames = [frame for frame in frames if not frame[0].startswith(_OURS) and "importlib" not in frame[0]]
+    frames = [frame for frame in frames if not frame[0].startswith(OUR_FILES) and "importlib" not in frame[0]]
     users = [frame for frame in frames if not is_library(frame[0])]
     text = str(error)
     if isinstance(error, SyntaxError) and error.filename:
