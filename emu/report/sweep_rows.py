@@ -32,10 +32,9 @@ def in_real_units(rows: Sequence[Row]) -> list[Row]:
     time = time_unit(first, _typical(rows, "sojourn"))
     converted = []
     for row, link in zip(rows, links, strict=True):
-        full_rate = link.bits / link.seconds(1 + link.success_cost)
         for measure, name, factor in (
-            ("throughput", rate.name, rate.scale * full_rate),
-            ("node_throughput", rate.name, rate.scale * full_rate),
+            ("throughput", rate.name, rate.scale * link.full_rate),
+            ("node_throughput", rate.name, rate.scale * link.full_rate),
             ("sojourn", time.name, time.scale * link.slot_ns / first.slot_ns),
         ):
             if f"{measure}_mean" in row:

@@ -90,9 +90,8 @@ def throughput_unit(link: Link | None, typical: float | None) -> Unit:
     """For shares of the time that carried successes, as a bit rate. Without a link they stay shares."""
     if link is None:
         return Unit()
-    full_rate = link.bits / link.seconds(1 + link.success_cost)
-    name, scale = rate_unit((typical or 1) * full_rate)
-    return Unit(name, scale * full_rate)
+    name, scale = rate_unit((typical or 1) * link.full_rate)
+    return Unit(name, scale * link.full_rate)
 
 
 def show_time(link: Link | None, slot_times: float) -> str:

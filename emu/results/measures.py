@@ -5,6 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+SOJOURNS = "sojourn", "sojourn_p50", "sojourn_p99"
+
 
 @dataclass(slots=True)
 class NodeCounts:
@@ -42,7 +44,7 @@ class Measures:
         for group in groups:
             counts.update(self.sojourns[group])
         total, seen = counts.total(), 0
-        found: dict[str, float | None] = dict.fromkeys(("sojourn", "sojourn_p50", "sojourn_p99"))
+        found: dict[str, float | None] = dict.fromkeys(SOJOURNS)
         if total:
             found["sojourn"] = sum(value * count for value, count in counts.items()) / total
         for value in sorted(counts):

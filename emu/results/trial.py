@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from emu.results.intervals import Estimate, cost_estimate, mean_estimate, total_time_estimate
 from emu.results.limits import Range, Settings, limits_of
+from emu.results.measures import SOJOURNS
 from emu.scenario.groups import Group
 from emu.scenario.settings import Scenario
 
@@ -135,7 +136,7 @@ def summarize(trials: Sequence[Trial], settings: Settings) -> Summary:
 def summarize_groups(trials: Sequence[Trial], scenario: Scenario) -> list[GroupSummary]:
     """A run without groups counts as one."""
     planned, summaries = measured(trials), []
-    ranges = {key: each for key, each in _ranges(scenario).items() if "sojourn" in key}
+    ranges = {key: each for key, each in _ranges(scenario).items() if key in SOJOURNS}
     ranges["throughput"] = 0, 1
     for index, group in enumerate(scenario.group or [Group(scenario.nodes, scenario.protocol)]):
         rows = [trial.groups[index] if trial.groups else vars(trial) for trial in planned]
@@ -144,9 +145,7 @@ def summarize_groups(trials: Sequence[Trial], scenario: Scenario) -> list[GroupS
 
 
 def _ranges(settings: Settings) -> dict[str, Range]:
-    sojourns = dict.fromkeys(
-        ("sojourn", "sojourn_p50", "sojourn_p99"), (1.0 + settings.success_cost, math.inf)
-    )
+    sojourns = dict.fromkeys(SOJOURNS, (1.0 + settings.success_cost, math.inf))
     shares = {"fairness": (1 / settings.nodes, 1.0), "collision_probability": (0.0, 1.0)}
     return sojourns | shares | dict.fromkeys(("overflowed", "bits_per_second"), (0.0, math.inf))
 

@@ -24,6 +24,11 @@ class Link(NamedTuple):
     cost: int
     bits: int  # that a success carries
 
+    @property
+    def full_rate(self) -> float:
+        """Bits a second, if every slot were a success."""
+        return self.bits / self.seconds(1 + self.success_cost)
+
     def slot_times(self, duration: str) -> int:
         """How many slots would begin within that time."""
         count = -(-parsing.duration_ns(duration) // self.slot_ns)

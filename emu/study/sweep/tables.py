@@ -11,6 +11,7 @@ from emu.files.names import inert
 from emu.results.cautions import cautions, queues_grew, waiting_in
 from emu.results.formatting import counted
 from emu.results.intervals import Estimate, mean_estimate
+from emu.results.measures import SOJOURNS
 from emu.results.result import Exact, Expected, total_time
 from emu.results.trial import Trial, as_planned, summarize, summarize_groups
 from emu.scenario.link import link_of
@@ -25,9 +26,8 @@ _OF_A_TRIAL = [
     for name in Trial.__annotations__
     if not name.endswith("_seconds") and name not in ("warmup", "groups")
 ]
-_SOJOURNS = "sojourn", "sojourn_p50", "sojourn_p99"
-_OF_A_NETWORK = *_SOJOURNS, "fairness", "collision_probability", "overflowed", "bits_per_second"
-_OF_A_GROUP = "throughput", *_SOJOURNS
+_OF_A_NETWORK = *SOJOURNS, "fairness", "collision_probability", "overflowed", "bits_per_second"
+_OF_A_GROUP = "throughput", *SOJOURNS
 _OF_A_WARMUP = "slots", "time", "delivered"
 # The columns of later keys follow the settings, so that no older column moves.
 _BEFORE_SETTINGS = _OF_A_TRIAL[: _OF_A_TRIAL.index("delay") + 1]
