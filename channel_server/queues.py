@@ -5,7 +5,7 @@ together are kept as a range of numbers, so a move of 10^12 packets takes no roo
 """
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
@@ -29,6 +29,24 @@ class Waiting(NamedTuple):
     node: int | None
     arrived: int
     time: int
+
+
+class Dealer:
+    """Says which node's own queue gets which of a move's packets."""
+
+    def __init__(self, nodes: int) -> None:
+        self._nodes, self._next_node = nodes, 0
+
+    def deal(self, packets: range, named: Iterable[Sequence[int]]) -> list[tuple[int, range]]:
+        """`named` has nodes with their counts. Without any, the nodes take turns, on from the last move."""
+        shares = []
+        for node, count in named:
+            shares.append((node, packets[:count]))
+            packets = packets[count:]
+        for turn in range(min(len(packets), self._nodes)):
+            shares.append(((self._next_node + turn) % self._nodes, packets[turn :: self._nodes]))
+        self._next_node = (self._next_node + len(packets)) % self._nodes
+        return shares
 
 
 class SharedQueue:
@@ -90,11 +108,16 @@ class NodeQueues:
         self._waiting: defaultdict[int, deque[Waiting]] = defaultdict(deque)
         self._lengths, self._endless = [0] * nodes, [False] * nodes
         self._changed: set[int] = set()  # the nodes that may have a packet to start
-        self._next_dealt = 0
+        self._dealer = Dealer(nodes)
 
     def arrive(self, order: Order, slot: int, time: int, holding: int | None) -> list[Waiting]:
-        overflowed = []
-        for node, packets in self._share_out(order):
+        named = [(node, FOREVER) for node in range(self._nodes)] if order.endless else order.nodes
+        for node, count in named:
+            self._endless[node] |= count == FOREVER
+        overflowed, first = [], self.arrived
+        self.arrived += order.packets
+        finite = [(node, count if count < FOREVER else 0) for node, count in named]
+        for node, packets in self._dealer.deal(range(first, self.arrived), finite):
             room = self._size - self._lengths[node] - (node == holding)
             if kept := packets[:room]:
                 self._waiting[node].append(Waiting(kept, node, slot, time))
@@ -132,20 +155,6 @@ class NodeQueues:
 
     def waiting(self) -> Iterator[Waiting]:
         return (each for node in sorted(self._waiting) for each in self._waiting[node])
-
-    def _share_out(self, order: Order) -> Iterator[tuple[int, range]]:
-        """Number a move's packets, and say which node gets which. Unless it names nodes, they take turns."""
-        named = [(node, FOREVER) for node in range(self._nodes)] if order.endless else order.nodes
-        for node, count in named:
-            self._endless[node] |= count == FOREVER
-            first = self.arrived
-            self.arrived += 0 if count == FOREVER else count
-            yield node, range(first, self.arrived)
-        if not named:
-            packets = range(self.arrived, self.arrived + order.packets)
-            for turn in range(min(len(packets), self._nodes)):
-                yield (self._next_dealt + turn) % self._nodes, packets[turn :: self._nodes]
-            self.arrived, self._next_dealt = packets.stop, (self._next_dealt + len(packets)) % self._nodes
 
 
 Queues = SharedQueue | NodeQueues

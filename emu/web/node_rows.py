@@ -1,5 +1,6 @@
 """For a waterfall whose rows are nodes: how many packets each has queued, and its share of the deliveries."""
 
+from channel_server.queues import Dealer
 from emu.results import events
 from emu.scenario.settings import Scenario
 
@@ -17,7 +18,7 @@ class NodeRows:
         self._own_queues = scenario.queue != "shared"
         self._queued = [0] * scenario.nodes
         self._carried = [0.0] * scenario.nodes  # deliveries; in the end throughputs, which omit the warm-up
-        self._next_dealt = 0
+        self._dealer = Dealer(scenario.nodes)
 
     def take(self, event: object) -> None:
         if type(event) is events.Packet and event.node is not None:
@@ -27,7 +28,8 @@ class NodeRows:
         elif not self._own_queues:
             return
         elif type(event) is events.Activation:
-            self._arrive(event)
+            for node, packets in self._dealer.deal(range(event.count), event.nodes):
+                self._queued[node] += len(packets)
         elif type(event) is events.Start:
             for node in event.nodes:
                 self._queued[node] -= 1
@@ -38,12 +40,3 @@ class NodeRows:
         """By node: the packets that wait behind its active one, and its share."""
         total = sum(self._carried) or 1
         return [(n, round(part / total, 6)) for n, part in zip(self._queued, self._carried, strict=True)]
-
-    def _arrive(self, event: events.Activation) -> None:
-        for node, count in event.nodes:
-            self._queued[node] += count
-        if not event.nodes:  # the nodes take turns
-            nodes = len(self._queued)
-            for turn in range(min(event.count, nodes)):
-                self._queued[(self._next_dealt + turn) % nodes] += len(range(turn, event.count, nodes))
-            self._next_dealt = (self._next_dealt + event.count) % nodes

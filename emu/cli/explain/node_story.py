@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from channel_server.queues import Dealer
 from emu.cli.explain.diaries import PacketDiary, StationDiary
 from emu.cli.explain.wording import Lines, Moments, fate_in_words, packets_in_words, send_in_words, senders
 from emu.results import events
@@ -18,7 +19,7 @@ class NodeStory:
         self.begun = False
         self._scenario, self._node, self._protocol = scenario, node, protocol
         self._lines, self._moments = Lines(), Moments(scenario)
-        self._arrivals = self._dealt = 0  # packets of the whole trial; and those that took the nodes in turn
+        self._arrivals, self._dealer = 0, Dealer(scenario.nodes)  # packets of the whole trial so far
         self._packet, self._started = -1, 0  # the last that started here, and its slot
         self._station: StationDiary | None = None
         self._own: PacketDiary | None = None  # without a station, that of the packet until it leaves
@@ -79,13 +80,9 @@ class NodeStory:
 
     def _share(self, arrival: events.Activation) -> range:
         """Those of the arriving packets that come to this node's queue."""
-        packets, nodes = range(self._arrivals, self._arrivals + arrival.count), self._scenario.nodes
+        packets = range(self._arrivals, self._arrivals + arrival.count)
         self._arrivals = packets.stop
-        if not arrival.nodes:
-            turn, self._dealt = (self._node - self._dealt) % nodes, self._dealt + arrival.count
-            return packets[turn::nodes]
-        before = sum(count for node, count in arrival.nodes if node < self._node)
-        return packets[before:][: sum(count for node, count in arrival.nodes if node == self._node)]
+        return dict(self._dealer.deal(packets, arrival.nodes)).get(self._node, range(0))
 
     def _overflow(self, packets: range) -> None:
         if self._own:
