@@ -148,5 +148,5 @@ def set_up(flags):
 
 def simulated(setup):
     stream = []
-    simulate(setup, stream.append, True, threading.Event())
+    simulate(setup, stream.append, lambda: True, threading.Event())
     return story(stream)

@@ -135,7 +135,7 @@ class World:
     def _ask_for(self, trials):
         for number in itertools.islice(self._numbers, trials):
             player = Player(self.setup.adversary, self.scenario.terms, self.scenario.seed, number)
-            self._asked.append((player, Recorder(self.scenario, number, self.events.append, True)))
+            self._asked.append((player, Recorder(self.scenario, number, self.events.append, lambda: True)))
             self._stream.send("play", number, self._moves(player, player.open()))
         self.done = not self._asked
 

@@ -20,11 +20,19 @@ class Story(Watcher):
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._few_trials = setup.scenario.trials <= TOLD_TRIALS
-        self.detailed = self._few_trials and not setup.json
         self._told = 0
         self._held = 0  # slot times, in the part of the trial that has been told
         self._most_told = TOLD_EVENTS if setup.scenario.until == "first" else TOLD_EVENTS // 2
         self._lines = ProgressLines()
+
+    @property
+    def detailed(self) -> bool:
+        return self._narrating
+
+    @property
+    def _narrating(self) -> bool:
+        more_to_tell = self._told <= self._most_told or self._setup.scenario.until == "first"
+        return self._few_trials and more_to_tell and not self._setup.json
 
     def tell(self, line: str) -> None:
         if not self._setup.json:
@@ -50,7 +58,7 @@ class Story(Watcher):
 
     def event(self, event: Event) -> None:
         if isinstance(event, ChannelEvent):
-            if self._few_trials and (self._told <= self._most_told or self._setup.scenario.until == "first"):
+            if self._narrating:
                 self._narrate(event)
         elif isinstance(event, Trial):
             self._sum_up(event)

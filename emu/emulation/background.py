@@ -14,6 +14,7 @@ from contextlib import suppress
 from emu.emulation.controller import Controller
 from emu.errors import BadInput
 from emu.results.events import Emit
+from emu.results.recorder import Detailed
 from emu.scenario.settings import Setup
 
 LoopFactory = Callable[[], asyncio.AbstractEventLoop]
@@ -26,7 +27,11 @@ class NoMoveWithinTheTimeout(Exception):
 
 
 def emulate(
-    setup: Setup, emit: Emit, detailed: bool, cancelled: threading.Event, new_loop: LoopFactory | None = None
+    setup: Setup,
+    emit: Emit,
+    detailed: Detailed,
+    cancelled: threading.Event,
+    new_loop: LoopFactory | None = None,
 ) -> None:
     """The default loop is the standard one: uvloop keeps two descriptors for the life of its process."""
     worker = _Worker(Controller(setup, emit, detailed), new_loop or asyncio.SelectorEventLoop)

@@ -17,7 +17,7 @@ from emu.adversary.player import Player
 from emu.emulation.testbed import Testbed
 from emu.errors import BadInput
 from emu.results.events import Emit, Ready
-from emu.results.recorder import Recorder
+from emu.results.recorder import Detailed, Recorder
 from emu.results.result import Network
 from emu.scenario.settings import Setup
 from nodes.loading.program import Mistake
@@ -37,7 +37,7 @@ class Controller:
     Any other is asked only when its turn has come.
     """
 
-    def __init__(self, setup: Setup, emit: Emit, detailed: bool) -> None:
+    def __init__(self, setup: Setup, emit: Emit, detailed: Detailed) -> None:
         self.deciding_since: float | None = None  # while the adversary's code runs
         self._setup, self._emit, self._detailed = setup, emit, detailed
         self._oblivious = setup.adversary.built_in and setup.adversary.name in OBLIVIOUS

@@ -57,7 +57,7 @@ class Game:
             scenario = replace(self._setup.scenario, seed=read("seed", seed, "seed"))
             self._setup, self._number = replace(self._setup, scenario=scenario), -1
         self._number += 1
-        self._trial = SimulatedTrial(self._setup, self._number, lambda event: None, detailed=False)
+        self._trial = SimulatedTrial(self._setup, self._number, lambda event: None, detailed=lambda: False)
 
     def check_under_way(self) -> SimulatedTrial:
         if self._trial is None:

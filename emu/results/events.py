@@ -6,7 +6,7 @@ A trial's events come in the order of its slots, and its `Trial` is the last. Wi
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from emu.results.result import Network
@@ -138,12 +138,25 @@ class Node:
     sojourn: float | None
 
 
+@dataclass(slots=True)
+class Counts:
+    """Of a trial so far. All but the last count packets."""
+
+    arrived: int = 0
+    active: int = 0  # that have started and not left; none in a wakeup
+    delivered: int = 0
+    dropped: int = 0
+    overflowed: int = 0
+    collisions: int = 0
+
+
 @dataclass(frozen=True, slots=True)
 class Progress:
     """A few times a second: the last slot that is over."""
 
     trial: int
     slot: int
+    counts: Counts = field(default_factory=Counts)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,37 +1,30 @@
 """The measures of one trial, gathered packet by packet in room that does not grow with their number."""
 
 import math
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from itertools import accumulate
 
 SOJOURNS = "sojourn", "sojourn_p50", "sojourn_p99"
 
 
-@dataclass(slots=True)
-class NodeCounts:
-    """Over a whole trial, warm-up included."""
-
-    arrived: int = 0
-    delivered: int = 0
-    dropped: int = 0
-    overflowed: int = 0
-    sends: int = 0
-    listens: int = 0
-
-
 class Measures:
-    """What has happened since the warm-up ended, after `slots` slots and at `time`."""
+    """What has happened since the warm-up, which had that many `slots` and `sends`, and ended at `time`."""
 
-    def __init__(self, slots: int = 0, time: int = 0) -> None:
-        self.slots, self.time = slots, time
-        self.sends = self.delivered = self.delays = 0
+    def __init__(self, slots: int = 0, time: int = 0, sends: int = 0) -> None:
+        self.slots, self.time, self.sends = slots, time, sends
+        self.delays = 0
         self.waiting = 0  # slots, by the packets that have left
-        # By node: its deliveries, and the sum of their sojourns.
+        # By node: its deliveries, and for a detailed trial the sum of their sojourns.
         self.deliveries: defaultdict[int, int] = defaultdict(int)
         self.node_sojourns: defaultdict[int, int] = defaultdict(int)
         # By group: how often each sojourn came. They are whole numbers, so the percentiles are exact.
         self.sojourns: defaultdict[int, defaultdict[int, int]] = defaultdict(lambda: defaultdict(int))
+
+    @property
+    def delivered(self) -> int:
+        return sum(self.deliveries.values())
 
     def fairness(self, nodes: int) -> float | None:
         """Jain's index: 1 if all nodes delivered alike, and 1 / nodes if one delivered everything."""
@@ -43,13 +36,12 @@ class Measures:
         counts: Counter[int] = Counter()
         for group in groups:
             counts.update(self.sojourns[group])
-        total, seen = counts.total(), 0
+        total = counts.total()
         found: dict[str, float | None] = dict.fromkeys(SOJOURNS)
         if total:
             found["sojourn"] = sum(value * count for value, count in counts.items()) / total
-        for value in sorted(counts):
-            seen += counts[value]
+            values = sorted(counts)
+            reached = [*accumulate(counts[value] for value in values)]
             for key, percent in ("sojourn_p50", 50), ("sojourn_p99", 99):
-                if found[key] is None and seen >= math.ceil(percent * total / 100):
-                    found[key] = value
+                found[key] = values[bisect_left(reached, math.ceil(percent * total / 100))]
         return found

@@ -101,11 +101,10 @@ class Run:
         watches = {protocol: StateWatch(protocol) for protocol in here}
         if setup.protocol or setup.loaded_groups:
             self._forecaster.begin(setup, may_wait=True)
-        detailed = bool(setup.out) or self._watcher.detailed
         if setup.scenario.simulate:
-            simulate(setup, self._take, detailed, self._cancelled)
+            simulate(setup, self._take, self._detailed, self._cancelled)
         else:
-            emulate(setup, self._take, detailed, self._cancelled, self._new_loop)
+            emulate(setup, self._take, self._detailed, self._cancelled, self._new_loop)
         for protocol, watch in watches.items():
             for variable in watch.changed():
                 self._take(KeptState(protocol.label, variable))
@@ -113,6 +112,9 @@ class Run:
         self._forecaster.wait(self._cancelled)
         if self._cancelled.is_set():
             raise asyncio.CancelledError
+
+    def _detailed(self) -> bool:
+        return bool(self._setup.out) or self._watcher.detailed
 
     def _take(self, event: Event) -> None:
         if isinstance(event, ChannelEvent):

@@ -11,7 +11,10 @@ from emu.scenario.settings import Setup
 class Watcher:
     """This one shows only what the nodes print."""
 
-    detailed = False  # whether it needs the events on the channel, and not only each `Trial`
+    @property
+    def detailed(self) -> bool:
+        """Whether it needs the events on the channel, and not only each `Trial`. It may cease to."""
+        return False
 
     def forecast(self, forecast: Forecast) -> None:
         """Before the first trial if that is possible."""
@@ -33,7 +36,10 @@ class Watchers(Watcher):
 
     def __init__(self, *watchers: Watcher) -> None:
         self._watchers = watchers
-        self.detailed = any(watcher.detailed for watcher in watchers)
+
+    @property
+    def detailed(self) -> bool:
+        return any(watcher.detailed for watcher in self._watchers)
 
     def forecast(self, forecast: Forecast) -> None:
         for watcher in self._watchers:

@@ -10,6 +10,7 @@ from contextlib import contextmanager, nullcontext
 
 from emu.results.events import Emit, Ready
 from emu.results.packet_names import PacketNames
+from emu.results.recorder import Detailed
 from emu.scenario.settings import Setup
 from emu.simulation.trials import simulate_trial
 from emu.simulation.workers import share
@@ -19,7 +20,7 @@ ALONE_SECONDS = 0.05  # enough to tell whether the rest is worth other processes
 GC_THRESHOLD = 100_000  # new objects between collections
 
 
-def simulate(setup: Setup, emit: Emit, detailed: bool, cancelled: threading.Event) -> None:
+def simulate(setup: Setup, emit: Emit, detailed: Detailed, cancelled: threading.Event) -> None:
     """A user's code always runs on the calling thread, where debuggers and coverage can see it."""
     scenario = setup.scenario
 
@@ -29,12 +30,13 @@ def simulate(setup: Setup, emit: Emit, detailed: bool, cancelled: threading.Even
 
     emit(Ready(setup.label, 0, 0.0))
     names = PacketNames(setup, recent_trials=1)
-    shareable = setup.built_in and setup.adversary.built_in and not (detailed or setup.diary)
+    shareable = setup.built_in and setup.adversary.built_in and not setup.diary
     started = time.monotonic()
     with _fewer_collections(), nullcontext() if setup.built_in else _labelled_prints(names):
         for done, number in enumerate(trials := range(setup.first_trial, scenario.trials)):
             check()
-            if shareable and done and (seconds := time.monotonic() - started) > ALONE_SECONDS:
+            seconds = time.monotonic() - started
+            if shareable and done and seconds > ALONE_SECONDS and not detailed():
                 return share(setup, trials[done:], seconds / done, emit, check)
             names.expect(number)
             simulate_trial(setup, number, emit, detailed, check)

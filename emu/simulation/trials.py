@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from emu.adversary.player import AdversaryMistake, Player
 from emu.errors import BadInput, RunBroke
 from emu.results.events import Emit
-from emu.results.recorder import Recorder
+from emu.results.recorder import Detailed, Recorder
 from emu.scenario.settings import Setup
 from emu.simulation.model import Model
 from emu.simulation.population import Population
@@ -19,7 +19,7 @@ PACKETS_PER_LOOK = 4096  # a visit may concern every node, so with many nodes th
 
 
 class SimulatedTrial:
-    def __init__(self, setup: Setup, number: int, emit: Emit, detailed: bool) -> None:
+    def __init__(self, setup: Setup, number: int, emit: Emit, detailed: Detailed) -> None:
         self.started, self._scenario = time.monotonic(), setup.scenario
         self.recorder, self.population = (
             Recorder(setup.scenario, number, emit, detailed),
@@ -41,7 +41,9 @@ class SimulatedTrial:
         )
 
 
-def simulate_trial(setup: Setup, number: int, emit: Emit, detailed: bool, check: Callable[[], None]) -> None:
+def simulate_trial(
+    setup: Setup, number: int, emit: Emit, detailed: Detailed, check: Callable[[], None]
+) -> None:
     """`check` is called now and then, and may raise to end the run."""
     trial, visits = (
         SimulatedTrial(setup, number, emit, detailed),

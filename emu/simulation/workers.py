@@ -34,7 +34,7 @@ def share(setup: Setup, trials: range, seconds_each: float, emit: Emit, check: C
     def here(numbers: range) -> None:
         for number in numbers:
             check()
-            simulate_trial(setup, number, emit, False, check)
+            simulate_trial(setup, number, emit, lambda: False, check)
 
     with ExitStack() as stack:
         workers = [worker for _ in range(1, hands) if (worker := _start(stack))]
@@ -114,7 +114,7 @@ def _work() -> Iterator[list[Event]]:
     for block in blocks:
         events: list[Event] = []
         for number in block:
-            simulate_trial(setup, number, events.append, False, check)
+            simulate_trial(setup, number, events.append, lambda: False, check)
         yield [event for event in events if isinstance(event, Trial)]
 
 

@@ -101,7 +101,7 @@ def test_a_rate_a_second_is_kept_through_the_holds():
 @given(networks(), st.sampled_from([{"fast": True}, {"slot": 0, "lookahead": 2, "nodes_per_process": 2}]))
 def test_real_processes_give_the_simulations_events(flags, mode):
     setup, stream = set_up(flags | mode | {"timeout": "60s"}), []
-    emulate(setup, stream.append, True, threading.Event())
+    emulate(setup, stream.append, lambda: True, threading.Event())
     assert story(stream) == simulated(setup)
 
 

@@ -37,7 +37,7 @@ MODES = [
 @given(scenarios(), st.sampled_from(MODES[:3]))
 def test_real_processes_give_the_simulations_events(flags, mode):
     setup, stream = set_up(flags | mode | {"timeout": "60s"}), []
-    emulate(setup, stream.append, True, threading.Event())
+    emulate(setup, stream.append, lambda: True, threading.Event())
     assert story(stream) == simulated(setup)
 
 

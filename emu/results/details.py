@@ -1,0 +1,89 @@
+"""The events on the channel of one trial. They take time to make, so they are made only if someone looks."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+from emu.results import events
+
+
+@dataclass(slots=True)
+class _PacketCounts:
+    started: int
+    sends: int = 0
+    sojourn: int | None = None
+
+
+@dataclass(slots=True)
+class _NodeCounts:
+    """Over a whole trial, warm-up included."""
+
+    arrived: int = 0
+    delivered: int = 0
+    dropped: int = 0
+    overflowed: int = 0
+    sends: int = 0
+    listens: int = 0
+
+
+class Details:
+    """A `Recorder` passes its reports on to this."""
+
+    def __init__(self, trial: int, emit: events.Emit) -> None:
+        self._trial, self._emit = trial, emit
+        self._packets: dict[int, _PacketCounts] = {}  # those that have started and not left; none in a wakeup
+        self._nodes: defaultdict[int, _NodeCounts] = defaultdict(_NodeCounts)
+
+    def activate(
+        self, slot: int, count: int, at_ns: int, time: int, nodes: Sequence[tuple[int, int]]
+    ) -> None:
+        self._emit(events.Activation(self._trial, slot, count, at_ns, time, [[*each] for each in nodes]))
+
+    def start(self, slot: int, started: Sequence[tuple[int, int, int, int]]) -> None:
+        packets, nodes, *_ = zip(*started, strict=True)
+        for packet in packets:
+            self._packets[packet] = _PacketCounts(slot)
+        self._emit(events.Start(self._trial, slot, len(packets), [*packets], [*nodes]))
+
+    def unstarted(
+        self, overflowed: bool, packet: int, count: int, step: int, node: int | None, arrived: int
+    ) -> None:
+        kind = events.Overflow if overflowed else events.Backlog
+        self._emit(kind(self._trial, packet, count, arrived, step, node))
+        if node is not None:
+            self._nodes[node].arrived += count
+            self._nodes[node].overflowed += count * overflowed
+
+    def noise(self, slots: Sequence[int]) -> None:
+        self._emit(events.Noise(self._trial, tuple(slots)))
+
+    def collision(self, slot: int, senders: Sequence[int], at_ns: int, jammed: bool) -> None:
+        for packet in senders if self._packets else ():
+            self._packets[packet].sends += 1
+        self._emit(events.Collision(self._trial, slot, tuple(senders), at_ns, jammed))
+
+    def success(self, slot: int, packet: int, at_ns: int, sojourn: int) -> None:
+        if counts := self._packets.get(packet):
+            counts.sends += 1
+            counts.sojourn = sojourn
+        self._emit(events.Success(self._trial, slot, packet, at_ns))
+
+    def release(self, slot: int, hold_ns: int) -> None:
+        self._emit(events.Release(self._trial, slot, hold_ns))
+
+    def leave(self, slot: int, packet: int, fate: events.Fate, listens: int, node: int, arrived: int) -> None:
+        own, counts = self._packets.pop(packet), self._nodes[node]
+        counts.arrived += 1
+        counts.delivered += fate == "delivered"
+        counts.dropped += fate == "dropped"
+        counts.sends += own.sends
+        counts.listens += listens
+        story = arrived, own.started, slot, fate, own.sends, listens, node, own.sojourn
+        self._emit(events.Packet(self._trial, packet, *story))
+
+    def idle_listens(self, node: int, slots: int) -> None:
+        self._nodes[node].listens += slots
+
+    def node(self, node: int, group: int, throughput: float | None, sojourn: float | None) -> None:
+        counts = asdict(self._nodes.get(node) or _NodeCounts())
+        self._emit(events.Node(self._trial, node, group, **counts, throughput=throughput, sojourn=sojourn))
