@@ -51,8 +51,8 @@ SHORTCUTS: dict[str, tuple[Edit, dict[str, object]]] = {
     "seeds in bulk": (
         Edit(
             "channel_server/randomness.py",
-            "return seeds_of",
-            "return lambda packets: [derive_seed(seed, trial, each) for each in packets]",
+            "return seed_of",
+            "return lambda packet: derive_seed(seed, trial, packet)",
         ),
         {**SIMULATED, **CROWD, "trials": 16},
     ),

@@ -15,11 +15,8 @@ from channel_server.wire import FOREVER
 SHARED = 0  # as a queue's size
 
 
-class Started(NamedTuple):
-    packet: int
-    node: int
-    arrived: int  # the first slot in which it could have been sent
-    time: int  # of its arrival
+# A packet, its node, the first slot in which it could have been sent, and the time of its arrival.
+Started = tuple[int, int, int, int]
 
 
 class Waiting(NamedTuple):
@@ -80,7 +77,7 @@ class SharedQueue:
             if self._waiting:
                 started.append(_take_first(self._waiting, node))
             else:
-                started.append(Started(self.arrived, node, slot, time))
+                started.append((self.arrived, node, slot, time))
                 self.arrived += 1
                 self.present += 1
         return started
@@ -134,7 +131,7 @@ class NodeQueues:
             if self._lengths[node]:
                 started.append(_take_first(self._waiting[node], node))
             elif self._endless[node]:
-                started.append(Started(self.arrived, node, slot, time))
+                started.append((self.arrived, node, slot, time))
                 self._lengths[node] = 1
                 self.arrived += 1
                 self.present += 1
@@ -168,4 +165,4 @@ def _take_first(queue: deque[Waiting], node: int) -> Started:
     packets, its_node, arrived, time = queue.popleft()
     if len(packets) > 1:
         queue.appendleft(Waiting(packets[1:], its_node, arrived, time))
-    return Started(packets[0], node, arrived, time)
+    return packets[0], node, arrived, time

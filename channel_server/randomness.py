@@ -19,23 +19,20 @@ def station_seed(seed: int, trial: int, node: int) -> int:
     return derive_seed(seed, trial, f"station {node}")
 
 
-def packet_seeds(seed: int, trial: int) -> Callable[[range], list[int]]:
-    """`derive_seed` for the packets of one trial, in half the time."""
+def packet_seeds(seed: int, trial: int) -> Callable[[int], int]:
+    """A shortcut: `derive_seed` for the packets of one trial, which hashes their common part only once."""
     fork, from_bytes, mask = (
         blake2b(b"%d/%d/" % (seed, trial), digest_size=8).copy,
         int.from_bytes,
         FOREVER - 1,
     )
 
-    def seeds_of(packets: range) -> list[int]:
-        seeds = []
-        for packet in packets:
-            digest = fork()
-            digest.update(b"%d" % packet)
-            seeds.append(from_bytes(digest.digest()) & mask)
-        return seeds
+    def seed_of(packet: int) -> int:
+        digest = fork()
+        digest.update(b"%d" % packet)
+        return from_bytes(digest.digest()) & mask
 
-    return seeds_of
+    return seed_of
 
 
 def random_jams(seed: int, trial: int, probability: float) -> Iterator[int]:

@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import accumulate
 
 from channel_server.channel.agenda import Batch, Packet, Station
-from channel_server.queues import Started
 from channel_server.transport.courier import Peer
 from channel_server.wire import MAX_BATCH, STATION
 
@@ -35,7 +34,7 @@ class Seats:
             peer, node = self._order[index], number - self._firsts[index]
             batch: Batch
             if peer in self._one_by_one:
-                batch = self.seat(Started(number, number, born + 1, 0), born)
+                batch = self.seat(number, number, born)
             else:
                 size = min(numbers.stop, self._firsts[index + 1], number + MAX_BATCH) - number
                 batch = Batch(peer, node=node, number=number, size=size, born=born, lost=peer in self.lost)
@@ -44,9 +43,8 @@ class Seats:
             number += batch.size
         return batches
 
-    def seat(self, started: Started, born: int) -> Packet:
+    def seat(self, number: int, seat: int, born: int) -> Packet:
         """Return the new packet, or the station whose packet it is."""
-        number, seat = started.packet, started.node
         if station := self.stations.get(seat):
             station.number, station.holds_since = number, born + 1
             self.packets[number] = station

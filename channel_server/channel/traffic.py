@@ -60,11 +60,11 @@ class Traffic:
             return
         intents, slot = self._intents, self._intents.closed + 1
         if started := self._queues.start(slot, time):
-            fresh = [(each.node, 1) for each in started if each.packet >= self.activated]
+            fresh = [(node, 1) for number, node, _, _ in started if number >= self.activated]
             self._report_arrivals(len(fresh), time, fresh if type(self._queues) is NodeQueues else (), now)
             self._reports.start(slot, started)
-        for each in started:
-            packet = self._seats.seat(each, slot - 1)
+        for number, node, _, _ in started:
+            packet = self._seats.seat(number, node, slot - 1)
             if not isinstance(packet, Station):
                 intents.ask(packet, now)
             elif packet.asleep:

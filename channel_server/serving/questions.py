@@ -10,7 +10,7 @@ class Questions:
     def __init__(self, rules: Rules, identifier: int, number: int) -> None:
         """The wire knows the trial by its `identifier`, and the seeds by its `number` in the run."""
         self._rules, self._trial, self._number = rules, identifier, number
-        self._seeds_of = packet_seeds(rules.seed, number)
+        self._seed_of = packet_seeds(rules.seed, number)
 
     def next_for(self, batch: Batch) -> bytes:
         session, trial, node = batch.peer.session, self._trial, batch.node
@@ -32,8 +32,8 @@ class Questions:
             return encode(
                 "station", *place, 1, batch.through, *settings, batch.seat, rules.nodes, batch.queued
             )
-        seeds = self._seeds_of(range(batch.number, batch.number + batch.size))
         if isinstance(batch, Packet):
-            terms = rules.cost, seeds[0], rules.feedback, not rules.wakeup
+            terms = rules.cost, self._seed_of(batch.number), rules.feedback, not rules.wakeup
             return encode("start", *place, batch.turn, batch.through, *terms)
+        seeds = [*map(self._seed_of, range(batch.number, batch.number + batch.size))]
         return encode("activate", *place, batch.through, rules.cost, seeds)

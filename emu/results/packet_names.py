@@ -34,7 +34,7 @@ class PacketNames:
         for _, trial in product(range(rounds), self._trials) if seed not in self._known else ():
             first = self._searched.get(trial, 0)
             packets = range(first, min(first + BLOCK, self._most or first + BLOCK))
-            seeds = packet_seeds(self._seed, trial)(packets)
+            seeds = map(packet_seeds(self._seed, trial), packets)
             self._known |= {
                 each: (trial, "packet", packet) for packet, each in zip(packets, seeds, strict=True)
             }

@@ -1,11 +1,13 @@
 """The packets and stations whose actions end in a slot that they must be told of."""
 
-from heapq import heappop, heappush
+from collections.abc import Iterator
+from operator import attrgetter
 
 from channel_server.wire import FOREVER
+from nodes.stepping.calendar import Calendar
 from nodes.stepping.packet import OLDEST, Packet
 
-_NOBODY = FOREVER, -1
+_NODE = attrgetter("node")
 
 
 class Listeners:
@@ -15,41 +17,46 @@ class Listeners:
     """
 
     def __init__(self) -> None:
-        self.packets: dict[int, Packet] = {}  # by node
         self.first = FOREVER  # the first slot in which one stops, if all stays quiet
         self._signals = 0  # slots so far that were not quiet
-        self._plain: dict[int, Packet] = {}  # those in a `Listen`
-        # Heaps of the slots in which they stop, with their nodes. A countdown's is less `_signals`.
-        self._timeouts, self._countdowns, self._chunks = [_NOBODY], [_NOBODY], [_NOBODY]
+        self._plain: dict[Packet, None] = {}  # those in a `Listen`
+        # By the slots in which they stop. A countdown's is less `_signals`.
+        self._timeouts, self._countdowns, self._chunks = Calendar(), Calendar(), Calendar()
 
     @property
     def any_hears(self) -> bool:
-        return len(self.packets) >= len(self._chunks)
+        return bool(self._plain or self._countdowns.packets)
+
+    def hearing(self) -> Iterator[Packet]:
+        yield from self._plain
+        for packets in self._countdowns.packets.values():
+            yield from packets
 
     def add(self, packet: Packet) -> None:
-        self.packets[packet.node], last = packet, packet.born + packet.last
+        last = packet.born + packet.last
         if packet.step == "countdown":
-            heappush(self._countdowns, (last - self._signals, packet.node))
+            self._countdowns.add(packet, last - self._signals)
         elif packet.step == "chunk":
-            heappush(self._chunks, (last, packet.node))
+            self._chunks.add(packet, last)
         else:
-            self._plain[packet.node] = packet
+            self._plain[packet] = None
             if packet.last == OLDEST and not packet.sends:
                 return
-            heappush(self._timeouts, (last, packet.node))
+            self._timeouts.add(packet, last)
         if last < self.first:
             self.first = last
 
     def take_due(self, slot: int) -> list[Packet]:
-        """Those whose last slot this is. `close` must follow."""
-        due = []
-        while self._countdowns[0][0] == slot - self._signals:
-            due.append(self.packets.pop(heappop(self._countdowns)[1]))
-        while self._chunks[0][0] == slot:
-            due.append(self.packets.pop(heappop(self._chunks)[1]))
-        while self._timeouts[0][0] == slot:
-            due.append(self._plain.pop(node := heappop(self._timeouts)[1]))
-            del self.packets[node]
+        """Those whose last slot this is, by node. `close` must follow."""
+        due = self._countdowns.take_first() if self._countdowns.first + self._signals == slot else []
+        if self._chunks.first == slot:
+            due += self._chunks.take_first()
+        if self._timeouts.first == slot:
+            for packet in self._timeouts.take_first():
+                del self._plain[packet]
+                due.append(packet)
+        if len(due) > 1:
+            due.sort(key=_NODE)
         return due
 
     def close(self, quiet: bool) -> list[Packet]:
@@ -58,7 +65,8 @@ class Listeners:
         if not quiet:
             self._signals += 1
             if self._plain:
-                cut = [self.packets.pop(node) for node in self._plain]
-                self._plain, self._timeouts = {}, [_NOBODY]
-        self.first = min(self._timeouts[0][0], self._countdowns[0][0] + self._signals, self._chunks[0][0])
+                cut, self._plain, self._timeouts = [*self._plain], {}, Calendar()
+        self.first = self._countdowns.first + self._signals
+        if self._plain or self._chunks.packets:
+            self.first = min(self.first, self._timeouts.first, self._chunks.first)
         return cut

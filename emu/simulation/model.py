@@ -115,13 +115,12 @@ class Model:
                 senders.append(packet)
         winner = senders[0] if len(senders) == 1 and not jammed else None
         signal = self._on_success if winner else self._on_collision if senders or jammed else "quiet"
-        due = len(stopping)
-        if stopping or listeners.packets:
+        if stopping or listeners.any_hears:
             stopping += listeners.close(signal == "quiet")
         if senders:
             self._announce(slot, senders, winner, jammed)
-        for index, packet in enumerate(stopping):
-            self._stop(packet, slot, signal, index < due and packet.sends, packet is winner)
+        for packet in stopping:
+            self._stop(packet, slot, signal, packet is winner)
         if winner and winner.step == "send" and not self.traffic.wakeup:
             steps.ready.remove(winner)
             steps.stuck.discard(winner.number)
@@ -141,9 +140,10 @@ class Model:
         if self._timed:
             self.last -= hold
 
-    def _stop(self, packet: Packet, slot: int, signal: Signal, tried: bool, delivered: bool) -> None:
+    def _stop(self, packet: Packet, slot: int, signal: Signal, delivered: bool) -> None:
         """End the action of a packet that listens, or of a station."""
-        sent, deaf = tried and packet.number != NOBODY, packet.step == "chunk"
+        sent = packet.sends and slot >= packet.born + packet.last and packet.number != NOBODY
+        deaf = packet.step == "chunk"
         if not deaf:
             self.traffic.count_listens(packet, slot, sent)
         if delivered and not self.traffic.wakeup:

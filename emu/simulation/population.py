@@ -12,7 +12,7 @@ PACKETS_AHEAD = 20
 class Population:
     def __init__(self, setup: Setup, trial: int) -> None:
         scenario, self._trial, self._diary = setup.scenario, trial, setup.diary
-        self._seeds_of = packet_seeds(scenario.seed, trial)
+        self._seed_of = packet_seeds(scenario.seed, trial)
         self._terms: list[Terms] = []  # by node
         self._made: list[Packet] = []
         self.stations: dict[int, Station] = {}  # by node
@@ -25,10 +25,10 @@ class Population:
             self._terms += [terms] * nodes
 
     def packet(self, number: int, node: int, born: int) -> Packet:
-        terms, seeds = self._terms[node], self._seeds_of(range(number, number + 1))
+        terms, seed = self._terms[node], self._seed_of(number)
         if self._diary or not has_shortcut(terms.protocol):
-            return Packet(terms, seeds[0], number, born, node, self._diary and self._diary_of(number, node))
-        [packet] = new_packets(terms, seeds)
+            return Packet(terms, seed, number, born, node, self._diary and self._diary_of(number, node))
+        [packet] = new_packets(terms, [seed])
         packet.number, packet.born, packet.node = number, born, node
         return packet
 
@@ -41,7 +41,7 @@ class Population:
             return [self.packet(number, number, born) for number in numbers]
         if len(self._made) < len(numbers):
             more = range(numbers.start + len(self._made), numbers.stop + PACKETS_AHEAD * (numbers.start > 0))
-            self._made += new_packets(self._terms[0], self._seeds_of(more))
+            self._made += new_packets(self._terms[0], [*map(self._seed_of, more)])
         packets, self._made = self._made[: len(numbers)], self._made[len(numbers) :]
         for number, packet in zip(numbers, packets, strict=True):
             packet.number = packet.node = number

@@ -8,7 +8,7 @@ from emu.simulation.listeners import Listeners
 from nodes.stepping.calendar import Calendar
 from nodes.stepping.packet import Packet
 
-_TOLD_OF_THE_END, _INSTANT = ("listen", "countdown", "chunk"), ("leave", "await", "drop")
+_TOLD_OF_THE_END, _INSTANT = ("countdown", "listen", "chunk"), ("leave", "await", "drop")
 
 
 class Steps:
@@ -32,12 +32,12 @@ class Steps:
                 self.instant.append(packet)
             elif packet.step == "send":
                 self.stuck.add(packet.number)
-                self.sends.add(packet)
+                self.sends.add(packet, slot)
             elif packet.step != "fail":
                 self.listeners.add(packet)
             elif not too_late:
                 raise packet.mistake
-        self._advance(ready, slot)
+        self.advance(ready, slot)
 
     def any_ahead(self) -> bool:
         """Whether any packet is known to have a step ahead."""
@@ -46,17 +46,18 @@ class Steps:
     def resume_early(self) -> None:
         """Resume packets, in the order of their slots, until one has a step ahead or none is left."""
         while self.resumes.first < FOREVER and not self.any_ahead():
-            self._advance(self.resumes.take_first(), 0)
+            self.advance(self.resumes.take_first(), 0)
 
-    def _advance(self, packets: list[Packet], slot: int) -> None:
+    def advance(self, packets: list[Packet], slot: int) -> None:
+        """Move them on as that slot opens, and file each under its next step."""
         for packet in packets:
             packet.advance()
-            step = packet.step
+            step, begins = packet.step, packet.born + packet.age
             if step == "send" and not packet.stuck:
-                self.sends.add(packet)
-            elif step in _TOLD_OF_THE_END and packet.born + packet.age == slot:
+                self.sends.add(packet, begins)
+            elif begins == slot and step in _TOLD_OF_THE_END:
                 self.listeners.add(packet)
             elif step == "resume":
-                self.resumes.add(packet)
+                self.resumes.add(packet, begins)
             elif step != "rest":
-                self.others.add(packet)
+                self.others.add(packet, begins)

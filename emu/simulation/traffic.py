@@ -62,7 +62,7 @@ class Traffic:
                 self._report_unstarted("overflowed", overflowed)
         elif count and not too_late:
             for packet in self._population.wake(range(first, self.activated), slot - 1):
-                self._steps.resumes.add(packet)
+                self._steps.resumes.add(packet, packet.born + packet.age)
 
     def start(self, slot: int, time: int) -> None:
         """Give each free node its next packet. The stations begin with the first such call."""
@@ -71,19 +71,21 @@ class Traffic:
             self._report_refills(started, slot, time)
         if started:
             self._record.start(slot, len(started), started)
+        ready = []
         for number, node, _, _ in started:
             if node in self._stations:
                 self._give(self._stations[node], number, slot)
                 continue
             packet = self.holders[number] = self._population.packet(number, node, slot - 1)
             if packet.age == 1:
-                self._steps.ready.append(packet)
+                ready.append(packet)
             else:
-                self._steps.resumes.add(packet)
+                self._steps.resumes.add(packet, packet.born + packet.age)
         while self._unbegun:
             station = self._unbegun.pop()
             station.queued = self.queues.length(station.node)
-            self._steps.ready.append(station)
+            ready.append(station)
+        self._steps.advance(ready, slot)
 
     def count_listens(self, packet: Packet, through: int, sent: bool) -> None:
         slots = through - packet.born - packet.age + 1 - sent
@@ -111,9 +113,8 @@ class Traffic:
             self._empty_packets = 0
 
     def conclude(self, slots: int) -> None:
-        for packet in self._steps.listeners.packets.values():
-            if packet.step != "chunk":
-                self.count_listens(packet, slots, False)
+        for packet in self._steps.listeners.hearing():
+            self.count_listens(packet, slots, False)
         for holder in list(self.holders.values()):
             self.leave(holder, slots, "unfinished")
         for waiting in self.queues.waiting():
@@ -131,7 +132,7 @@ class Traffic:
     def _report_refills(self, started: list[Started], slot: int, time: int) -> None:
         """Packets of an endless queue arrive as they start."""
         own = type(self.queues) is NodeQueues
-        named = [(each.node, 1) for each in started if each.packet >= self.activated] if own else ()
+        named = [(node, 1) for packet, node, _, _ in started if packet >= self.activated] if own else ()
         self._record.activate(slot, self.queues.arrived - self.activated, 0, time, named)
         self.activated = self.queues.arrived
 

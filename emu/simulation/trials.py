@@ -21,10 +21,8 @@ PACKETS_PER_LOOK = 4096  # a visit may concern every node, so with many nodes th
 class SimulatedTrial:
     def __init__(self, setup: Setup, number: int, emit: Emit, detailed: Detailed) -> None:
         self.started, self._scenario = time.monotonic(), setup.scenario
-        self.recorder, self.population = (
-            Recorder(setup.scenario, number, emit, detailed),
-            Population(setup, number),
-        )
+        self.recorder = Recorder(setup.scenario, number, emit, detailed)
+        self.population = Population(setup, number)
         player = Player(setup.adversary, setup.scenario.terms, setup.scenario.seed, number)
         self.model = Model(setup.scenario, number, self.population, player, self.recorder)
 
@@ -45,13 +43,10 @@ def simulate_trial(
     setup: Setup, number: int, emit: Emit, detailed: Detailed, check: Callable[[], None]
 ) -> None:
     """`check` is called now and then, and may raise to end the run."""
-    trial, visits = (
-        SimulatedTrial(setup, number, emit, detailed),
-        range(max(8, PACKETS_PER_LOOK // setup.scenario.nodes)),
-    )
-    reported, visit = trial.started, trial.model.visit
+    trial = SimulatedTrial(setup, number, emit, detailed)
+    reported, visits = trial.started, max(8, PACKETS_PER_LOOK // setup.scenario.nodes)
     with blaming(number):
-        while all(visit() for _ in visits):
+        while all(trial.model.visit() for _ in range(visits)):
             check()
             if time.monotonic() > reported + PROGRESS_SECONDS:
                 reported = time.monotonic()

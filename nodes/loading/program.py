@@ -76,8 +76,10 @@ class Program:
         return self.label if self.built_in else self.spec
 
     def start(self, **offered: object) -> Generator[Any, Any, Any]:
-        given = {name: offered[name] for name in self.wants}
-        generator: Generator[Any, Any, Any] = self.function(**given, **self.parameters)
+        arguments = {**self.parameters}
+        for name in self.wants:
+            arguments[name] = offered[name]
+        generator: Generator[Any, Any, Any] = self.function(**arguments)
         if not hasattr(generator, "__next__"):
             raise not_a_generator(self.name, self.function)
         return generator

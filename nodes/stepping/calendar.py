@@ -1,4 +1,4 @@
-"""Packets, each filed under the slot of its next step."""
+"""Packets, each filed under a slot."""
 
 from heapq import heappop, heappush
 
@@ -12,8 +12,7 @@ class Calendar:
         self.packets: dict[int, list[Packet]] = {}  # by slot
         self._slots: list[int] = [FOREVER]  # a heap
 
-    def add(self, packet: Packet) -> None:
-        slot = packet.born + packet.age
+    def add(self, packet: Packet, slot: int) -> None:
         if slot in self.packets:
             self.packets[slot].append(packet)
         else:

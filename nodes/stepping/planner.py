@@ -27,8 +27,8 @@ class Planner:
         self._calendar, self._answered = Calendar(), 0
         self._undecided: list[Packet] = []  # their last sends ended the latest plan
         for member, packet in enumerate(packets):
-            packet.number, packet.born = member, 0
-            self._calendar.add(packet)
+            packet.number = member
+            self._calendar.add(packet, packet.age)
 
     @property
     def silent_before(self) -> int:
@@ -71,7 +71,7 @@ class Planner:
         if packet.step == "resume":
             self._undecided.append(packet)
         elif packet.step != "rest":
-            self._calendar.add(packet)
+            self._calendar.add(packet, packet.age)
 
 
 class LonePlanner(Offers):

@@ -96,7 +96,7 @@ def test_drawing_many_at_a_time_gives_the_recipes_numbers(seeds):
     assert first_draws(seeds) == [draw(seed, 1) for seed in seeds]
     later = itertools.islice(draws(seeds[0], 2), 70)
     assert list(later) == [draw(seeds[0], number) for number in range(2, 72)]
-    assert packet_seeds(7, 3)(range(5, 8)) == [derive_seed(7, 3, packet) for packet in range(5, 8)]
+    assert [*map(packet_seeds(7, 3), range(5, 8))] == [derive_seed(7, 3, packet) for packet in range(5, 8)]
 
 
 def test_each_age_sends_with_its_probability_and_independently():
