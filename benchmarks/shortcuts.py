@@ -35,13 +35,11 @@ SHORTCUTS: dict[str, tuple[Edit, dict[str, object]]] = {
         {**FAST, **MANY_SENDS, "trials": 64},
     ),
     "table": (
-        Edit(
-            "nodes/stepping/shortcuts.py", "tabled_packets(terms, seeds)", "[Packet(terms, s) for s in seeds]"
-        ),
+        Edit("nodes/stepping/shortcuts.py", "else tabled_packets", "else None"),
         {**SIMULATED, **FEW_SENDS, "trials": 300},
     ),
-    "certain sends": (
-        Edit("nodes/stepping/shortcuts.py", "[_CertainPacket(", "[Packet("),
+    "windows": (
+        Edit("nodes/stepping/shortcuts.py", "return windowed_packets", "return None"),
         {**SIMULATED, **BACKOFF},
     ),
     "draws in bulk": (

@@ -109,7 +109,7 @@ class Player:
             return
         self._clock.hold(slot, self._terms.cost, success=False)
         if self._looks:
-            self._collisions.items.append(Collision(slot + self._idle_slots, list(senders)))
+            self._collisions.items.append(Collision(slot + self._idle_slots, sorted(senders)))
 
     def succeeded(self, slot: int, packet: int) -> None:
         if self.finished:

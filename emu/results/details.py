@@ -60,7 +60,7 @@ class Details:
     def collision(self, slot: int, senders: Sequence[int], at_ns: int, jammed: bool) -> None:
         for packet in senders if self._packets else ():
             self._packets[packet].sends += 1
-        self._emit(events.Collision(self._trial, slot, tuple(senders), at_ns, jammed))
+        self._emit(events.Collision(self._trial, slot, tuple(sorted(senders)), at_ns, jammed))
 
     def success(self, slot: int, packet: int, at_ns: int, sojourn: int) -> None:
         if counts := self._packets.get(packet):

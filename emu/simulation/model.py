@@ -133,7 +133,7 @@ class Model:
             self._player.succeeded(slot, winner.number)
         else:
             self._winner, hold = None, self._scenario.cost
-            numbers = sorted([packet.number for packet in senders])
+            numbers = [packet.number for packet in senders]
             self._record.collision(slot, numbers, 0, jammed)
             self._player.collided(slot, numbers)
         self.clock.hold(slot, hold, success=winner is not None)

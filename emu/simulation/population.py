@@ -3,7 +3,7 @@
 from channel_server.randomness import packet_seeds, station_seed
 from emu.scenario.settings import Setup
 from nodes.stepping.packet import Diary, Packet, Terms
-from nodes.stepping.shortcuts import has_shortcut, new_packets
+from nodes.stepping.shortcuts import Maker, new_packets, shortcut_for
 from nodes.stepping.station import Station
 
 PACKETS_AHEAD = 20
@@ -13,7 +13,7 @@ class Population:
     def __init__(self, setup: Setup, trial: int) -> None:
         scenario, self._trial, self._diary = setup.scenario, trial, setup.diary
         self._seed_of = packet_seeds(scenario.seed, trial)
-        self._terms: list[Terms] = []  # by node
+        self._terms: list[tuple[Terms, Maker | None]] = []  # by node
         self._made: list[Packet] = []
         self.stations: dict[int, Station] = {}  # by node
         for nodes, protocol, _, _ in setup.groups:
@@ -22,13 +22,13 @@ class Population:
             for node in range(len(self._terms), len(self._terms) + nodes) if protocol.is_station else ():
                 seed, diary = station_seed(scenario.seed, trial, node), self._diary_of(None, node)
                 self.stations[node] = Station(terms, seed, node=node, diary=diary, nodes=scenario.nodes)
-            self._terms += [terms] * nodes
+            self._terms += [(terms, None if self._diary else shortcut_for(protocol))] * nodes
 
     def packet(self, number: int, node: int, born: int) -> Packet:
-        terms, seed = self._terms[node], self._seed_of(number)
-        if self._diary or not has_shortcut(terms.protocol):
+        (terms, shortcut), seed = self._terms[node], self._seed_of(number)
+        if not shortcut:
             return Packet(terms, seed, number, born, node, self._diary and self._diary_of(number, node))
-        [packet] = new_packets(terms, [seed])
+        [packet] = shortcut(terms, [seed])
         packet.number, packet.born, packet.node = number, born, node
         return packet
 
@@ -41,7 +41,7 @@ class Population:
             return [self.packet(number, number, born) for number in numbers]
         if len(self._made) < len(numbers):
             more = range(numbers.start + len(self._made), numbers.stop + PACKETS_AHEAD * (numbers.start > 0))
-            self._made += new_packets(self._terms[0], [*map(self._seed_of, more)])
+            self._made += new_packets(self._terms[0][0], [*map(self._seed_of, more)])
         packets, self._made = self._made[: len(numbers)], self._made[len(numbers) :]
         for number, packet in zip(numbers, packets, strict=True):
             packet.number = packet.node = number

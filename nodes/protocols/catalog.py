@@ -34,3 +34,4 @@ FEEDBACK: Mapping[str, tuple[str, ...]] = {
     "multiplicative": ("ternary",),
     "willard": ("ternary",),
 }
+WINDOWED = "backoff", "log-backoff", "loglog-backoff", "sawtooth"  # each sends once in each of its windows

@@ -47,7 +47,7 @@ class _Table:
         self.stops += [len(self.chunks) - 1] * (len(self.chunks) - len(self.stops))
 
 
-_table = lru_cache(maxsize=1)(_Table)
+_table = lru_cache(maxsize=8)(_Table)  # one for each group of nodes
 
 
 class _TabledPacket(Packet):

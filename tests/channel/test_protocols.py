@@ -138,6 +138,8 @@ def planned(protocol, cost, seeds, width, ages):
             "decrease-slowly",
             "aloha,p=1",
             "backoff",
+            "log-backoff",
+            "loglog-backoff",
             "sawtooth",
             "decay,bound=9",
         ]
