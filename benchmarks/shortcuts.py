@@ -59,7 +59,7 @@ SHORTCUTS: dict[str, tuple[Edit, dict[str, object]]] = {
         {**FAST, **FEW_SENDS, "trials": 128},
     ),
     "gathered reports": (
-        Edit("channel_server/transport/stream.py", "GATHER_NS = 20_000_000", "GATHER_NS = 0"),
+        Edit("channel_server/serving/trial_queue.py", "GATHER_NS = 20_000_000", "GATHER_NS = 0"),
         {**FAST, **WIFI},
     ),
     "moves ahead": (

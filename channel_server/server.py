@@ -8,7 +8,6 @@ import signal
 import socket
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from random import Random, SystemRandom
 
 from channel_server import wire
@@ -78,10 +77,12 @@ class _Pump:
     def _exchange(self) -> int:
         arbiter, net, clock = self._arbiter, self._net, time.monotonic_ns
         take, read = net[0].put if net else arbiter.receive, self._sock.recvfrom
-        with suppress(BlockingIOError):
+        try:
             for _ in range(READS_PER_TURN):
                 datagram, address = read(wire.MAX_DATAGRAM + 1)
                 take(datagram, address, clock())
+        except BlockingIOError:
+            pass
         now = clock()
         if net:
             for datagram, address in net[0].take(now):

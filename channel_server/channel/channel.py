@@ -49,6 +49,7 @@ class Channel:
         self.winner: int | None = None
         self.collisions = self.stall_ns = self.wall_ns = 0
         self._rules, self._seats, self._timing, self._started_ns = rules, seats, timing, now
+        self._wakeup, self._until_all = rules.wakeup, rules.until_all
         self._last_slot = rules.length or rules.max_slots
         self._ending_there = "planned" if rules.length else "max-slots"
         self._on_success, self._on_collision = SIGNALS[rules.feedback or "none"]
@@ -99,7 +100,7 @@ class Channel:
             return 0
         if self._opened:
             return 0 if self._lateness else NEVER
-        if self._rules.wakeup:
+        if self._wakeup:
             return 0  # no answer can free a node, so the adversary need not wait for them
         if self._lateness and not (self._hold or self.intents.final):
             return self._pacer.due(self.intents.closed + 1)
@@ -112,12 +113,7 @@ class Channel:
         if intents.instant and self.traffic.settle(now):
             self._leave_room(now)
             return
-        if (
-            self._rules.until_all
-            and clock.moves
-            and not self.traffic.present
-            and not self._more_will_come(now)
-        ):
+        if self._until_all and clock.moves and not self.traffic.present and not self._more_will_come(now):
             return
         in_hold = clock.turn == slot and clock.time_of_move(slot) < clock.time_of(slot)
         if intents.final and not in_hold:
@@ -180,9 +176,9 @@ class Channel:
     def _silent_for_good(self) -> bool:
         """Whether no packet has a send or a question ahead, and nothing can come to change that."""
         intents = self.intents
-        if self._rules.length or intents.agenda or intents.unanswered or intents.countdowns.first < FOREVER:
+        if intents.countdowns.first < FOREVER or intents.agenda or intents.unanswered or self._rules.length:
             return False
-        if self._rules.until_all and not self.traffic.present:
+        if self._until_all and not self.traffic.present:
             return False
         finished = self._clock.turn > FOREVER
         if self.intents.listeners and self._on_collision != "quiet":
@@ -191,9 +187,10 @@ class Channel:
 
     def _next_visit(self) -> int:
         intents = self.intents
-        slot = min(intents.first, self._clock.turn - 1, self._last_slot, intents.closed + self._stride)
-        if self._on_collision != "quiet" and intents.any_may_listen:
-            return min(slot, self.jammer.upcoming)
+        declared = intents.agenda.first(), intents.countdowns.first
+        slot = min(*declared, self._clock.turn - 1, self._last_slot, intents.closed + self._stride)
+        if self.jammer.upcoming < slot and self._on_collision != "quiet" and intents.any_may_listen:
+            return self.jammer.upcoming
         return slot
 
     def _pass_through(self, slot: int) -> bool:
@@ -211,7 +208,7 @@ class Channel:
         if len(senders) == 1 and not jammed:
             signal = self._on_success
             self.reports.success(slot, senders[0], now)
-            if self._rules.wakeup:
+            if self._wakeup:
                 self.winner = senders[0]
                 return self._end("planned", now)
             intents.deliver(delivered := self._seats.packets[senders[0]])
@@ -233,7 +230,7 @@ class Channel:
         if intents.stuck >= 2 and not self._rules.length:
             self._last_slot, self._ending_there = intents.closed, "jammed"
         intents.final = intents.closed >= self._last_slot
-        if not (intents.final and self._rules.wakeup):
+        if not (intents.final and self._wakeup):
             for batch in spent:
                 intents.ask(batch, now)
         self._leave_room(now)

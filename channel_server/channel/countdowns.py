@@ -12,19 +12,20 @@ from channel_server.wire import FOREVER
 
 class Countdowns:
     def __init__(self) -> None:
+        self.first = FOREVER  # the first slot in which one sends, if all stays quiet until then
         self._put_off = 0  # slots so far that were not quiet
         self._heap: list[tuple[int, int, Packet]] = []  # the slot of each send, less that count
 
-    @property
-    def first(self) -> int:
-        """The first slot in which one sends, if all stays quiet until then."""
-        return self._heap[0][0] + self._put_off if self._heap else FOREVER
-
     def add(self, packet: Packet, sends_in: int) -> None:
         heappush(self._heap, (sends_in - self._put_off, id(packet), packet))
+        self.first = self._heap[0][0] + self._put_off
 
     def put_off(self) -> None:
         self._put_off += 1
+        if self._heap:
+            self.first += 1
 
     def take_first(self) -> Packet:
-        return heappop(self._heap)[2]
+        packet = heappop(self._heap)[2]
+        self.first = self._heap[0][0] + self._put_off if self._heap else FOREVER
+        return packet

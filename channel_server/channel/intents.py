@@ -35,11 +35,6 @@ class Intents:
         self._counted_down: list[Packet] = []  # in the slot `closed`
 
     @property
-    def first(self) -> int:
-        """The next slot in which anything was declared to happen."""
-        return min(self.agenda.first(), self.countdowns.first)
-
-    @property
     def any_may_listen(self) -> bool:
         return bool(self.listeners or self.unanswered) or self.countdowns.first < FOREVER
 
@@ -137,9 +132,12 @@ class Intents:
         if slot and self._seats.stations:
             stations = (each for each in slot.batches if isinstance(each, Station))
             ending = ending + [each for each in stations if each.tries and each.covered == self.closed]
+        senders = [*slot.senders] if slot else []
         for packet in ending:
             packet.sent = not isinstance(packet, Station) or packet.holds_since > 0
-        return [*(slot.senders if slot else ()), *[packet.number for packet in ending if packet.sent]]
+            if packet.sent:
+                senders.append(packet.number)
+        return senders
 
     def deliver(self, packet: Packet) -> None:
         """It has succeeded in the slot `closed`. Only a station goes on."""
@@ -183,7 +181,8 @@ class Intents:
             return
         packet.listening = False
         self.listeners.pop(packet, None)
-        age = min(packet.covered, self.closed - packet.born)
+        age = self.closed - packet.born
+        age = packet.covered if packet.covered < age else age
         sent = packet.sent or (age >= packet.listens_from and age in packet.sends[-1:])
         slots = age - packet.listens_from + 1 - sent
         self.listens += slots

@@ -21,7 +21,8 @@ class Jammer:
 
     def pass_through(self, slot: int) -> tuple[bool, list[int]]:
         """Return whether `slot` is jammed, and the slots up to it that chance has jammed."""
-        self.count += max(0, min(self._forced_through, slot) - self._passed)
+        if self._forced_through > self._passed:
+            self.count += min(self._forced_through, slot) - self._passed
         self._passed, noise = slot, []
         while self._next_random <= slot:
             noise.append(self._next_random)

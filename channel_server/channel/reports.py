@@ -11,52 +11,49 @@ from channel_server.wire import Message
 
 class Reports:
     def __init__(self, now: int) -> None:
-        self.ready: list[Message] = []  # for the caller to take
+        self.ready: list[Message] = []  # for the caller to empty
         self._started_ns = now
-        self._deferred: list[Message] | None = None  # a list during a hold
+        self._out = self.ready  # during a hold, another list
 
     def activate(self, slot: int, count: int, time: int, nodes: Sequence[tuple[int, int]], now: int) -> None:
-        self._add("activate", slot, count, now - self._started_ns, time, nodes)
+        self._out.append(("activate", slot, count, now - self._started_ns, time, nodes))
 
     def jam(self, slot: int, count: int) -> None:
-        self._add("jam", slot, count)
+        self._out.append(("jam", slot, count))
 
     def start(self, slot: int, started: Sequence[Started]) -> None:
-        self._add("start", slot, len(started), started)
+        self._out.append(("start", slot, len(started), started))
 
     def unstarted(self, fate: str, lots: Iterable[Waiting]) -> None:
         """Packets that have "overflowed", or are still "waiting" at the end."""
         for packets, node, arrived, _ in lots:
-            self._add("unstarted", fate, packets.start, len(packets), packets.step, node, arrived)
+            self._out.append(("unstarted", fate, packets.start, len(packets), packets.step, node, arrived))
 
     def noise(self, slots: list[int]) -> None:
-        self._add("noise", slots)
+        self._out.append(("noise", slots))
 
     def collision(self, slot: int, senders: list[int], jammed: bool, now: int) -> None:
-        self._add("collision", slot, senders, now - self._started_ns, jammed)
+        self._out.append(("collision", slot, senders, now - self._started_ns, jammed))
 
     def success(self, slot: int, packet: int, now: int) -> None:
-        self._add("success", slot, [packet], now - self._started_ns)
+        self._out.append(("success", slot, [packet], now - self._started_ns))
 
     def leave(self, slot: int, packet: int, fate: str, listens: int) -> None:
-        self._add("leave", slot, packet, fate, listens)
+        self._out.append(("leave", slot, packet, fate, listens))
 
     def idle_listens(self, node: int, slots: int) -> None:
         """At the end: in how many slots a station listened while it had no packet."""
-        self._add("idle_listens", node, slots)
+        self._out.append(("idle_listens", node, slots))
 
     def ask_adversary(self, question: str, slot: int, at_once: bool) -> None:
-        (self.ready if at_once or self._deferred is None else self._deferred).append((question, slot))
+        (self.ready if at_once else self._out).append((question, slot))
 
     def hold(self) -> None:
-        self._deferred = []
+        self._out = []
 
     def release(self, held_ns: int, now: int) -> None:
-        deferred, self._deferred = self._deferred or [], None
-        self._add("release", held_ns)
+        deferred, self._out = self._out, self.ready
+        self.ready.append(("release", held_ns))
         for report in deferred:  # an activation takes effect only now
             retimed = report[0] == "activate"
             self.ready.append((*report[:3], now - self._started_ns, *report[4:]) if retimed else report)
-
-    def _add(self, *report: object) -> None:
-        (self.ready if self._deferred is None else self._deferred).append(report)

@@ -20,9 +20,8 @@ def check_plan(first: int, last: int, sends: Message, stuck: Message, through: i
 
 
 def check_offer(first: int, last: int, sends: Message, listen: int, then: str, through: int) -> None:
-    if sends:
-        _check_integers(sends)
-    if then not in ("more", "end", "stuck", "countdown"):
+    _check_integers(sends)
+    if then not in ("countdown", "more", "end", "stuck"):
         raise _broken("`then` must be more, end, stuck or countdown")
     # It has no slot only if the packet has ended, or if none was asked for.
     least = first - 1 if then == "end" or through < first else first
@@ -30,15 +29,17 @@ def check_offer(first: int, last: int, sends: Message, listen: int, then: str, t
         if through < first:
             raise _broken(f"when `through` = `age`, the offer must be empty, with `last` = {through}")
         raise _broken(f"`last` must be from {least} to {through}, which is `through`")
+    reach = last if last < through else through
     if sends:
-        _check_sends(sends, sends, first, min(last, through))
-    if listen and not (first <= listen <= min(last, through) and then in ("more", "countdown")):
+        _check_sends(sends, sends, first, reach)
+    if listen and not (first <= listen <= reach and then in ("countdown", "more")):
         raise _broken("`listen` must be 0, or one of its ages in an offer that says more or countdown")
-    if listen and any(listen <= age < last for age in sends):
-        raise _broken("a packet that listens may send only at `last`")
+    for age in sends if listen else ():
+        if listen <= age < last:
+            raise _broken("a packet that listens may send only at `last`")
     if then == "countdown" and not listen:
         raise _broken("a countdown must listen")
-    if then in ("stuck", "countdown") and last not in sends:
+    if then in ("countdown", "stuck") and last not in sends:
         raise _broken(f"an offer that says {then} must send at `last`")
 
 
@@ -55,12 +56,13 @@ def check_station_offer(first: int, last: int, sends: Message, listen: int, then
 
 
 def _check_integers(items: Message) -> None:
-    if not {*map(type, items)} <= {int}:
-        raise Rejected("wrong-type", "its lists must hold only integers")
+    for item in items:
+        if type(item) is not int:
+            raise Rejected("wrong-type", "its lists must hold only integers")
 
 
 def _check_sends(ages: Message, sends: Message, first: int, last: int) -> None:
-    if len(sends) > MAX_SENDS or not all(map(lt, sends, sends[1:])):
+    if len(sends) > 1 and (len(sends) > MAX_SENDS or not all(map(lt, sends, sends[1:]))):
         raise _broken(f"the sends must be at most {MAX_SENDS}, ascending, with none twice")
     if not (first <= ages[0] and ages[-1] <= last):
         raise _broken(f"the sends must be at ages from {first} to {last}")

@@ -66,13 +66,14 @@ class Arbiter:
             roster.poll(now)
         for peer in courier.poll(now):
             self._forget(peer, self._rejections.explain_timeout(peer, now), now)
-        deadline = self.run.poll(now) if self.run else NEVER
+        deadlines = [self.run.poll(now) if self.run else NEVER, courier.deadline, roster.deadline]
         outbox, courier.outbox = courier.outbox, []
         for peer, stream in self._streams.items():
-            outbox += [(datagram, peer.address) for datagram in stream.poll(now)]
-            deadline = min(deadline, stream.deadline)
+            if now >= stream.deadline:
+                outbox += [(datagram, peer.address) for datagram in stream.poll(now)]
+            deadlines.append(stream.deadline)
         self._datagrams += len(outbox)
-        return outbox, min(deadline, courier.deadline, roster.deadline)
+        return outbox, min(deadlines)
 
     def _from_anyone(self, message: Message, address: Address, now: int) -> None:
         _, kind, session, *fields = message

@@ -13,7 +13,7 @@ from channel_server.serving.gathering import Gathering
 from channel_server.serving.questions import Questions
 from channel_server.transport.bundles import Bundles
 from channel_server.transport.courier import Courier, Peer, Request
-from channel_server.wire import BUNDLES, FOREVER, LISTENS, NEVER, NOBODY, STATION, Message, Rejected, encode
+from channel_server.wire import BUNDLES, FOREVER, LISTENS, NOBODY, STATION, Message, Rejected, encode
 
 MAX_INSTANT_ANSWERS = 30_000  # in a row; more than our own nodes allow, whose error is clearer
 
@@ -39,6 +39,7 @@ class RunContext:
 class Trial:
     def __init__(self, identifier: int, number: int, context: RunContext, now: int) -> None:
         self.identifier = identifier
+        self.ended = False  # on the channel; it is `over` once every process knows
         self.put_off: list[Batch] = []  # whose process will answer only once the trials before it are over
         self._number, self._context, self._courier = number, context, context.courier
         self._bundled, rules = context.bundles.lanes, context.rules
@@ -51,16 +52,12 @@ class Trial:
         jams = random_jams(rules.seed, number, rules.jam)
         self.channel = Channel(rules, self._seats, jams, context.timing, now)
         self._intents = self.channel.intents
-        self._wakes: dict[Peer, Request | None] | None = None  # those that have yet to acknowledge the end
+        self._wakes: dict[Peer, Request | None] = {}  # those that have yet to acknowledge the end
         self._woken = 0
 
     @property
-    def ended(self) -> bool:
-        return self._wakes is not None
-
-    @property
     def over(self) -> bool:
-        return self._wakes is not None and not self._wakes
+        return self.ended and not self._wakes
 
     def receive(self, peer: Peer, message: Message, now: int) -> None:
         kind = message[1]
@@ -89,16 +86,14 @@ class Trial:
             if batch.peer is peer:
                 self._courier.cancel(batch)
                 self._intents.abandon(batch)
-        if self._wakes and (request := self._wakes.pop(peer, None)):
+        if request := self._wakes.pop(peer, None):
             self._courier.cancel(request)
 
     def cancel(self) -> None:
-        for request in [*self._seats.batches.values(), *filter(None, (self._wakes or {}).values())]:
+        for request in [*self._seats.batches.values(), *filter(None, self._wakes.values())]:
             self._courier.cancel(request)
 
     def poll(self, now: int) -> int:
-        if self._wakes is not None:
-            return NEVER
         deadline = self.channel.advance(now)
         self.ask(self._intents.to_ask, now)
         if self.channel.settled:
@@ -184,7 +179,7 @@ class Trial:
         raise Rejected("unasked", f"it must begin at the age asked for, and {first} was not")
 
     def _ack(self, peer: Peer, now: int) -> None:
-        if self._wakes is None:
+        if not self.ended:
             raise Rejected("unasked")
         if (request := self._wakes.get(peer)) is None:
             self._courier.repeated(peer, "replayed")
@@ -192,7 +187,6 @@ class Trial:
         self._reached(peer)
 
     def _reached(self, peer: Peer) -> None:
-        assert self._wakes is not None
         del self._wakes[peer]
         if self.channel.winner is not None:
             self._woken += self._context.members[peer]
@@ -204,6 +198,7 @@ class Trial:
             for batch in self._seats.batches.values()
             if winner is not None and 0 <= winner - batch.number < batch.size
         }
+        self.ended = True
         self._wakes = dict.fromkeys(peer for peer in self._context.members if peer not in self._seats.lost)
         for peer in self._wakes:
             if winner is None:

@@ -18,6 +18,8 @@ SIDE_BY_SIDE = 32  # trials at most
 SIDE_BY_SIDE_NODES = 4096  # over all of them, which bounds the memory
 MAX_UNTOLD_EVENTS = 4096  # a trial that has this many waits for those before it
 PROGRESS_NS = 200_000_000
+GATHER_NS = 20_000_000  # the longest that a report which nobody waits for is kept back
+MOST_GATHERED = 256
 
 
 def side_by_side(nodes: int) -> int:
@@ -35,6 +37,7 @@ class TrialQueue:
         self._queued: deque[tuple[int, Sequence[Order]]] = deque()
         self._lost: list[Peer] = []
         self._progress_ns = 0
+        self._gathered_ns = NEVER  # when the reports that are kept back must go
 
     @property
     def head(self) -> Trial | None:
@@ -62,15 +65,14 @@ class TrialQueue:
 
     def poll(self, now: int) -> int:
         running = self._advance(now)
-        self.report(now)
         if not running and self._queued and (self.context.side_by_side or not self.trials):
             self._begin(now)
             running = self._advance(now)
-            self.report(now)
-        self.context.bundles.flush(now)
+        if self.context.bundles.due:
+            self.context.bundles.flush(now)
         if not running:
             return now if self._queued and not self.trials else NEVER
-        return min(self.due_ns, self._progress_ns)
+        return min(self.due_ns, self._progress_ns, self._gathered_ns)
 
     def _begin(self, now: int) -> None:
         most = side_by_side(self.context.rules.nodes) if self.context.side_by_side else 1
@@ -84,28 +86,37 @@ class TrialQueue:
         self._progress_ns = now + PROGRESS_NS
 
     def _advance(self, now: int) -> bool:
-        """Return whether any trial has yet to end."""
-        self.due_ns, running = NEVER, False
+        """Move the trials on, and report them. Return whether any has yet to end."""
+        self.due_ns, running, head = NEVER, False, None
         for trial in self.trials.values():
-            if not trial.ended:
-                if len(trial.channel.reports.ready) < MAX_UNTOLD_EVENTS:
-                    self.due_ns = min(self.due_ns, trial.poll(now))
-                running |= not trial.ended
+            head = head or trial
+            if not trial.ended and len(trial.channel.reports.ready) < MAX_UNTOLD_EVENTS:
+                deadline = trial.poll(now)
+                self.due_ns = deadline if deadline < self.due_ns else self.due_ns
+            running = running or not trial.ended
+        if head and not self._gathers(head, now):
+            self.report(now)
         return running
+
+    def _gathers(self, trial: Trial, now: int) -> bool:
+        """A shortcut: reports go many at a time, unless someone waits. That spares both ends datagrams."""
+        kept = len(trial.channel.reports.ready)
+        if kept and self._gathered_ns == NEVER:
+            self._gathered_ns = now + GATHER_NS
+        awaited = trial.ended or trial.put_off or trial.channel.turns.owed
+        return not awaited and kept < MOST_GATHERED and now < self._gathered_ns and now < self._progress_ns
 
     def report(self, now: int) -> None:
         """Send the controller the oldest trial's reports, and if that trial is over, the next one's."""
+        self._gathered_ns = NEVER
         while trial := self.head:
-            if len(trial.channel.reports.ready) >= MAX_UNTOLD_EVENTS:
+            ready = trial.channel.reports.ready
+            if len(ready) >= MAX_UNTOLD_EVENTS:
                 self.due_ns = now  # it has been waiting for this
-            for event in trial.channel.reports.ready:
-                if event[0] in ("decide", "idle"):
-                    self._stream.send(*event)
-                else:
-                    self._stream.send_soon(for_controller(event, self.context.rules))
-            trial.channel.reports.ready.clear()
-            if trial.put_off:
-                trial.ask(trial.put_off, now)
+            for report in ready:
+                self._stream.send(*for_controller(report, self.context.rules))
+            ready.clear()
+            trial.ask(trial.put_off, now)
             if not trial.over:
                 if now >= self._progress_ns:
                     self._stream.send("progress", trial.channel.slot_at(now))

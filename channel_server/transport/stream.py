@@ -9,7 +9,6 @@ from channel_server.wire import NEVER, Message, Rejected, encode
 
 SEGMENT_BYTES = 1300
 WINDOW = 32
-GATHER_NS = 20_000_000  # the longest that a message which is in no hurry waits for others
 BARE_ACK = -1  # the sequence number of a datagram that only acknowledges
 
 
@@ -27,15 +26,14 @@ class Stream:
     def __init__(self, session: int, timeout_ns: int, max_message_bytes: int) -> None:
         self.timeout_ns = timeout_ns
         self.retransmits = 0
-        self.deadline = NEVER
+        self.deadline = NEVER  # until then `poll` has nothing to do
         self._session = session
         self._trip = RoundTrip()
         self._unsent = bytearray()
         self._flying: dict[int, _Segment] = {}
         self._early: dict[int, bytes] = {}
         self._next = self._expected = 0
-        self._owes_ack = self._hurried = False
-        self._gather_until = NEVER
+        self._owes_ack = False
         # Both buffers grow when they must. By default each takes up to a megabyte, a page at a time.
         self._packer = msgpack.Packer(buf_size=4096)
         self._unpacker = msgpack.Unpacker(use_list=False, read_size=4096, max_buffer_size=max_message_bytes)
@@ -47,17 +45,14 @@ class Stream:
 
     def send(self, *message: object) -> None:
         self._unsent += self._packer.pack(message)
-        self._hurried = True
-
-    def send_soon(self, message: Message) -> None:
-        """For a message that nobody waits for. A datagram for each would cost both ends more than it does."""
-        self._unsent += self._packer.pack(message)
+        self.deadline = 0
 
     def receive(self, number: int, ack: int, payload: bytes, now: int) -> list[Message]:
         if not (0 <= ack <= self._next and BARE_ACK <= number < self._expected + WINDOW):
             raise Rejected("out-of-range")
         if BARE_ACK < number < self._expected - WINDOW:
             raise Rejected("replayed")
+        self.deadline = 0
         done = [self._flying.pop(sent) for sent in list(self._flying) if sent < ack]
         if done and all(segment.tries == 1 for segment in done):
             self._trip.measured(now - done[-1].sent_ns)
@@ -77,12 +72,6 @@ class Stream:
             raise Rejected("malformed") from None
 
     def poll(self, now: int) -> list[bytes]:
-        if self._unsent and self._gather_until == NEVER:
-            self._gather_until = now + GATHER_NS
-            self.deadline = min(self.deadline, self._gather_until)
-        self._hurried |= now >= self._gather_until or len(self._unsent) >= 4 * SEGMENT_BYTES
-        if not (self._hurried or self._owes_ack or now >= self.deadline):
-            return []
         due = []
         for number, segment in self._flying.items():
             if now >= segment.due_ns:
@@ -90,7 +79,7 @@ class Stream:
                 segment.due_ns = now + self._trip.expired(segment.tries, self.timeout_ns)
                 self.retransmits += 1
                 due.append((number, segment.payload))
-        while self._hurried and self._unsent and len(self._flying) < WINDOW:
+        while self._unsent and len(self._flying) < WINDOW:
             payload = bytes(self._unsent[:SEGMENT_BYTES])
             del self._unsent[:SEGMENT_BYTES]
             self._flying[self._next] = _Segment(payload, now, now + self._trip.timer_ns)
@@ -99,8 +88,5 @@ class Stream:
         if self._owes_ack and not due:
             due.append((BARE_ACK, b""))
         self._owes_ack = False
-        if not self._unsent:
-            self._hurried, self._gather_until = False, NEVER
-        resend_ns = min((segment.due_ns for segment in self._flying.values()), default=NEVER)
-        self.deadline = resend_ns if self._hurried else min(resend_ns, self._gather_until)
+        self.deadline = min((segment.due_ns for segment in self._flying.values()), default=NEVER)
         return [encode("data", self._session, number, self._expected, payload) for number, payload in due]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from channel_server import wire
@@ -14,6 +15,8 @@ from nodes.stepping.packet import Terms
 from nodes.stepping.planner import LonePlanner, Planner
 from nodes.stepping.shortcuts import new_packets
 from nodes.stepping.station import Station
+
+_terms = lru_cache(maxsize=1)(Terms)  # they are the same for every packet of a run
 
 
 @dataclass(slots=True)
@@ -51,7 +54,7 @@ class Answerer:
             sound = 0 < len(seeds) <= wire.MAX_BATCH and 0 <= node <= self._count - len(seeds) and cost >= 2
             if not (sound and {*map(type, seeds)} == {int} and min(seeds) >= 0):
                 return None
-            packets = new_packets(Terms(self._protocol, cost), seeds)
+            packets = new_packets(_terms(self._protocol, cost), seeds)
             self.batches[node] = _Batch(
                 Planner(packets) if packets[1:] else LonePlanner(*packets), len(seeds)
             )
@@ -75,7 +78,7 @@ class Answerer:
         self, node: int, turn: int, through: int, cost: int, seed: int, feedback: str, leaves: bool
     ) -> bytes | None:
         if 0 <= node < self._count and (node not in self.nodes or turn > self.nodes[node].turn):
-            [packet] = new_packets(Terms(self._protocol, cost, bool(feedback), leaves), [seed])
+            [packet] = new_packets(_terms(self._protocol, cost, bool(feedback), leaves), [seed])
             self.nodes[node] = _Node(Offers(packet), turn)
         return self._offer(node, turn, 0, through, "quiet")
 

@@ -12,17 +12,22 @@ from nodes.stepping.packet import OLDEST, Packet
 from nodes.stepping.quota import quota
 from nodes.stepping.station import Station
 
+Then = Literal["more", "end", "stuck", "countdown", "await", "drop"]
+
 
 class Offer(NamedTuple):
     last: int  # the last age that it covers
     sends: Sequence[int] = ()
     listens_from: int = 0
-    then: Literal["more", "end", "stuck", "countdown", "await", "drop"] = "more"
+    then: Then = "more"
+
+
+_NONE_YET = Offer(0)
 
 
 class Offers:
     def __init__(self, packet: Packet) -> None:
-        self.packet, self.latest = packet, Offer(0)
+        self.packet, self.latest = packet, _NONE_YET
         self._answered = 0
 
     def is_next(self, age: int, signal: Signal) -> bool:
@@ -54,6 +59,8 @@ class Offers:
             packet.look_ahead()
         if packet.step == "fail" and packet.age == first:
             raise packet.mistake
+        if packet.step != "send":
+            return self._after_sends([], first, through)
         sends: list[int] = []
         most, horizon = quota(self._answered, first, through)
         while packet.step == "send" and packet.age <= through:
@@ -114,10 +121,9 @@ class StationOffers(Offers):
 
 def _until_last(packet: Packet, sends: list[int], first: int, through: int) -> Offer:
     """The offer for an action that ends at `packet.last`, if not sooner, after those deaf `sends`."""
-    since = 0 if packet.step == "chunk" else max(packet.age, first)
-    if packet.sends and packet.last <= min(through, OLDEST):
-        return Offer(
-            packet.last, [*sends, packet.last], since, "countdown" if packet.step == "countdown" else "more"
-        )
+    since = 0 if packet.step == "chunk" else packet.age if packet.age > first else first
+    if packet.sends and packet.last <= through and packet.last <= OLDEST:
+        then: Then = "countdown" if packet.step == "countdown" else "more"
+        return Offer(packet.last, [*sends, packet.last], since, then)
     for_good = packet.last == OLDEST and not packet.sends
     return Offer(FOREVER if for_good else min(packet.last, through, OLDEST), sends, since)
