@@ -27,6 +27,15 @@ def medians(repeats: int, *measures: Callable[[], float]) -> list[float]:
     return [median(column) for column in in_turns(repeats, *measures)]
 
 
+def ratios(these: Sequence[float], those: Sequence[float]) -> list[float]:
+    """Turn by turn."""
+    return [this / that for this, that in zip(these, those, strict=True)]
+
+
+def ranged(values: Sequence[float], digits: str = ".1f") -> str:
+    return f"{median(values):{digits}} ({spread(values, digits)})"
+
+
 def spread(values: Sequence[float], digits: str = ".2f") -> str:
     return f"{min(values):{digits}} to {max(values):{digits}}"
 

@@ -3,7 +3,7 @@
 from functools import partial
 from statistics import median
 
-from benchmarks.figures import Figure, Figures, as_flags, in_turns, spread
+from benchmarks.figures import Figure, Figures, as_flags, in_turns, ratios, spread
 from benchmarks.trees import Edit, edited, seconds_in
 
 LEAST_GAIN, TURNS = 1.1, 5
@@ -87,7 +87,7 @@ def shortcuts() -> Figures:
         base = [] if edit is ONE_CORE else [ONE_CORE]
         with edited(base) as whole, edited([*base, edit]) as without:
             on, off = in_turns(TURNS, partial(seconds_in, whole, flags), partial(seconds_in, without, flags))
-        gains = [slow / quick for quick, slow in zip(on, off, strict=True)]
+        gains = ratios(off, on)
         gain, detail = median(gains), f"from {spread(gains)}; {as_flags(flags)}"
         yield Figure(
             f"Shortcut: {name}", f"{gain:.2f} x", f"at least {LEAST_GAIN}", gain >= LEAST_GAIN, detail

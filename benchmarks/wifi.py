@@ -9,7 +9,7 @@ from typing import Any
 
 import emu
 from benchmarks import dcf_peer
-from benchmarks.figures import Figure, Figures, in_turns, medians, spread
+from benchmarks.figures import Figure, Figures, in_turns, ranged, ratios, spread
 from benchmarks.probes import timed
 from benchmarks.trees import ROOT, at_commit, seconds_in
 from channel_server.randomness import derive_seed
@@ -50,7 +50,7 @@ def _ours(flags: dict[str, Any]) -> float:
 
 
 def dcf_simulated() -> Figures:
-    for nodes, slots in (10, 30_000), (50, 15_000), (500, 5000):
+    for nodes, slots in (10, 15_000), (50, 10_000), (500, 5000):
         flags = WIFI | {"nodes": nodes, "until": slots, "simulate": True, "feedback": "carrier"}
         [trial] = timed(**flags).result.trials
         for sends, successes in (
@@ -63,19 +63,20 @@ def dcf_simulated() -> Figures:
             partial(dcf_peer.heap, nodes, PEER_SLOTS * slots, Random(1)),
             partial(_protocol_alone, trial.sends or 0, trial.delivered or 0),
         )
-        ring, heap, alone, ours, users = medians(
-            5,
+        ring, heap, alone, ours, users = in_turns(
+            15,
             *(partial(_a_send, peer) for peer in peers),
             partial(_ours, flags),
             partial(_ours, flags | {"protocol": users_dcf}),
         )
+        built_in, copy = ratios(ours, ring), ratios(users, ring)
         yield Figure(
             f"`dcf`, `--simulate`, {nodes} nodes",
-            f"{ours / ring:.0f} x the ring's time; a user's copy {users / ring:.0f} x",
+            f"{ranged(built_in, '.0f')} x the ring's time; a user's copy {ranged(copy, '.0f')} x",
             "at most 12",
-            max(ours, users) <= 12 * ring,
-            f"{ours * 1e6:.1f} us a send, {ours / heap:.0f} x the heap; the protocol alone "
-            f"{alone / ring:.1f} x the ring",
+            max(median(built_in), median(copy)) <= 12,
+            f"{median(ours) * 1e6:.1f} us a send, {ranged(ratios(ours, heap))} x the heap; "
+            f"the protocol alone {ranged(ratios(alone, ring))} x the ring",
         )
 
 
@@ -90,11 +91,11 @@ def dcf_datagrams() -> Figures:
 
 def against_release() -> Figures:
     cases = (
-        ("`dcf`, `--fast`, 50 processes", WIFI | {"fast": True, "nodes": 50, "until": 2000}, 3, 10),
+        ("`dcf`, `--fast`, 50 processes", WIFI | {"fast": True, "nodes": 50, "until": 2000}, 9, 10),
         (
             "`backoff`, `--simulate`, 100,000 packets",
             {"protocol": "backoff", "until": "all", "nodes": 100_000, "simulate": True},
-            1,
+            3,
             3,
         ),
     )
@@ -104,13 +105,13 @@ def against_release() -> Figures:
             theirs, ours = in_turns(
                 turns, partial(seconds_in, release, flags), partial(seconds_in, ROOT, flags)
             )
-            gain, detail = median(theirs) / median(ours), f"{spread(ours)} s, against {spread(theirs)} s"
+            gains = ratios(theirs, ours)
             yield Figure(
                 case,
-                f"{gain:.1f} x the speed of commit {RELEASE}",
+                f"{ranged(gains)} x the speed of commit {RELEASE}",
                 f"at least {target}",
-                gain >= target,
-                detail,
+                median(gains) >= target,
+                f"{spread(ours)} s, against {spread(theirs)} s",
             )
 
 
@@ -133,12 +134,6 @@ def learning() -> Figures:
     pole, ours = in_turns(
         5, partial(a_step, gymnasium.make("CartPole-v1"), 0.5), partial(a_step, channel, 0.05)
     )
-    ratios = [step / theirs for theirs, step in zip(pole, ours, strict=True)]
-    detail = f"from {spread(ratios, '.1f')}; {median(ours) * 1e6:.0f} us a step"
-    yield Figure(
-        "One agent among ten `dcf` nodes",
-        f"{median(ratios):.1f} steps of CartPole",
-        "at most 5",
-        median(ratios) <= 5,
-        detail,
-    )
+    steps = ratios(ours, pole)
+    case, detail = "One agent among ten `dcf` nodes", f"{median(ours) * 1e6:.0f} us a step"
+    yield Figure(case, f"{ranged(steps)} steps of CartPole", "at most 5", median(steps) <= 5, detail)
