@@ -121,7 +121,7 @@ class StationOffers(Offers):
 
 def _until_last(packet: Packet, sends: list[int], first: int, through: int) -> Offer:
     """The offer for an action that ends at `packet.last`, if not sooner, after those deaf `sends`."""
-    since = 0 if packet.step == "chunk" else packet.age if packet.age > first else first
+    since = 0 if packet.step == "chunk" else max(packet.age, first)
     if packet.sends and packet.last <= through and packet.last <= OLDEST:
         then: Then = "countdown" if packet.step == "countdown" else "more"
         return Offer(packet.last, [*sends, packet.last], since, then)

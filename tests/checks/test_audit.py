@@ -297,6 +297,7 @@ def test_the_groups_of_a_replay_can_be_named(no_reading_ahead):
     assert again(None, group=["2:tdma", "1:aloha,p=1"])[1]
 
 
+@pytest.mark.slow
 def test_a_groups_node_program_is_replayed_as_itself_or_by_its_protocol():
     group = [{"nodes": 2, "protocol": "eca", "node_command": [sys.executable, "-m", "emu", "node"]}, "1:dcf"]
     emu.run(group=group, until=40, adversary="saturate", fast=True, seed=1, out="run")
@@ -305,6 +306,7 @@ def test_a_groups_node_program_is_replayed_as_itself_or_by_its_protocol():
         assert first_difference(Path("run"), None, None, simulate) == (1, None)
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(scenarios() | networks())
 def test_whatever_is_stored_passes(flags):

@@ -90,6 +90,7 @@ def test_conform_names_the_step_that_fails_and_how_the_process_ended():
     assert report.endswith("exited with status 1. Its last lines:\n    goodbye\n")
 
 
+@pytest.mark.slow
 def test_the_verdict_rejects_a_node_that_runs_another_schedule():
     flags = {
         "node_command": f"{FAULTY} none",

@@ -117,6 +117,7 @@ def test_a_stored_sweep_resumes_as_the_same_cells(name, grid):
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a function's identity covers its 3.11 bytecode")
+@pytest.mark.slow
 def test_a_stored_sweep_of_function_objects_resumes_as_the_same_cells():
     shutil.copytree(STORED / "function-sweep", "sweep")
     subprocess.run([sys.executable, "sweep_of_functions.py", "3"], check=True)

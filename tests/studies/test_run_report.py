@@ -21,6 +21,7 @@ def simulate(**flags):
     return emu.run(**{"simulate": True, "seed": 1, "out": "run"} | flags)
 
 
+@pytest.mark.slow
 def test_a_paced_runs_report_is_self_contained(monkeypatch):
     monkeypatch.setenv("HOME", str(Path.cwd()))
     emu.run(nodes=8, nodes_per_process=8, cost=9, slot="100us", trials=40, seed=1, out="run")

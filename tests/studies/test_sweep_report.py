@@ -29,6 +29,7 @@ def points(axes):
     return sorted((line.get_xdata()[0], line.get_ydata()[0], line.get_marker()) for line in marked)
 
 
+@pytest.mark.slow
 def test_the_varied_parameter_is_on_the_x_axis_and_users_text_stays_text():
     def f(p, note):
         yield Chunk(math.inf, p)

@@ -99,6 +99,7 @@ def test_a_station_has_no_contention_curve(protocol):
     assert '"chances":[]' in stored_waterfall(Path("run"), 0)
 
 
+@pytest.mark.slow
 def test_a_long_stored_trial_gives_a_small_fragment():
     flags = {"protocol": "aloha,p=0.2", "nodes": 40, "adversary": "saturate", "until": 9000, "seed": 1}
     [trial] = emu.run(simulate=True, out="run", **flags).trials
