@@ -23,7 +23,7 @@ SHORTCUTS: dict[str, tuple[Edit, dict[str, object]]] = {
     ),
     "lingering": (Edit("nodes/process/lingering.py", "US = 30_000", "US = 0"), {**EACH_SLOT}),
     "rehearsal": (
-        Edit("nodes/process/rehearsal.py", "if cost is None", "if True"),
+        Edit("nodes/process/rehearsal.py", "_play(each, cost, trials)", "pass"),
         {"slot": "9us", "lookahead": "auto", "nodes": 500, "cost": 4096},
     ),
     "quota": (

@@ -67,10 +67,9 @@ class Processes:
             "load", pickle.dumps(protocol), [os.fsencode(os.path.abspath(folder)) for folder in sys.path]
         )
 
-    def fork_node(self, name: str, server: str, key: str, count: int, paced_cost: int | None) -> None:
-        """`paced_cost` is the run's C if it is paced, and otherwise None."""
+    def fork_node(self, name: str, server: str, key: str, count: int, paced: bool, cost: int) -> None:
         self._started.add(name)
-        self._order("node", name, server, key, count, paced_cost)
+        self._order("node", name, server, key, count, paced, cost)
 
     def retire(self, name: str) -> None:
         """Have a forked node name the variables that its protocol has changed, and exit."""

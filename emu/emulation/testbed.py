@@ -223,8 +223,8 @@ class Testbed:
             return
         if group.protocol and not group.protocol.built_in:
             self._own_code[name] = group.protocol.label
-        paced_cost = self._scenario.cost if self._scenario.slot_ns else None
-        self._processes.fork_node(name, self._address, key, nodes, paced_cost)
+        paced = bool(self._scenario.slot_ns)
+        self._processes.fork_node(name, self._address, key, nodes, paced, self._scenario.cost)
 
     async def _lose(self, name: str, why: str, fatal: bool, network: dict[str, Any]) -> None:
         self._emit(Network(**network))

@@ -4,7 +4,7 @@ The controller writes orders to its standard input and reads reports from its st
 End of input, which even a controller's SIGKILL causes, is the order to end everything. Python nodes are
 forked from here, which is far cheaper than a new interpreter each; so this process has no loop or thread.
 
-Orders: exec(name, argv, env, fd), load(parcel, path), node(name, server, key, count, paced_cost),
+Orders: exec(name, argv, env, fd), load(parcel, path), node(name, server, key, count, paced, cost),
 retire(name), which has a forked node print what its protocol has changed, and exit.
 Reports: line(name, text), exit(name, status), error(text).
 """
@@ -138,10 +138,10 @@ class Launcher:
         return command.pid
 
     def _fork(self, sink: int, *order: Any) -> int:
-        parent, paced_cost = os.getpid(), order[-1]
+        parent, cost = os.getpid(), order[-1]
         if self._loaded and not self._rehearsed:
             self._rehearsed = True
-            rehearse(self._loaded[0], paced_cost, 40)  # enough for the interpreter to specialise the code
+            rehearse(self._loaded[0], cost, 40)  # enough for the interpreter to specialise the code
             gc.freeze()
         # Held back across the fork, or one could reach the child while it still has this process's handlers.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, _HANDLED)
@@ -153,7 +153,7 @@ class Launcher:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
     def _become_node(self, parent: int, mask: Iterable[int], sink: int, *order: Any) -> NoReturn:
-        name, server, key, count, paced_cost = order
+        name, server, key, count, paced, cost = order
         try:
             signal.set_wakeup_fd(-1)
             for signum in _HANDLED:
@@ -171,7 +171,8 @@ class Launcher:
             reseeding.reseed(self._generators + ([] if self._loaded else reseeding.generators()))
             watch.note_generators()
             signal.signal(signal.SIGUSR2, lambda *_: _retire(watch))
-            rehearse(protocol, paced_cost, 3)
+            if paced:
+                rehearse(protocol, cost, 3)
             uvloop.run(serve_nodes(protocol, server, key, name, count, math.inf))
         except BaseException as error:
             for line in (str(error) or type(error).__name__).splitlines():
