@@ -61,6 +61,13 @@ def many_nodes() -> Figures:
     )
 
 
+def _growth(case: str, sizes: list[tuple[float, float]], limit: float, detail: str) -> Figure:
+    """`sizes` are two readings of `_heaps`."""
+    server, node = (after / before for before, after in zip(*sizes, strict=True))
+    measured = f"server {server:.3f} x, nodes {node:.3f} x"
+    return Figure(case, measured, f"under {limit}", max(server, node) < limit, detail)
+
+
 def scaling() -> Figures:
     few, many, short, long = medians(
         5,
@@ -82,15 +89,7 @@ def scaling() -> Figures:
             sizes.append(_heaps())
 
     timed(weigh, fast=True, trials=10_100)  # a few more, so that both readings catch trials under way
-    server, node = (after / before for before, after in zip(*sizes, strict=True))
-    measured = f"server {server:.3f} x, nodes {node:.3f} x"
-    yield Figure(
-        "Memory after ten times the trials",
-        measured,
-        "under 1.01",
-        max(server, node) < 1.01,
-        "heap at 10,000 trials against 1,000",
-    )
+    yield _growth("Memory after ten times the trials", sizes, 1.01, "heap at 10,000 trials against 1,000")
 
 
 def long_trials() -> Figures:
@@ -101,7 +100,6 @@ def long_trials() -> Figures:
 
     flags = {"fast": True, "protocol": "backoff", "adversary": "poisson,rate=0.1", "nodes": 8, "cost": 0}
     short, long = (timed(weigh, **flags, until=slots) for slots in (100_000, 1_000_000))
-    server, node = (after / before for before, after in zip(*sizes, strict=True))
     ratio, packets = long.seconds / short.seconds, long.result.trials[0].delivered
     detail = f"{long.seconds:.1f} s for {packets:,} packets, against {short.seconds:.1f} s for a tenth"
     yield Figure(
@@ -111,8 +109,7 @@ def long_trials() -> Figures:
         ratio <= 11,
         detail,
     )
-    measured = f"server {server:.3f} x, nodes {node:.3f} x"
-    yield Figure("Memory after those slots", measured, "under 1.05", max(server, node) < 1.05, "heap")
+    yield _growth("Memory after those slots", sizes, 1.05, "heap")
 
 
 def many_stations() -> Figures:
@@ -130,15 +127,7 @@ def many_stations() -> Figures:
     yield Figure(
         "10,000 stations of `eca`", f"{many / few:.2f} x 100 stations", "at most 2", many < 2 * few, detail
     )
-    server, node = (long / short for long, short in zip(*sizes, strict=True))
-    measured = f"server {server:.3f} x, nodes {node:.3f} x"
-    yield Figure(
-        "Memory of stations after ten times the slots",
-        measured,
-        "under 1.05",
-        max(server, node) < 1.05,
-        "heap",
-    )
+    yield _growth("Memory of stations after ten times the slots", sizes, 1.05, "heap")
 
 
 def idle() -> Figures:
