@@ -82,6 +82,13 @@ class SharedQueue:
                 self.present += 1
         return started
 
+    def refilled(self, started: list[Started], first: int) -> Sequence[tuple[int, int]]:
+        """Of the packets that `start` has made arrive, from number `first` on: each node with its count.
+
+        Those of a shared queue arrive at no node.
+        """
+        return ()
+
     def leave(self, node: int, slot: int) -> None:
         self.present -= 1
         self.busy.remove(node)
@@ -140,6 +147,9 @@ class NodeQueues:
             self.busy.add(node)
         self._changed.clear()
         return started
+
+    def refilled(self, started: list[Started], first: int) -> Sequence[tuple[int, int]]:
+        return [(node, 1) for packet, node, _, _ in started if packet >= first]
 
     def leave(self, node: int, slot: int) -> None:
         self.present -= 1

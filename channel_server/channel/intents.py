@@ -181,8 +181,7 @@ class Intents:
             return
         packet.listening = False
         self.listeners.pop(packet, None)
-        age = self.closed - packet.born
-        age = packet.covered if packet.covered < age else age
+        age = min(packet.covered, self.closed - packet.born)
         sent = packet.sent or (age >= packet.listens_from and age in packet.sends[-1:])
         slots = age - packet.listens_from + 1 - sent
         self.listens += slots

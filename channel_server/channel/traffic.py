@@ -10,7 +10,7 @@ from channel_server.channel.intents import Intents
 from channel_server.channel.reports import Reports
 from channel_server.channel.seats import Seats
 from channel_server.moves import Order
-from channel_server.queues import NodeQueues, Queues, Started
+from channel_server.queues import Queues
 from channel_server.wire import FOREVER
 
 
@@ -60,7 +60,8 @@ class Traffic:
             return
         intents, slot = self._intents, self._intents.closed + 1
         if started := self._queues.start(slot, time):
-            self._report_refills(self._queues, started, time, now)
+            named = self._queues.refilled(started, self.activated)
+            self._report_arrivals(self._queues.arrived - self.activated, time, named, now)
             self._reports.start(slot, started)
         for number, node, _, _ in started:
             packet = self._seats.seat(number, node, slot - 1)
@@ -89,12 +90,6 @@ class Traffic:
         for station in self._seats.stations.values():
             if station.idle_listens:
                 self._reports.idle_listens(station.seat, station.idle_listens)
-
-    def _report_refills(self, queues: Queues, started: list[Started], time: int, now: int) -> None:
-        """Packets of an endless queue arrive as they start."""
-        own = type(queues) is NodeQueues
-        named = [(node, 1) for number, node, _, _ in started if number >= self.activated] if own else ()
-        self._report_arrivals(queues.arrived - self.activated, time, named, now)
 
     def _report_arrivals(self, count: int, time: int, nodes: Sequence[tuple[int, int]], now: int) -> None:
         if count:

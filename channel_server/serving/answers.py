@@ -29,7 +29,7 @@ def check_offer(first: int, last: int, sends: Message, listen: int, then: str, t
         if through < first:
             raise _broken(f"when `through` = `age`, the offer must be empty, with `last` = {through}")
         raise _broken(f"`last` must be from {least} to {through}, which is `through`")
-    reach = last if last < through else through
+    reach = min(last, through)
     if sends:
         _check_sends(sends, sends, first, reach)
     if listen and not (first <= listen <= reach and then in ("countdown", "more")):

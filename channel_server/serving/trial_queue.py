@@ -68,8 +68,7 @@ class TrialQueue:
         if not running and self._queued and (self.context.side_by_side or not self.trials):
             self._begin(now)
             running = self._advance(now)
-        if self.context.bundles.due:
-            self.context.bundles.flush(now)
+        self.context.bundles.flush(now)
         if not running:
             return now if self._queued and not self.trials else NEVER
         return min(self.due_ns, self._progress_ns, self._gathered_ns)
@@ -87,14 +86,12 @@ class TrialQueue:
 
     def _advance(self, now: int) -> bool:
         """Move the trials on, and report them. Return whether any has yet to end."""
-        self.due_ns, running, head = NEVER, False, None
+        self.due_ns, running = NEVER, False
         for trial in self.trials.values():
-            head = head or trial
             if not trial.ended and len(trial.channel.reports.ready) < MAX_UNTOLD_EVENTS:
-                deadline = trial.poll(now)
-                self.due_ns = deadline if deadline < self.due_ns else self.due_ns
+                self.due_ns = min(self.due_ns, trial.poll(now))
             running = running or not trial.ended
-        if head and not self._gathers(head, now):
+        if (head := self.head) and not self._gathers(head, now):
             self.report(now)
         return running
 

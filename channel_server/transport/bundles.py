@@ -27,14 +27,14 @@ class Bundles:
     def __init__(self, run: int, peers: Iterable[Peer], courier: Courier) -> None:
         self.lanes = {peer: _Lane(peer) for peer in peers}
         self._run, self._courier = run, courier
-        self.due: dict[_Lane, None] = {}  # those that `flush` has to look at
+        self._due: dict[_Lane, None] = {}
 
     def send(self, peer: Peer, datagram: bytes, receipt: Callable[[Peer], None] | None = None) -> None:
         """Queue a question, or with a `receipt` the end of a trial, which gets no answer."""
         lane = self.lanes[peer]
         lane.waiting.append(datagram)
         lane.receipts.append(receipt)
-        self.due[lane] = None
+        self._due[lane] = None
 
     def receive(self, peer: Peer, message: Message, now: int) -> tuple[Message, bool]:
         """Take an `answers` datagram. Return the answers in it, and whether they are as many as are owed."""
@@ -52,20 +52,20 @@ class Bundles:
         lane.flying = None
         lane.owed -= len(answers)
         if more:
-            self.due[lane] = None
+            self._due[lane] = None
         return answers, lane.owed > 0 if more else lane.owed == 0
 
     def flush(self, now: int) -> None:
-        for lane in [lane for lane in self.due if lane.flying is None]:
+        for lane in [lane for lane in self._due if lane.flying is None]:
             lane.serial += 1
             count, session = len(lane.waiting), lane.request.peer.session
             bundle = encode_bundle("bundle", session, self._run, lane.serial, lane.waiting)
             lane.flying = count - len(lane.waiting)
             self._courier.ask(lane.request, bundle, now)
             if not lane.waiting:
-                del self.due[lane]
+                del self._due[lane]
 
     def forget(self, peer: Peer) -> None:
         if lane := self.lanes.pop(peer, None):
             self._courier.cancel(lane.request)
-            self.due.pop(lane, None)
+            self._due.pop(lane, None)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
+from channel_server.queues import Started
 from emu.results import events
 
 
@@ -39,7 +40,7 @@ class Details:
     ) -> None:
         self._emit(events.Activation(self._trial, slot, count, at_ns, time, [[*each] for each in nodes]))
 
-    def start(self, slot: int, started: Sequence[tuple[int, int, int, int]]) -> None:
+    def start(self, slot: int, started: Sequence[Started]) -> None:
         packets, nodes, *_ = zip(*started, strict=True)
         for packet in packets:
             self._packets[packet] = _PacketCounts(slot)

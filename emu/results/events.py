@@ -6,7 +6,7 @@ A trial's events come in the order of its slots, and its `Trial` is the last. Wi
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 from emu.results.result import Network
@@ -156,7 +156,7 @@ class Progress:
 
     trial: int
     slot: int
-    counts: Counts = field(default_factory=Counts)
+    counts: Counts
 
 
 @dataclass(frozen=True, slots=True)

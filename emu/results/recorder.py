@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import Any
 
+from channel_server.queues import Started
 from emu.results import events
 from emu.results.details import Details
 from emu.results.measures import Measures
@@ -22,7 +23,7 @@ class Recorder:
         self._details = Details(trial, emit) if detailed() else None
         self._wakeup = scenario.until == "first"
         self._arrivals: list[tuple[int, int, int]] = []  # of a wakeup: the first packet, the slot, the time
-        self._active: dict[int, tuple[int, int, int, int]] = {}  # by packet, as it came to `start`
+        self._active: dict[int, Started] = {}  # by packet
         self._group_ends = [*accumulate(group.nodes for group in scenario.group or ())]
         self._activated = self._collisions = self.delivered = self._dropped = self._overflowed = 0
         self._sends = self._slot = self._held = self._unfinished_waiting = 0
@@ -43,8 +44,7 @@ class Recorder:
     def jam(self, slot: int, count: int) -> None:
         self._emit(events.Jam(self._trial, slot, count))
 
-    def start(self, slot: int, count: int, started: Sequence[tuple[int, int, int, int]]) -> None:
-        """Each of `started` is a `channel_server.queues.Started`."""
+    def start(self, slot: int, count: int, started: Sequence[Started]) -> None:
         for each in started:
             self._active[each[0]] = each
         if self._details:
@@ -106,7 +106,7 @@ class Recorder:
         if self._warming and slot > self._slot:
             self._end_warmup_before(slot)
         measures = self._measures
-        waited = slot - (arrived - 1 if arrived > measures.slots else measures.slots)
+        waited = slot - max(arrived - 1, measures.slots)
         measures.waiting += waited
         if fate != "delivered":
             self._dropped += fate == "dropped"

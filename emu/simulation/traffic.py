@@ -3,7 +3,7 @@
 from operator import attrgetter
 
 from channel_server.moves import Order
-from channel_server.queues import NodeQueues, Started, Waiting, new_queues
+from channel_server.queues import Started, Waiting, new_queues
 from channel_server.wire import FOREVER, NOBODY
 from emu.results.events import Fate
 from emu.results.recorder import Recorder
@@ -131,8 +131,7 @@ class Traffic:
 
     def _report_refills(self, started: list[Started], slot: int, time: int) -> None:
         """Packets of an endless queue arrive as they start."""
-        own = type(self.queues) is NodeQueues
-        named = [(node, 1) for packet, node, _, _ in started if packet >= self.activated] if own else ()
+        named = self.queues.refilled(started, self.activated)
         self._record.activate(slot, self.queues.arrived - self.activated, 0, time, named)
         self.activated = self.queues.arrived
 
