@@ -36,7 +36,7 @@ class Order(NamedTuple):
         return self.wait == FOREVER and not self.wait_time
 
 
-class Clock:
+class RunClock:
     """The time of a trial, and the adversary's next turn. A slot's time is the slot times before it."""
 
     def __init__(self) -> None:

@@ -22,7 +22,7 @@ SIGNALS: Mapping[str, tuple[str, str]] = {
 }
 
 
-class Group(NamedTuple):
+class GroupRules(NamedTuple):
     """Nodes that run one protocol. See `Rules`."""
 
     nodes: int
@@ -55,7 +55,7 @@ class Rules(NamedTuple):
     success_cost: int = 0
     timed: bool = False  # `until` counts slot times
     queue: int = 0  # the room in each node's queue; 0 means one shared queue
-    # Each is the fields of a `Group`. With none, `nodes`, `outside` and `protocol` describe the only one.
+    # Each has the fields of `GroupRules`. With none, `nodes`, `outside` and `protocol` describe the only one.
     groups: tuple = ()  # type: ignore[type-arg]
     knows_nodes: bool = False  # the controller takes reports that name nodes and times
 
@@ -74,8 +74,8 @@ class Rules(NamedTuple):
         return None if self.wakeup or self.until_all else self.until
 
     @property
-    def each_group(self) -> list[Group]:
-        return [*map(Group._make, self.groups)] or [Group(self.nodes, self.outside, self.protocol)]
+    def each_group(self) -> list[GroupRules]:
+        return [*map(GroupRules._make, self.groups)] or [GroupRules(self.nodes, self.outside, self.protocol)]
 
     @property
     def guest_keys(self) -> list[str]:

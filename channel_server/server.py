@@ -13,7 +13,7 @@ from random import Random, SystemRandom
 from channel_server import wire
 from channel_server.randomness import derive_seed
 from channel_server.serving.arbiter import Arbiter
-from channel_server.serving.served_run import Run
+from channel_server.serving.served_run import ServedRun
 from channel_server.transport.impairment import Impairment
 
 DATAGRAM_CHARGE = 2304  # what Linux counts against the receive buffer for a full datagram
@@ -38,7 +38,7 @@ class _Pump:
         self._loop = stopped.get_loop()
         self._timer: asyncio.Handle | None = None
         self._timer_ns = wire.NEVER
-        self._run: Run | None = None
+        self._run: ServedRun | None = None
         self._net: tuple[Impairment, Impairment] | None = None  # inbound, outbound
 
     def turn(self) -> None:
@@ -102,7 +102,7 @@ class _Pump:
         return deadline
 
 
-def _impairments(run: Run | None) -> tuple[Impairment, Impairment] | None:
+def _impairments(run: ServedRun | None) -> tuple[Impairment, Impairment] | None:
     if run is None or not (
         run.rules.loss or run.rules.duplicate or run.rules.delay_ns or run.rules.jitter_ns
     ):

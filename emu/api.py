@@ -12,8 +12,8 @@ from emu.adversary.moves import Move
 from emu.errors import BadInput
 from emu.files.names import inert, user_path
 from emu.results.events import Progress
-from emu.results.formatting import counted
 from emu.results.result import Result
+from emu.results.words.formatting import counted
 from emu.runner.notebook import Bar, run_watcher
 from emu.runner.run import Run
 from emu.runner.tracebacks import UsersFrames
@@ -23,7 +23,7 @@ from emu.scenario.toml_file import read_scenario
 from emu.study.exact_values import ExactValues, compute, exact_values
 from emu.study.sweep.cells import Cell, Sweep
 from emu.study.sweep.execution import SweepWatcher, run_sweep
-from emu.study.sweep.grid import DEFAULT_TRIALS, read_grid
+from emu.study.sweep.planning.grid import DEFAULT_TRIALS, read_grid
 from emu.study.sweep.result import SHOWN_CELLS, SweepResult
 from emu.study.sweep.tables import caution_lines, cell_rows, differing_settings, show_cell, trial_rows
 from nodes.chunk import Action, AwaitPacket, Drop

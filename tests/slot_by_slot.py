@@ -367,11 +367,11 @@ def story(stream):
                 told.append(("node", *astuple(event)[1:]))
             case events.Noise(_, slots):
                 told += [("noise", slot) for slot in slots]
-            case events.Collision(_, slot, senders, _, jammed):
+            case events.Collided(_, slot, senders, _, jammed):
                 told.append(("collision", slot, senders, jammed))
-            case events.Success(_, slot, packet):
+            case events.Succeeded(_, slot, packet):
                 told.append(("success", slot, (packet,), False))
-            case events.Packet(_, packet, arrived, _, left, fate, sends, listens, node, sojourn):
+            case events.Left(_, packet, arrived, _, left, fate, sends, listens, node, sojourn):
                 told.append((fate, left, packet, arrived, sends, listens, node, sojourn))
             case Trial():
                 told.append({key: value for key, value in vars(event).items() if "seconds" not in key})

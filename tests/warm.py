@@ -13,7 +13,7 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 # The command imports most of these only when it needs them. One that does not exist is passed over.
 _CONTEXT.set_forkserver_preload(
     [
-        *("emu.cli.app", "emu.cli.story", "emu.api", "emu.exact.verdict"),
+        *("emu.cli.app", "emu.cli.views.story", "emu.api", "emu.exact.verdict"),
         *("uvloop", "importlib.metadata", "typer._adapters"),
     ]
 )

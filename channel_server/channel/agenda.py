@@ -23,7 +23,7 @@ class Batch(Request):
 
 
 @dataclass(slots=True, eq=False)
-class Packet(Batch):
+class ServedPacket(Batch):
     """A packet that may listen or leave, and so is asked by itself."""
 
     seat: int = 0  # its node, as the run numbers it
@@ -39,7 +39,7 @@ class Packet(Batch):
 
 
 @dataclass(slots=True, eq=False)
-class Station(Packet):
+class ServedStation(ServedPacket):
     """A node that is asked from slot 1 on. `number` and `listens` are those of its packet, while it has one.
 
     Its age is the slot, and `turn` counts its questions.
@@ -80,7 +80,7 @@ class Agenda(dict[int, Slot]):
             heappop(heap)
         return heap[0] if heap else FOREVER
 
-    def withdraw(self, packet: Packet) -> None:
+    def withdraw(self, packet: ServedPacket) -> None:
         """Take back what is left of the packet's last offer."""
         for age in {*packet.sends, packet.covered, packet.listens_from - 1}:
             if slot := self.get(packet.born + age):

@@ -20,9 +20,9 @@ from channel_server.channel.lateness import Lateness
 from channel_server.channel.pacing import Pacer, Timing
 from channel_server.channel.reports import Reports
 from channel_server.channel.seats import Seats
-from channel_server.channel.traffic import Traffic
+from channel_server.channel.traffic import ServedTraffic
 from channel_server.channel.turns import Turns
-from channel_server.moves import Clock
+from channel_server.moves import RunClock
 from channel_server.queues import new_queues
 from channel_server.rules import SIGNALS, Rules
 from channel_server.wire import FOREVER, NEVER
@@ -43,8 +43,8 @@ class Channel:
         self._lateness = Lateness(timing, self._pacer, rules.timeout_ns) if rules.drop else None
         queues = None if rules.wakeup else new_queues(rules.nodes, rules.queue)
         self.intents, self.reports = Intents(rules, seats, queues, self._lateness), Reports(now)
-        self.traffic = Traffic(queues, seats, self.intents, self.reports)
-        self.turns, self.jammer, self._clock = Turns(), Jammer(jams), Clock()
+        self.traffic = ServedTraffic(queues, seats, self.intents, self.reports)
+        self.turns, self.jammer, self._clock = Turns(), Jammer(jams), RunClock()
         self.ending: str | None = None  # "planned", or why it was not
         self.winner: int | None = None
         self.collisions = self.stall_ns = self.wall_ns = 0

@@ -8,7 +8,7 @@
 
 from collections.abc import Sequence
 
-from channel_server.channel.agenda import Agenda, Batch, Packet, Station
+from channel_server.channel.agenda import Agenda, Batch, ServedPacket, ServedStation
 from channel_server.channel.countdowns import Countdowns
 from channel_server.channel.lateness import Lateness
 from channel_server.channel.seats import Seats
@@ -22,9 +22,9 @@ INSTANT = "end", "await", "drop"  # what may follow an offer and takes no slot
 class Intents:
     def __init__(self, rules: Rules, seats: Seats, queues: Queues | None, lateness: Lateness | None) -> None:
         self.agenda, self.countdowns = Agenda(), Countdowns()
-        self.listeners: dict[Packet, None] = {}  # in the slot after `closed`
+        self.listeners: dict[ServedPacket, None] = {}  # in the slot after `closed`
         self.to_ask: list[Batch] = []  # for the caller to take
-        self.instant: list[Packet] = []  # that have given up, or stations that await or drop a packet
+        self.instant: list[ServedPacket] = []  # that have given up, or stations that await or drop a packet
         self.openings = 0  # how often the channel has gone on with opening a slot
         self.closed = self.unanswered = self.stuck = self.listens = 0
         self.last_signal = 0  # the last slot that was not quiet to a listener
@@ -32,7 +32,7 @@ class Intents:
         self.faithful = True
         self._lookahead, self._leaves = rules.lookahead, not rules.wakeup
         self._seats, self._queues, self._lateness = seats, queues, lateness
-        self._counted_down: list[Packet] = []  # in the slot `closed`
+        self._counted_down: list[ServedPacket] = []  # in the slot `closed`
 
     @property
     def any_may_listen(self) -> bool:
@@ -48,17 +48,17 @@ class Intents:
         through = self.closed - batch.born + (0 if self.final else self._lookahead)
         batch.through = through if through < FOREVER else FOREVER
         batch.asked_ns, batch.asked_in = now, self.openings
-        if self._queues and isinstance(batch, Station):
+        if self._queues and isinstance(batch, ServedStation):
             batch.turn, batch.queued = batch.turn + 1, self._queues.length(batch.seat)
         self.unanswered += 1
         self.to_ask.append(batch)
 
-    def resume(self, station: Station, now: int) -> None:
+    def resume(self, station: ServedStation, now: int) -> None:
         """Ask a station that has offered nothing for the slots so far."""
         station.covered = self.closed
         self.ask(station, now)
 
-    def take_instant(self) -> list[Packet]:
+    def take_instant(self) -> list[ServedPacket]:
         instant, self.instant = self.instant, []
         return instant
 
@@ -82,16 +82,16 @@ class Intents:
             agenda[born + last].batches[batch] = None
 
     def accept_offer(
-        self, packet: Packet, last: int, sends: tuple[int, ...], listen: int, then: str, now: int
+        self, packet: ServedPacket, last: int, sends: tuple[int, ...], listen: int, then: str, now: int
     ) -> None:
         """The same for a packet that may listen. `last` is `packet.covered` if the offer has no slot."""
         born, agenda, closed = packet.born, self.agenda, self.closed
         if self._lateness:
             self._judge(packet, last, sends[0] if sends else FOREVER, now)
             self._judge_offer(packet, last, listen, then, now)
-        if isinstance(packet, Station):
+        if isinstance(packet, ServedStation):
             packet.tries, packet.delivered, sends = bool(sends), False, ()
-        if then == "end" and (isinstance(packet, Station) or not self._leaves):
+        if then == "end" and (isinstance(packet, ServedStation) or not self._leaves):
             last, then = FOREVER, "more"
         if then == "countdown" and born + last <= closed:
             then = "more"  # too late to be put off
@@ -130,18 +130,18 @@ class Intents:
             ending.append(packet := self.countdowns.take_first())
             packet.covered, packet.sends = self.closed - packet.born, ()
         if slot and self._seats.stations:
-            stations = (each for each in slot.batches if isinstance(each, Station))
+            stations = (each for each in slot.batches if isinstance(each, ServedStation))
             ending = ending + [each for each in stations if each.tries and each.covered == self.closed]
         senders = [*slot.senders] if slot else []
         for packet in ending:
-            packet.sent = not isinstance(packet, Station) or packet.holds_since > 0
+            packet.sent = not isinstance(packet, ServedStation) or packet.holds_since > 0
             if packet.sent:
                 senders.append(packet.number)
         return senders
 
-    def deliver(self, packet: Packet) -> None:
+    def deliver(self, packet: ServedPacket) -> None:
         """It has succeeded in the slot `closed`. Only a station goes on."""
-        if isinstance(packet, Station):
+        if isinstance(packet, ServedStation):
             packet.delivered = True
             return
         self.stop_listening(packet)
@@ -167,7 +167,7 @@ class Intents:
         if slot := self.agenda.pop(self.closed, None):
             self.stuck += slot.stuck
             for batch in slot.batches:
-                if not isinstance(batch, Packet):
+                if not isinstance(batch, ServedPacket):
                     spent.append(batch)
                 elif batch.born + batch.covered > self.closed:
                     self._listen(batch)
@@ -175,7 +175,7 @@ class Intents:
                     spent.append(batch)
         return spent
 
-    def stop_listening(self, packet: Packet) -> None:
+    def stop_listening(self, packet: ServedPacket) -> None:
         """If it was listening, count the slots in which it did so without sending."""
         if not packet.listening:
             return
@@ -185,12 +185,12 @@ class Intents:
         sent = packet.sent or (age >= packet.listens_from and age in packet.sends[-1:])
         slots = age - packet.listens_from + 1 - sent
         self.listens += slots
-        if isinstance(packet, Station):
+        if isinstance(packet, ServedStation):
             with_packet = max(0, min(slots, age - packet.holds_since + 1 - sent)) if packet.holds_since else 0
             packet.idle_listens, slots = packet.idle_listens + slots - with_packet, with_packet
         packet.listens += slots
 
-    def _spend(self, packet: Packet) -> bool:
+    def _spend(self, packet: ServedPacket) -> bool:
         """Close a packet's finished offer. Return whether it is to be asked for another."""
         self.stop_listening(packet)
         if packet.then == "stuck":
@@ -200,7 +200,7 @@ class Intents:
             self.instant.append(packet)
         return packet.then not in INSTANT
 
-    def _listen(self, packet: Packet) -> None:
+    def _listen(self, packet: ServedPacket) -> None:
         packet.listening = True
         if packet.then == "countdown":
             self.countdowns.add(packet, packet.born + packet.listens_from + packet.countdown)
@@ -223,13 +223,17 @@ class Intents:
         elif batch.born + last > self.closed:
             self._lateness.caught_up()
 
-    def _judge_offer(self, packet: Packet, last: int, listen: int, then: str, now: int) -> None:
+    def _judge_offer(self, packet: ServedPacket, last: int, listen: int, then: str, now: int) -> None:
         """Mark the trial if a late packet has missed a signal, or its node's queue has gone on without it."""
         assert self._lateness
         over = packet.born + last < self.closed
         overtaken = over or (last == packet.covered and packet.asked_in != self.openings)
         harmful = then == "drop" or (then == "end" and self._leaves)
-        if isinstance(packet, Station) and self._queues and self._queues.length(packet.seat) != packet.queued:
+        if (
+            isinstance(packet, ServedStation)
+            and self._queues
+            and self._queues.length(packet.seat) != packet.queued
+        ):
             harmful, overtaken = True, overtaken or last <= self.closed
         if harmful and overtaken and packet.born + packet.covered >= self.closed:
             self._lateness.count(packet, 1, now)  # though no slot has closed without it

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Collection, Mapping, Sequence
 from itertools import accumulate
 
-from channel_server.channel.agenda import Batch, Packet, Station
+from channel_server.channel.agenda import Batch, ServedPacket, ServedStation
 from channel_server.transport.courier import Peer
 from channel_server.wire import MAX_BATCH, STATION
 
@@ -16,14 +16,16 @@ class Seats:
         self, order: Sequence[Peer], members: Mapping[Peer, int], one_by_one: Collection[Peer]
     ) -> None:
         self.batches: dict[tuple[Peer, int], Batch] = {}  # the latest, by process and its first node there
-        self.packets: dict[int, Packet] = {}  # by number, those that were asked one by one and have not left
-        self.stations: dict[int, Station] = {}  # by the run's number
+        self.packets: dict[
+            int, ServedPacket
+        ] = {}  # by number, those that were asked one by one and have not left
+        self.stations: dict[int, ServedStation] = {}  # by the run's number
         self.lost: set[Peer] = set()
         self._order, self._one_by_one = order, one_by_one
         self._firsts = [0, *accumulate(members[peer] for peer in order)]
         for peer, first in zip(order, self._firsts, strict=False):
             for node in range(members[peer] if STATION in peer.parts else 0):
-                station = Station(peer, node=node, seat=first + node, turn=0)
+                station = ServedStation(peer, node=node, seat=first + node, turn=0)
                 self.stations[station.seat] = self.batches[peer, node] = station
 
     def wake(self, numbers: range, born: int) -> list[Batch]:
@@ -43,7 +45,7 @@ class Seats:
             number += batch.size
         return batches
 
-    def seat(self, number: int, seat: int, born: int) -> Packet:
+    def seat(self, number: int, seat: int, born: int) -> ServedPacket:
         """Return the new packet, or the station whose packet it is."""
         if station := self.stations.get(seat):
             station.number, station.holds_since = number, born + 1
@@ -52,12 +54,12 @@ class Seats:
         index = bisect_right(self._firsts, seat) - 1
         peer, node = self._order[index], seat - self._firsts[index]
         previous = self.batches.get((peer, node))
-        packet = Packet(peer, node=node, number=number, born=born, lost=peer in self.lost, seat=seat)
-        packet.turn = previous.turn + 1 if isinstance(previous, Packet) else 1
+        packet = ServedPacket(peer, node=node, number=number, born=born, lost=peer in self.lost, seat=seat)
+        packet.turn = previous.turn + 1 if isinstance(previous, ServedPacket) else 1
         self.packets[number] = self.batches[peer, node] = packet
         return packet
 
-    def vacate(self, packet: Packet) -> None:
+    def vacate(self, packet: ServedPacket) -> None:
         del self.packets[packet.number]
-        if isinstance(packet, Station):
+        if isinstance(packet, ServedStation):
             packet.holds_since = packet.listens = 0

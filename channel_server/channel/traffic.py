@@ -5,7 +5,7 @@ A packet or a station that acts without letting a slot pass takes the opening ba
 
 from collections.abc import Sequence
 
-from channel_server.channel.agenda import Packet, Station
+from channel_server.channel.agenda import ServedPacket, ServedStation
 from channel_server.channel.intents import Intents
 from channel_server.channel.reports import Reports
 from channel_server.channel.seats import Seats
@@ -14,7 +14,7 @@ from channel_server.queues import Queues
 from channel_server.wire import FOREVER
 
 
-class Traffic:
+class ServedTraffic:
     """The packets of one trial, from their arrival until they leave. A wakeup has no `queues`."""
 
     def __init__(self, queues: Queues | None, seats: Seats, intents: Intents, reports: Reports) -> None:
@@ -35,7 +35,7 @@ class Traffic:
         asked = False
         for packet in sorted(self._intents.take_instant(), key=lambda packet: packet.number):
             assert self._queues
-            if not isinstance(packet, Station):
+            if not isinstance(packet, ServedStation):
                 self.leave(packet, "dropped")
             elif packet.holds_since or (packet.then == "drop" and not self._queues.length(packet.seat)):
                 if packet.then == "drop" and packet.holds_since:
@@ -65,7 +65,7 @@ class Traffic:
             self._reports.start(slot, started)
         for number, node, _, _ in started:
             packet = self._seats.seat(number, node, slot - 1)
-            if not isinstance(packet, Station):
+            if not isinstance(packet, ServedStation):
                 intents.ask(packet, now)
             elif packet.asleep:
                 packet.asleep = False
@@ -73,7 +73,7 @@ class Traffic:
         while self._unbegun:
             intents.resume(self._unbegun.pop(), now)
 
-    def leave(self, packet: Packet, fate: str) -> None:
+    def leave(self, packet: ServedPacket, fate: str) -> None:
         assert self._queues
         self._reports.leave(self._intents.closed, packet.number, fate, packet.listens)
         self._queues.leave(packet.seat, self._intents.closed)

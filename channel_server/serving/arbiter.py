@@ -12,7 +12,7 @@ from random import Random
 from channel_server import wire
 from channel_server.rules import Rules
 from channel_server.serving.commands import read_command
-from channel_server.serving.served_run import Run, WrongAnswers
+from channel_server.serving.served_run import ServedRun, WrongAnswers
 from channel_server.transport.courier import IDLE_TIMEOUT_NS, Courier, Peer
 from channel_server.transport.rejections import Rejections, explained
 from channel_server.transport.roster import Roster
@@ -35,7 +35,7 @@ class Arbiter:
         private: bool = False,
         log: Callable[[str], None] = lambda line: None,
     ) -> None:
-        self.run: Run | None = None
+        self.run: ServedRun | None = None
         self._rejections = Rejections()
         self.rejected = self._rejections.counts  # since the current or last run opened
         self._datagrams = 0
@@ -174,7 +174,7 @@ class Arbiter:
         rules, stream = self._queue.pop(controller), self._streams[controller]
         self.rejected.clear()
         self._datagrams = self._courier.retransmits = 0
-        self.run = Run(controller, stream, rules, self._courier, self._identifiers, self._traffic)
+        self.run = ServedRun(controller, stream, rules, self._courier, self._identifiers, self._traffic)
         self._log(f"a run opens for {rules.nodes} nodes at C = {rules.cost}")
         stream.send("opened")
         self._roster.watch(rules.timeout_ns, now)

@@ -1,6 +1,6 @@
 """The datagrams that ask the nodes of one trial for their intents. docs/wire.md specifies them."""
 
-from channel_server.channel.agenda import Batch, Packet, Station
+from channel_server.channel.agenda import Batch, ServedPacket, ServedStation
 from channel_server.randomness import packet_seeds, station_seed
 from channel_server.rules import Rules
 from channel_server.wire import encode
@@ -15,9 +15,9 @@ class Questions:
     def next_for(self, batch: Batch) -> bytes:
         session, trial, node = batch.peer.session, self._trial, batch.node
         age, through = batch.covered, batch.through
-        if not isinstance(batch, Packet):
+        if not isinstance(batch, ServedPacket):
             return encode("feedback", session, trial, node, age, through) if age else self._first_for(batch)
-        if not isinstance(batch, Station):
+        if not isinstance(batch, ServedStation):
             if age:
                 return encode("heard", session, trial, node, batch.turn, age, through, batch.signal)
         elif batch.turn > 1:
@@ -27,12 +27,12 @@ class Questions:
 
     def _first_for(self, batch: Batch) -> bytes:
         rules, place = self._rules, (batch.peer.session, self._trial, batch.node)
-        if isinstance(batch, Station):
+        if isinstance(batch, ServedStation):
             settings = rules.cost, station_seed(rules.seed, self._number, batch.seat), rules.feedback
             return encode(
                 "station", *place, 1, batch.through, *settings, batch.seat, rules.nodes, batch.queued
             )
-        if isinstance(batch, Packet):
+        if isinstance(batch, ServedPacket):
             terms = rules.cost, self._seed_of(batch.number), rules.feedback, not rules.wakeup
             return encode("start", *place, batch.turn, batch.through, *terms)
         seeds = [*map(self._seed_of, range(batch.number, batch.number + batch.size))]

@@ -6,7 +6,7 @@ from channel_server import wire
 from channel_server.rules import Rules
 from channel_server.serving.commands import read_orders
 from channel_server.serving.gathering import Gathering
-from channel_server.serving.served_trial import RunContext, Trial
+from channel_server.serving.served_trial import RunContext, ServedTrial
 from channel_server.serving.trial_queue import TrialQueue
 from channel_server.transport.courier import IDLE_TIMEOUT_NS, Courier, Peer
 from channel_server.transport.stream import Stream
@@ -19,7 +19,7 @@ class WrongAnswers(Rejected):
     """A bundle is taken only once, so a process that spoils one cannot be asked again."""
 
 
-class Run:
+class ServedRun:
     def __init__(
         self,
         controller: Peer,
@@ -125,7 +125,7 @@ class Run:
         for peer in self.gathering.members:
             peer.timeout_ns = IDLE_TIMEOUT_NS
 
-    def _asking(self, question: str) -> Trial | None:
+    def _asking(self, question: str) -> ServedTrial | None:
         if self.failed:
             return None
         trial = self.queue.head if self.queue else None

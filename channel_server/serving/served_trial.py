@@ -2,7 +2,7 @@
 
 from random import Random
 
-from channel_server.channel.agenda import Batch, Packet, Station
+from channel_server.channel.agenda import Batch, ServedPacket, ServedStation
 from channel_server.channel.channel import Channel
 from channel_server.channel.pacing import Timing
 from channel_server.channel.seats import Seats
@@ -36,7 +36,7 @@ class RunContext:
         self.bundles = Bundles(run, bundled, courier)
 
 
-class Trial:
+class ServedTrial:
     def __init__(self, identifier: int, number: int, context: RunContext, now: int) -> None:
         self.identifier = identifier
         self.ended = False  # on the channel; it is `over` once every process knows
@@ -73,7 +73,7 @@ class Trial:
             self.put_off.append(batch)
         elif kind != "offer" and type(batch) is Batch:
             self._plan(batch, message, now)
-        elif kind == "offer" and isinstance(batch, Packet):
+        elif kind == "offer" and isinstance(batch, ServedPacket):
             self._offer(batch, message, now)
         else:
             raise Rejected("unasked", "`start` and `heard` are answered with `offer`, and nothing else is")
@@ -149,7 +149,7 @@ class Trial:
             self.channel.before_late_answer(now)
         self._intents.accept(batch, last, sends, stuck, now)
 
-    def _offer(self, packet: Packet, message: Message, now: int) -> None:
+    def _offer(self, packet: ServedPacket, message: Message, now: int) -> None:
         turn, first, last, sends, listen, then = message[5:]
         if not 0 < turn <= packet.turn:
             raise Rejected("out-of-range", f"its `turn` must be that of the question, {packet.turn}")
@@ -157,7 +157,7 @@ class Trial:
             self._refuse(packet, first, old=True)
         if first != packet.covered + 1 or not packet.through:
             self._refuse(packet, first, old=first == packet.covered + 1)
-        if isinstance(packet, Station):
+        if isinstance(packet, ServedStation):
             check_station_offer(first, last, sends, listen, then, packet.through)
             shortens = then == "drop" and 0 < packet.queued < FOREVER
             packet.instant_answers = 0 if last >= first or shortens else packet.instant_answers + 1

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from channel_server.moves import Order
 from channel_server.serving.commands import for_controller
-from channel_server.serving.served_trial import RunContext, Trial
+from channel_server.serving.served_trial import RunContext, ServedTrial
 from channel_server.transport.courier import Peer
 from channel_server.transport.stream import Stream
 from channel_server.wire import NEVER, Rejected
@@ -31,7 +31,7 @@ class TrialQueue:
     def __init__(
         self, context: RunContext, identifiers: Iterator[int], stream: Stream, network: Callable[[], object]
     ) -> None:
-        self.trials: dict[int, Trial] = {}  # by identifier, the oldest first
+        self.trials: dict[int, ServedTrial] = {}  # by identifier, the oldest first
         self.due_ns = NEVER  # of the next slot or the end of a hold: the one deadline that must be exact
         self.context, self._identifiers, self._stream, self._network = context, identifiers, stream, network
         self._queued: deque[tuple[int, Sequence[Order]]] = deque()
@@ -40,7 +40,7 @@ class TrialQueue:
         self._gathered_ns = NEVER  # when the reports that are kept back must go
 
     @property
-    def head(self) -> Trial | None:
+    def head(self) -> ServedTrial | None:
         """The trial that is being reported."""
         return next(iter(self.trials.values()), None)
 
@@ -77,7 +77,7 @@ class TrialQueue:
         most = side_by_side(self.context.rules.nodes) if self.context.side_by_side else 1
         for _ in range(min(most, len(self._queued))):
             number, orders = self._queued.popleft()
-            trial = Trial(next(self._identifiers), number, self.context, now)
+            trial = ServedTrial(next(self._identifiers), number, self.context, now)
             self.trials[trial.identifier] = trial
             trial.channel.turns.tell(orders)
             for peer in self._lost:
@@ -95,7 +95,7 @@ class TrialQueue:
             self.report(now)
         return running
 
-    def _gathers(self, trial: Trial, now: int) -> bool:
+    def _gathers(self, trial: ServedTrial, now: int) -> bool:
         """A shortcut: reports go many at a time, unless someone waits. That spares both ends datagrams."""
         kept = len(trial.channel.reports.ready)
         if kept and self._gathered_ns == NEVER:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from random import Random
 
 from channel_server.rules import MAX_NODES, MAX_SLOTS
-from emu.adversary.activation_file import read_script
+from emu.adversary.activations.file import read_script
 from emu.adversary.manual import manual
 from emu.adversary.moves import Move, Moves, Schedule
 from emu.adversary.poisson import poisson

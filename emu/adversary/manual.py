@@ -23,7 +23,7 @@ _WHY_NOT = {
 }
 
 
-class Refused(Exception):
+class MoveRefused(Exception):
     """A move that the rules do not allow just now. Its text is for the person."""
 
 
@@ -48,7 +48,7 @@ class ManualMoves:
             self._require("waiting", "playing")
             if self._most is not None:
                 if self._activated == self._most:
-                    raise Refused("Every node is active already.")
+                    raise MoveRefused("Every node is active already.")
                 count = min(count, self._most - self._activated)
             self._activated += count
             self._to_activate += count
@@ -95,4 +95,4 @@ class ManualMoves:
 
     def _require(self, *phases: Phase) -> None:
         if self.phase not in phases:
-            raise Refused(_WHY_NOT[self.phase])
+            raise MoveRefused(_WHY_NOT[self.phase])

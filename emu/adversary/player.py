@@ -6,7 +6,7 @@ from functools import lru_cache
 from random import Random
 from typing import NamedTuple
 
-from channel_server.moves import Clock, Order
+from channel_server.moves import Order, RunClock
 from channel_server.randomness import derive_seed
 from channel_server.rules import MAX_SLOTS
 from channel_server.wire import FOREVER
@@ -26,7 +26,7 @@ class AdversaryMistake(Mistake):
     """As opposed to a protocol's, where both run in one process."""
 
 
-class Terms(NamedTuple):
+class AdversaryTerms(NamedTuple):
     """The settings of a run that bind its adversary."""
 
     nodes: int
@@ -40,7 +40,7 @@ class Terms(NamedTuple):
 class Player:
     """Its methods raise `AdversaryMistake`."""
 
-    def __init__(self, adversary: Program, terms: Terms, seed: int, trial: int) -> None:
+    def __init__(self, adversary: Program, terms: AdversaryTerms, seed: int, trial: int) -> None:
         rng = Random(derive_seed(seed, trial, "adversary")) if "rng" in adversary.wants else None
         self.activated = 0
         self.finished = False  # it has made its last move
@@ -53,7 +53,7 @@ class Player:
         self._collisions: Snapshots[Collision] = Snapshots()
         self._successes: Snapshots[Success] = Snapshots()
         self._idle_slots = 0  # before its first activation: it counts them, and the trial does not
-        self._clock, self._endless_nodes = Clock(), set[int]()
+        self._clock, self._endless_nodes = RunClock(), set[int]()
         self._peeked: deque[Order] = deque()
         self._undecided = False  # it was still going when its turns passed `max_slots`
 
@@ -184,6 +184,6 @@ class Player:
 
 
 @lru_cache(maxsize=1)
-def _known_moves(adversary: Program, terms: Terms) -> list[Order]:
+def _known_moves(adversary: Program, terms: AdversaryTerms) -> list[Order]:
     """An oblivious adversary that takes no `rng` makes the same moves in every trial, so they are kept."""
     return []

@@ -12,7 +12,7 @@ from emu.adversary.moves import Move, Moves
 from nodes.loading.spelling import Rate, per_second
 
 
-class Network(NamedTuple):
+class PoissonTerms(NamedTuple):
     """What it must know of a run."""
 
     own_queues: int | None = None  # the number of nodes, if each has one
@@ -23,10 +23,10 @@ def poisson(rng: Random, rate: Rate, packets: int | None = None) -> Moves:
     """`rate` packets a slot on average, from slot 1, or with --link a second: rate=2000/s. Default packets:
     no end under --until N, else the nodes.
     """
-    yield from poisson_for(Network(), rng, rate, packets)
+    yield from poisson_for(PoissonTerms(), rng, rate, packets)
 
 
-def poisson_for(network: Network, rng: Random, rate: Rate, packets: int | None = None) -> Moves:
+def poisson_for(network: PoissonTerms, rng: Random, rate: Rate, packets: int | None = None) -> Moves:
     timed = isinstance(rate, str)
     per_slot = (per_second(rate) or 0) * (network.slot_ns or 0) / 1e9 if isinstance(rate, str) else rate
     if not 1e-12 <= per_slot <= 1e6:

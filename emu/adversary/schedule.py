@@ -9,7 +9,7 @@ from typing import cast
 from channel_server.moves import Order
 from channel_server.wire import FOREVER
 from emu.adversary.moves import Collision, History, Schedule, Success
-from emu.adversary.player import MAX_IDLE_MOVES, Player, Terms
+from emu.adversary.player import MAX_IDLE_MOVES, AdversaryTerms, Player
 from nodes.loading.program import Mistake, Program
 
 LATE_MOVES = 10_000  # that are examined for a jam once every node is active
@@ -19,7 +19,7 @@ class _Blindfolded(Player):
     """Sees only the collisions that it is shown, and is watched for whether it looks."""
 
     def __init__(self, adversary: Program, nodes: int, cost: int) -> None:
-        super().__init__(adversary, Terms(nodes, cost, max_slots=FOREVER), 0, 0)
+        super().__init__(adversary, AdversaryTerms(nodes, cost, max_slots=FOREVER), 0, 0)
         self.looked = False
         self.shown: list[Collision] = []
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from emu.checks.auditing import tables
 from emu.checks.auditing.means import group_faults, summary_faults
 from emu.checks.auditing.records import Record, differences
-from emu.checks.auditing.terms import Terms
+from emu.checks.auditing.terms import StoredTerms
 from emu.checks.auditing.trial_audit import TrialAudit
 from emu.errors import BadInput
 from emu.files.journal import check_format, read_journal, reading
@@ -41,7 +41,7 @@ def audit(folder: Path) -> Findings:
     with reading(path):
         records = read_journal(path, "run", NEWEST_FORMAT)
         scenario = next(records)["scenario"]
-        terms = Terms(scenario)
+        terms = StoredTerms(scenario)
         findings.add(f"the scenario: {fault}" for fault in terms.faults())
         totals = _audit_trace(records, terms, findings)
     findings.trials = len(totals)
@@ -65,7 +65,7 @@ def audit(folder: Path) -> Findings:
     return findings
 
 
-def _audit_trace(records: Iterator[Record], terms: Terms, findings: Findings) -> list[Record]:
+def _audit_trace(records: Iterator[Record], terms: StoredTerms, findings: Findings) -> list[Record]:
     totals: list[Record] = []
     trial = TrialAudit(0, terms)
     for record in records:
@@ -79,7 +79,9 @@ def _audit_trace(records: Iterator[Record], terms: Terms, findings: Findings) ->
     return totals
 
 
-def _result_faults(result: Record, totals: list[Record], scenario: Record, terms: Terms) -> Iterator[str]:
+def _result_faults(
+    result: Record, totals: list[Record], scenario: Record, terms: StoredTerms
+) -> Iterator[str]:
     yield from differences(result["scenario"], scenario, "the trace has")
     trials = result["trials"]
     # While a run is under way, and so after a kill, result.json may lag behind the trace.

@@ -14,10 +14,10 @@ from emu.checks.replay_setup import replay_setup
 from emu.errors import BadInput
 from emu.results import events
 from emu.results.events import ChannelEvent, Event, Progress
-from emu.results.formatting import counted
-from emu.results.run_folder import RESULT, read_document
-from emu.results.trace import read_trace
+from emu.results.stored.run_folder import RESULT, read_document
+from emu.results.stored.trace import read_trace
 from emu.results.trial import Trial
+from emu.results.words.formatting import counted
 from emu.runner.run import Run
 from emu.runner.watcher import Watcher
 
@@ -54,11 +54,11 @@ def _facts(event: ChannelEvent | Trial, placed: bool) -> Iterator[_Fact]:
             yield _Fact(slot, 2, f"the start of {counted(count, 'packet')}")
         case events.Noise(_, slots):
             yield from (_Fact(slot, 3, "a random jam") for slot in slots)
-        case events.Collision(_, slot, senders, _, jammed):
+        case events.Collided(_, slot, senders, _, jammed):
             yield _Fact(slot, 4, f"a {'jammed ' * jammed}collision of packets {_shown(senders)}", senders)
-        case events.Success(_, slot, packet):
+        case events.Succeeded(_, slot, packet):
             yield _Fact(slot, 4, f"a success of packets [{packet}]")
-        case events.Packet(_, packet, _, _, slot, fate, _, listens, node, sojourn):
+        case events.Left(_, packet, _, _, slot, fate, _, listens, node, sojourn):
             where = f" at node {node}" + (f" with sojourn {sojourn}" if sojourn else "")
             text = f"packet {packet} {fate}{where * placed} after listening in {counted(listens, 'slot')}"
             yield _Fact(slot, 5, text)

@@ -81,4 +81,4 @@ COMMANDS: dict[str, Callable[..., int]] = {
     "ping": standalone.ping,
 }
 for _name, _command in COMMANDS.items():
-    app.command(_name, cls=repeats.Command)(_ending(_command))
+    app.command(_name, cls=repeats.WarningCommand)(_ending(_command))

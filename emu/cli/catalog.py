@@ -51,7 +51,7 @@ _INDENT = " " * 6
 def catalog(json: options.Json = None) -> int:
     """Show the built-in protocols, adversaries and links."""
     from emu.adversary.built_in import ADVERSARIES
-    from emu.results.formatting import paragraph
+    from emu.results.words.formatting import paragraph
     from emu.scenario.link import LINKS, link_of
     from nodes.protocols.catalog import PROTOCOLS
 

@@ -35,7 +35,7 @@ def audit(
     """
     from emu.checks.audit import audit as check
     from emu.checks.replay import first_difference, python_remark
-    from emu.results.formatting import counted
+    from emu.results.words.formatting import counted
 
     if (protocol or adversary or group or simulate) and not replay:
         raise BadInput("--simulate, --protocol, --group and --adversary are for --replay")

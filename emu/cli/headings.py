@@ -25,7 +25,7 @@ HEADINGS: Mapping[str, Mapping[str, str]] = {
 }
 
 
-class Command(TyperCommand):
+class HeadedCommand(TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         headings = HEADINGS.get(self.name or "")
         if headings is None:

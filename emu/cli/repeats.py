@@ -10,7 +10,7 @@ from emu.cli import headings
 from emu.cli.output import complain
 
 
-class Command(headings.Command):
+class WarningCommand(headings.HeadedCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         words = list(args)  # parsing uses them up
         rest = super().parse_args(ctx, args)

@@ -129,12 +129,12 @@ def _play(setup: "Setup", watchers: list["Watcher"], check: bool) -> int:
 
 
 def _story(setup: "Setup", explained: bool) -> "Watcher":
-    from emu.cli.story import Story
+    from emu.cli.views.story import Story
 
     # A view that redraws itself would write over a debugger's prompt.
     built_in = setup.built_in and setup.adversary.built_in
     if not (explained or (setup.scenario.simulate and not built_in)) and (console := terminal(setup.json)):
-        from emu.cli.live import LiveView
+        from emu.cli.views.live import LiveView
 
         return LiveView(setup, console)
     return Story(setup)
@@ -164,7 +164,7 @@ def _captured(setup: "Setup", pcap: str) -> "Setup":
 
 
 def _conclude(result: "Result | None", setup: "Setup") -> None:
-    from emu.results.summary import summary, warnings
+    from emu.results.words.summary import summary, warnings
 
     if result and setup.json:
         say_json(result)

@@ -86,8 +86,8 @@ def node(
     from channel_server.server import CannotServe, keys_from_environment
     from channel_server.wire import printable
     from emu.emulation.processes import node_environment
-    from emu.scenario.child_process import python_command
     from emu.scenario.flags import read
+    from emu.scenario.packing.child_process import python_command
     from emu.scenario.parsing import duration_ns
 
     try:

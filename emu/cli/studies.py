@@ -42,7 +42,7 @@ def expect(
     """
     flags = {name: value for name, value in locals().items() if name != "scenario"}
 
-    from emu.results.formatting import figure, paragraph, sentence, table
+    from emu.results.words.formatting import figure, paragraph, sentence, table
     from emu.scenario.flags import from_flags
     from emu.scenario.toml_file import read_scenario
     from emu.study.exact_values import compute, exact_values, figures, heading
@@ -81,7 +81,7 @@ def tune(
       lowball tune --cost 4096 --nodes 64
     """
     from emu.exact.applicability import table_of
-    from emu.results.formatting import counted, figure, paragraph, table
+    from emu.results.words.formatting import counted, figure, paragraph, table
     from emu.scenario.flags import from_flags, read
     from emu.scenario.prepare import prepare
     from emu.study.attack import EFFORT
@@ -158,7 +158,7 @@ def attack(
     from emu.files.folders import check_loose_file
     from emu.files.journal import make_folder, replace_file
     from emu.files.names import user_path
-    from emu.results import formatting
+    from emu.results.words import formatting
     from emu.scenario import parsing
     from emu.scenario.flags import from_flags, read
     from emu.study.attack import Objective
@@ -226,7 +226,7 @@ def _attack(found: "Attack") -> dict[str, Any]:
 
 
 def _describe(found: "Attack") -> str:
-    from emu.results.formatting import counted, expected
+    from emu.results.words.formatting import counted, expected
 
     packets = counted(sum(count for _, count in found.schedule), "packet")
     latency, cost = expected(found.expectation.latency), expected(found.expectation.collision_cost)

@@ -74,11 +74,11 @@ def sweep(
 
     from contextlib import closing
 
-    from emu.cli.sweep_view import SweepView
+    from emu.cli.views.sweep_view import SweepView
     from emu.scenario.flags import read
     from emu.study.sweep.execution import run_sweep
-    from emu.study.sweep.folder import FORMAT
-    from emu.study.sweep.grid import read_grid
+    from emu.study.sweep.planning.grid import read_grid
+    from emu.study.sweep.stored.folder import FORMAT
     from emu.study.sweep.tables import caution_lines, cell_rows
 
     for name in "until", "feedback", "jam", "success_cost", "max_slots", "seed", "queue", "warmup":
@@ -182,7 +182,7 @@ def _values(lead: str, text: str) -> list[str]:
 def _all_agree(cells: list["Cell"]) -> bool:
     from collections import Counter
 
-    from emu.results.formatting import counted
+    from emu.results.words.formatting import counted
 
     verdicts = [cell.exact for cell in cells if cell.exact and not cell.exact.agrees]
     for (agrees, note), count in Counter((exact.agrees, exact.note) for exact in verdicts).items():

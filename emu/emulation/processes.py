@@ -15,8 +15,8 @@ import msgpack
 
 from channel_server.wire import Message
 from emu.errors import RunBroke
-from emu.scenario.child_process import python_command, python_environment
-from emu.scenario.parcel import Parcel
+from emu.scenario.packing.child_process import python_command, python_environment
+from emu.scenario.packing.parcel import Parcel
 from nodes.process.client import LAST_WORDS
 from nodes.process.prints import CHANGED
 

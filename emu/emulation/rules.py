@@ -1,7 +1,7 @@
 """A run's settings, as the server is told them."""
 
 from channel_server import wire
-from channel_server.rules import ALL, FIRST, MAX_SLOTS, Group, Rules
+from channel_server.rules import ALL, FIRST, MAX_SLOTS, GroupRules, Rules
 from emu.scenario import parsing
 from emu.scenario.settings import Setup
 
@@ -10,7 +10,7 @@ def rules_of(setup: Setup, guest_key: str) -> Rules:
     scenario = setup.scenario
     net = parsing.net(scenario.net) if scenario.net else parsing.Net()
     groups = tuple(
-        Group(nodes, nodes - spawned, wire.printable(label), bool(protocol and protocol.is_station))
+        GroupRules(nodes, nodes - spawned, wire.printable(label), bool(protocol and protocol.is_station))
         for (nodes, protocol, label, _), spawned in zip(setup.groups, scenario.spawned, strict=True)
     )
     return Rules(

@@ -19,12 +19,12 @@ from emu.emulation.rules import rules_of
 from emu.emulation.server_link import START_SECONDS, ServerLink
 from emu.errors import BadInput, Failure, RunBroke
 from emu.results.events import Emit, KeptState, Lost, Notice, Output
-from emu.results.formatting import counted
 from emu.results.packet_names import PacketNames
 from emu.results.result import Network
-from emu.scenario.child_process import python_command
+from emu.results.words.formatting import counted
 from emu.scenario.groups import LoadedGroup
-from emu.scenario.parcel import Parcel, pack
+from emu.scenario.packing.child_process import python_command
+from emu.scenario.packing.parcel import Parcel, pack
 from emu.scenario.settings import Setup
 from nodes.loading.program import NOT_A_GENERATOR
 from nodes.process.prints import SEED_MARK

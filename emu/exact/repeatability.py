@@ -12,8 +12,8 @@ from channel_server.rules import SIGNALS
 from channel_server.wire import FOREVER
 from emu.adversary.player import Player
 from emu.errors import BadInput
-from emu.scenario.child_process import isolated
-from emu.scenario.parcel import Parcel, pack
+from emu.scenario.packing.child_process import isolated
+from emu.scenario.packing.parcel import Parcel, pack
 from emu.scenario.settings import Scenario
 from nodes.chunk import Action, Chunk, Countdown, Heard, Listen, Outcome, Signal
 from nodes.loading.program import Mistake, Program

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from emu.errors import BadInput
 from emu.report.page import style, write_page
-from emu.report.run_page import run_page
-from emu.report.sweep import sweep_page
+from emu.report.run.contents import run_page
+from emu.report.sweep.contents import sweep_page
 
 
 def write_report(folder: Path, trial: int | None = None) -> Path:

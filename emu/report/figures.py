@@ -7,12 +7,12 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 
 from emu.errors import BadInput
-from emu.report.choice import choose_from
 from emu.report.page import Section, render, style
-from emu.report.run_page import figure_sections, read_model
-from emu.report.sweep import sweep_sections
-from emu.results.formatting import as_text
+from emu.report.run.choice import choose_from
+from emu.report.run.contents import figure_sections, read_model
+from emu.report.sweep.contents import sweep_sections
 from emu.results.result import Result
+from emu.results.words.formatting import as_text
 from emu.study.sweep.tables import Row
 
 

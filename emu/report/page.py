@@ -13,7 +13,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from emu.files.journal import make_folder, replace_file, writing
-from emu.results.formatting import as_text, html_table
+from emu.results.words.formatting import as_text, html_table
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"

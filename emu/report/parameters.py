@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from emu.adversary.built_in import ADVERSARIES
-from emu.results.formatting import short_name
+from emu.results.words.formatting import short_name
 from emu.scenario.settings import Scenario
 from emu.study.sweep.tables import Row
 from nodes.loading.program import Mistake, parameters_of

@@ -61,13 +61,13 @@ class Details:
     def collision(self, slot: int, senders: Sequence[int], at_ns: int, jammed: bool) -> None:
         for packet in senders if self._packets else ():
             self._packets[packet].sends += 1
-        self._emit(events.Collision(self._trial, slot, tuple(sorted(senders)), at_ns, jammed))
+        self._emit(events.Collided(self._trial, slot, tuple(sorted(senders)), at_ns, jammed))
 
     def success(self, slot: int, packet: int, at_ns: int, sojourn: int) -> None:
         if counts := self._packets.get(packet):
             counts.sends += 1
             counts.sojourn = sojourn
-        self._emit(events.Success(self._trial, slot, packet, at_ns))
+        self._emit(events.Succeeded(self._trial, slot, packet, at_ns))
 
     def release(self, slot: int, hold_ns: int) -> None:
         self._emit(events.Release(self._trial, slot, hold_ns))
@@ -80,7 +80,7 @@ class Details:
         counts.sends += own.sends
         counts.listens += listens
         story = arrived, own.started, slot, fate, own.sends, listens, node, own.sojourn
-        self._emit(events.Packet(self._trial, packet, *story))
+        self._emit(events.Left(self._trial, packet, *story))
 
     def idle_listens(self, node: int, slots: int) -> None:
         self._nodes[node].listens += slots

@@ -1,7 +1,7 @@
 """What happens in a run, as one stream of small frozen classes. Both engines give the same stream.
 
 A trial's events come in the order of its slots, and its `Trial` is the last. Within a slot the order is
-`Activation`, `Overflow`, `Jam`, `Start`, `Noise`, the outcome, its `Release`, and each `Packet` that leaves.
+`Activation`, `Overflow`, `Jam`, `Start`, `Noise`, the outcome, its `Release`, and each `Left` that leaves.
 `at_ns` counts from the start of the trial, and is 0 in a simulation.
 """
 
@@ -56,7 +56,7 @@ class Noise:
 
 
 @dataclass(frozen=True, slots=True)
-class Collision:
+class Collided:
     trial: int
     slot: int
     senders: Sequence[int]  # ascending; a jammed slot may have only one
@@ -65,7 +65,7 @@ class Collision:
 
 
 @dataclass(frozen=True, slots=True)
-class Success:
+class Succeeded:
     trial: int
     slot: int
     packet: int
@@ -82,7 +82,7 @@ class Release:
 
 
 @dataclass(frozen=True, slots=True)
-class Packet:
+class Left:
     """A packet has left after slot `left`, or the trial has ended. A wakeup has none of these."""
 
     trial: int
@@ -198,7 +198,7 @@ class KeptState:
 
 
 ChannelEvent = (
-    Activation | Jam | Start | Noise | Collision | Success | Release | Packet | Backlog | Overflow | Node
+    Activation | Jam | Start | Noise | Collided | Succeeded | Release | Left | Backlog | Overflow | Node
 )
 Event = ChannelEvent | Progress | Trial | Ready | Network | Output | Notice | Lost | KeptState
 Emit = Callable[[Event], None]

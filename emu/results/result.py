@@ -8,11 +8,11 @@ from typing import Any
 
 from emu.errors import Status, need_extra
 from emu.results.document import Document, Exact, Expected, Network, RunStatus, total_time
-from emu.results.formatting import html_table
 from emu.results.intervals import Estimate
-from emu.results.summary import in_one_line, remarks
-from emu.results.summary_tables import figures, group_figures
 from emu.results.trial import GroupSummary, Summary, Trial
+from emu.results.words.formatting import html_table
+from emu.results.words.summary import in_one_line, remarks
+from emu.results.words.summary_tables import figures, group_figures
 from emu.scenario.settings import Scenario
 from nodes.loading.program import Program
 from nodes.lowball import constants

@@ -5,8 +5,8 @@ import time
 from typing import Any
 
 from emu.results.events import Event, Progress
-from emu.results.formatting import as_text, counted, engine
 from emu.results.trial import Trial
+from emu.results.words.formatting import as_text, counted, engine
 from emu.runner.watcher import Watcher
 from emu.scenario.settings import Setup
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from emu.errors import BadInput, Failure
 from emu.files.journal import reading
 from emu.results.result import Result, result_from
-from emu.results.run_folder import RESULT, read_document
+from emu.results.stored.run_folder import RESULT, read_document
 from emu.results.trial import Trial
 from emu.runner.notebook import run_watcher
 from emu.runner.run import Run

@@ -12,10 +12,10 @@ from emu.adversary.schedule import jamming
 from emu.emulation.background import STOP_SECONDS, LoopFactory, emulate
 from emu.emulation.capacity import check_capacity
 from emu.errors import Failure, RunBroke
-from emu.results import run_folder
 from emu.results.document import joined
 from emu.results.events import ChannelEvent, Event, Jam, KeptState, Lost, Ready
 from emu.results.result import FORMAT, Exact, Network, Result, RunStatus, large_cost_regime
+from emu.results.stored import run_folder
 from emu.results.trial import Trial, summarize, summarize_groups
 from emu.runner.background_forecast import BackgroundForecast
 from emu.runner.watcher import Watcher

@@ -7,11 +7,11 @@ from itertools import islice
 
 from emu.adversary.built_in import ADVERSARIES
 from emu.adversary.player import Player
-from emu.adversary.poisson import Network, poisson_for
-from emu.scenario.child_process import isolated
+from emu.adversary.poisson import PoissonTerms, poisson_for
 from emu.scenario.chunks import chunks
 from emu.scenario.link import NEEDS_LINK
-from emu.scenario.parcel import Parcel, pack
+from emu.scenario.packing.child_process import isolated
+from emu.scenario.packing.parcel import Parcel, pack
 from emu.scenario.script import fitted_script, quote_path, script_of, with_file_read
 from emu.scenario.settings import Scenario
 from nodes.loading import loader
@@ -83,7 +83,7 @@ def _fitted_poisson(adversary: Program, scenario: Scenario) -> Program:
         raise Mistake(
             f"poisson: a wakeup has at most {nodes} packets (--nodes); more can queue under --until all"
         )
-    function = partial(poisson_for, Network(nodes if scenario.queue != "shared" else None, slot_ns))
+    function = partial(poisson_for, PoissonTerms(nodes if scenario.queue != "shared" else None, slot_ns))
     if "packets" not in adversary.parameters and not scenario.length:
         function = partial(function, packets=nodes)
     return replace(adversary, function=function)

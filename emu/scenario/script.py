@@ -9,8 +9,8 @@ from functools import partial
 from typing import NamedTuple
 
 from channel_server.rules import MAX_SLOTS
-from emu.adversary.activation_file import Readings, read_activations
-from emu.adversary.activation_nodes import number_nodes
+from emu.adversary.activations.file import Readings, read_activations
+from emu.adversary.activations.nodes import number_nodes
 from emu.adversary.moves import Moves
 from emu.errors import BadInput
 from emu.files.names import user_path

@@ -8,7 +8,7 @@ from channel_server.queues import SHARED
 from channel_server.wire import FOREVER
 from emu.adversary.manual import ManualMoves
 from emu.adversary.moves import Until
-from emu.adversary.player import Terms
+from emu.adversary.player import AdversaryTerms
 from emu.scenario import parsing
 from emu.scenario.groups import Group, LoadedGroup
 from emu.scenario.link import Link, link_of
@@ -52,9 +52,11 @@ class Scenario:
             object.__setattr__(self, "group", tuple(Group(**each) for each in self.group))
 
     @property
-    def terms(self) -> Terms:
+    def terms(self) -> AdversaryTerms:
         own_queues = self.queue != "shared"
-        return Terms(self.nodes, self.cost, self.until, self.max_slots, self.success_cost, own_queues)
+        return AdversaryTerms(
+            self.nodes, self.cost, self.until, self.max_slots, self.success_cost, own_queues
+        )
 
     @property
     def timing(self) -> Link | None:

@@ -3,7 +3,7 @@
 Only slots in which something happens are visited.
 """
 
-from channel_server.moves import Clock
+from channel_server.moves import RunClock
 from channel_server.randomness import random_jams
 from channel_server.rules import MAX_SLOTS
 from channel_server.wire import FOREVER, NOBODY
@@ -36,7 +36,7 @@ class Model:
         self.slot = 1  # the next to be visited; when the trial is over, the one after its last
         self.last = scenario.length or scenario.max_slots or MAX_SLOTS  # unless it ends sooner
         self.reason: Reason | None = None if scenario.length else "max-slots"  # why, if it ends there
-        self.clock, self.jams = Clock(), Jams(random_jams(scenario.seed, trial, scenario.jam), recorder)
+        self.clock, self.jams = RunClock(), Jams(random_jams(scenario.seed, trial, scenario.jam), recorder)
         self._steps = Steps()
         self.traffic = Traffic(scenario, population, self._steps, recorder)
         self._scenario, self._player, self._record = scenario, player, recorder

@@ -2,7 +2,7 @@
 
 from channel_server.randomness import packet_seeds, station_seed
 from emu.scenario.settings import Setup
-from nodes.stepping.packet import Diary, Packet, Terms
+from nodes.stepping.packet import Diary, Packet, PacketTerms
 from nodes.stepping.shortcuts import Maker, new_packets, shortcut_for
 from nodes.stepping.station import Station
 
@@ -13,12 +13,12 @@ class Population:
     def __init__(self, setup: Setup, trial: int) -> None:
         scenario, self._trial, self._diary = setup.scenario, trial, setup.diary
         self._seed_of = packet_seeds(scenario.seed, trial)
-        self._terms: list[tuple[Terms, Maker | None]] = []  # by node
+        self._terms: list[tuple[PacketTerms, Maker | None]] = []  # by node
         self._made: list[Packet] = []
         self.stations: dict[int, Station] = {}  # by node
         for nodes, protocol, _, _ in setup.groups:
             assert protocol
-            terms = Terms(protocol, scenario.cost, setup.may_listen, leaves=scenario.until != "first")
+            terms = PacketTerms(protocol, scenario.cost, setup.may_listen, leaves=scenario.until != "first")
             for node in range(len(self._terms), len(self._terms) + nodes) if protocol.is_station else ():
                 seed, diary = station_seed(scenario.seed, trial, node), self._diary_of(None, node)
                 self.stations[node] = Station(terms, seed, node=node, diary=diary, nodes=scenario.nodes)

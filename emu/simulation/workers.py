@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 from emu.files import cgroups
 from emu.results.events import Emit, Event
 from emu.results.trial import Trial
-from emu.scenario.child_process import python_command, python_environment
+from emu.scenario.packing.child_process import python_command, python_environment
 from emu.scenario.settings import Setup
 from emu.simulation.trials import simulate_trial
 

@@ -9,7 +9,7 @@ from emu.errors import BadInput
 from emu.exact.applicability import schedule_of, table_of
 from emu.exact.expectation import Expectation, expect
 from emu.results.document import Exact, Expected, total_time
-from emu.results.formatting import counted, figure, html_table, sentence, short_name
+from emu.results.words.formatting import counted, figure, html_table, sentence, short_name
 from emu.scenario.flags import Settings, from_flags
 from emu.scenario.layers import merge
 from emu.scenario.prepare import prepare

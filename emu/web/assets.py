@@ -3,7 +3,7 @@
 from importlib.resources import files
 
 from emu.files.names import inert
-from emu.results.formatting import counted, engine, short_name, show_time, span, throughput_unit
+from emu.results.words.formatting import counted, engine, short_name, show_time, span, throughput_unit
 from emu.scenario.settings import Scenario
 from emu.web.chances import Chances
 

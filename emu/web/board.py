@@ -120,8 +120,8 @@ class Board(Watcher):
 
     def _time_hold(self, event: events.Event) -> None:
         scenario = self._scenario
-        if isinstance(event, events.Collision | events.Success):
-            slots = scenario.cost if isinstance(event, events.Collision) else scenario.success_cost
+        if isinstance(event, events.Collided | events.Succeeded):
+            slots = scenario.cost if isinstance(event, events.Collided) else scenario.success_cost
             self._held_until_ns = time.monotonic_ns() + slots * self._slot_ns
         elif isinstance(event, events.Release | Trial):
             self._held_until_ns = 0

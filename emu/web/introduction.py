@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 
 from emu.files.names import inert
-from emu.results.formatting import counted
+from emu.results.words.formatting import counted
 from emu.scenario.settings import Setup
 from nodes.loading.program import Program, parameters_of
 from nodes.lowball import constants

@@ -21,7 +21,7 @@ class NodeRows:
         self._dealer = Dealer(scenario.nodes)
 
     def take(self, event: object) -> None:
-        if type(event) is events.Packet and event.node is not None:
+        if type(event) is events.Left and event.node is not None:
             self._carried[event.node] += event.fate == "delivered"
         elif type(event) is events.Node:
             self._carried[event.node] = event.throughput or 0

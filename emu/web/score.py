@@ -1,7 +1,7 @@
 """The running summary over a run's trials, which is also the score of a person who plays the adversary."""
 
-from emu.results.formatting import counted, figure, show_time, throughput_unit
 from emu.results.trial import Trial, measured, trial_time
+from emu.results.words.formatting import counted, figure, show_time, throughput_unit
 from emu.scenario.settings import Scenario
 
 

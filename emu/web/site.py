@@ -17,7 +17,7 @@ from typing import Self
 from aiohttp import web
 
 from channel_server.wire import show_address, split_address
-from emu.adversary.manual import MOST_PER_MOVE, ManualMoves, Refused
+from emu.adversary.manual import MOST_PER_MOVE, ManualMoves, MoveRefused
 from emu.errors import BadInput
 from emu.web.assets import asset, script
 from emu.web.board import Board
@@ -110,7 +110,7 @@ class Site:
                 (self._manual_moves.activate if name == "activate" else self._manual_moves.jam)(int(count))
             else:
                 (self._manual_moves.finish if name == "finish" else self._manual_moves.next)()
-        except Refused as refusal:
+        except MoveRefused as refusal:
             return _answer(409, str(refusal))
         return _answer(200, "")
 

@@ -10,8 +10,8 @@ from itertools import islice, repeat
 from typing import Any
 
 from emu.results import events
-from emu.results.formatting import REASONS, show_time
 from emu.results.trial import Trial
+from emu.results.words.formatting import REASONS, show_time
 from emu.scenario.settings import Scenario
 from emu.web import marks
 from emu.web.marks import Marks, Outset
@@ -94,14 +94,14 @@ class Sketch:
             },
         }
 
-    def _collide(self, event: events.Collision) -> None:
+    def _collide(self, event: events.Collided) -> None:
         senders = event.senders
         self._collisions += 1
         self._send(event.slot, len(senders), 0)
         kept = senders[:: 1 + len(senders) // (MOST_SENDERS + 1)]
         self.marks.add(marks.COLLISION, event.slot, (len(senders), event.jammed, *kept))
 
-    def _succeed(self, event: events.Success) -> None:
+    def _succeed(self, event: events.Succeeded) -> None:
         self._delivered += 1
         self._send(event.slot, 1, 1)
         self.marks.add(marks.DELIVERY, event.slot, (event.packet,))
@@ -157,7 +157,7 @@ class Sketch:
             self._active[packet] = 1, self._queue.start(packet), event.slot, node
         self._started += event.count
 
-    def _leave(self, event: events.Packet) -> None:
+    def _leave(self, event: events.Left) -> None:
         packet, energy = event.packet, (event.sends, event.listens)
         story = event.arrived, event.started, event.node or 0
         if event.fate == "unfinished":
@@ -175,9 +175,9 @@ TAKERS: Mapping[type, Callable[[Sketch, Any], None]] = {
     events.Start: Sketch._start,
     events.Jam: Sketch._jam,
     events.Noise: Sketch._noise,
-    events.Collision: Sketch._collide,
-    events.Success: Sketch._succeed,
-    events.Packet: Sketch._leave,
+    events.Collided: Sketch._collide,
+    events.Succeeded: Sketch._succeed,
+    events.Left: Sketch._leave,
     events.Progress: Sketch._progress,
     Trial: Sketch._end,
 }

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from emu.errors import BadInput
 from emu.files.journal import reading
-from emu.results.run_folder import MODEL, read_document
-from emu.results.trace import TRACE, read_trace
+from emu.results.stored.run_folder import MODEL, read_document
+from emu.results.stored.trace import TRACE, read_trace
 from emu.scenario.settings import Scenario
 from emu.web.assets import asset, script, terms
 from emu.web.chances import Chances, chances_of, coarse

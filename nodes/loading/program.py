@@ -101,7 +101,7 @@ class Program:
 
 @dataclass(frozen=True)
 class Parcel:
-    """A program as plain data, for another process. `emu.scenario.parcel` packs it."""
+    """A program as plain data, for another process. `emu.scenario.packing.parcel` packs it."""
 
     name: str
     parameters: Mapping[str, Any]

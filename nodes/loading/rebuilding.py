@@ -1,4 +1,4 @@
-"""What the pickle in a parcel calls as it is loaded. `emu.scenario.by_value` writes such pickles."""
+"""What the pickle in a parcel calls as it is loaded. `emu.scenario.packing.by_value` writes such pickles."""
 
 import functools
 from collections.abc import Callable, Mapping

@@ -11,12 +11,12 @@ from nodes.chunk import Signal
 from nodes.loading.program import Mistake, Program
 from nodes.stepping.actions import MAX_EMPTY_CHUNKS, NO_SLOT_PASSES
 from nodes.stepping.offers import Offer, Offers, StationOffers
-from nodes.stepping.packet import Terms
+from nodes.stepping.packet import PacketTerms
 from nodes.stepping.planner import LonePlanner, Planner
 from nodes.stepping.shortcuts import new_packets
 from nodes.stepping.station import Station
 
-_terms = lru_cache(maxsize=1)(Terms)  # they are the same for every packet of a run
+_terms = lru_cache(maxsize=1)(PacketTerms)  # they are the same for every packet of a run
 
 
 @dataclass(slots=True)
@@ -97,7 +97,7 @@ class Answerer:
     def _station(self, node: int, turn: int, through: int, *settings: Any) -> bytes | None:
         cost, seed, feedback, number, nodes, queued = settings
         if 0 <= node < self._count and node not in self.nodes:
-            terms = Terms(self._protocol, cost, bool(feedback), leaves=True)
+            terms = PacketTerms(self._protocol, cost, bool(feedback), leaves=True)
             offers = StationOffers(Station(terms, seed, node=number, nodes=nodes, queued=queued))
             self.nodes[node] = _Node(offers, turn)
             self._give(node, 0, offers.offer(0, through))

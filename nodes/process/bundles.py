@@ -8,7 +8,7 @@ from nodes.loading.program import Mistake, Program
 from nodes.process.answerer import Answerer
 
 
-class Bundles:
+class BundleAnswerer:
     def __init__(self, protocol: Program, session: int, count: int) -> None:
         self._protocol, self._session, self._count = protocol, session, count
         self._place = 0, 0  # the run and the serial number of the last bundle

@@ -10,7 +10,7 @@ from channel_server import wire
 from channel_server.wire import Message, encode
 from nodes.loading.program import Program
 from nodes.process.answerer import Answerer
-from nodes.process.bundles import Bundles
+from nodes.process.bundles import BundleAnswerer
 from nodes.process.prepared import prepared_answers
 
 SILENCE_NS = 4_000_000_000  # longer than the gap between keep-alives
@@ -46,7 +46,7 @@ class Host:
         self._trial = -1  # the latest
         self._answerer: Answerer | None = None  # while that trial is under way
         self._prepared: dict[bytes, bytes] = {}
-        self._bundles = Bundles(protocol, session, count)
+        self._bundles = BundleAnswerer(protocol, session, count)
         self._burst = self._trial_ns = 0
 
     def poll(self, now: int) -> bytes | None:

@@ -45,7 +45,7 @@ class Diary(Protocol):
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class PacketTerms:
     """What the packets of a trial share."""
 
     protocol: Program
@@ -63,7 +63,7 @@ class Packet:
     protocols have no side effects, so `advance` runs them on to their next step.
     """
 
-    terms: Terms
+    terms: PacketTerms
     seed: int
     number: int = 0  # for the caller: which packet it is
     born: int = 0  # and the slot before its first

@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 
 from nodes.loading.program import Program
 from nodes.protocols.catalog import FEEDBACK, WINDOWED
-from nodes.stepping.packet import Packet, Terms
+from nodes.stepping.packet import Packet, PacketTerms
 from nodes.stepping.table import tabled_packets
 from nodes.stepping.windows import windowed_packets
 
-Maker = Callable[[Terms, Sequence[int]], list[Packet]]  # a packet for each seed
+Maker = Callable[[PacketTerms, Sequence[int]], list[Packet]]  # a packet for each seed
 
 
 def shortcut_for(protocol: Program) -> Maker | None:
@@ -22,6 +22,6 @@ def shortcut_for(protocol: Program) -> Maker | None:
     return None if "rng" in protocol.wants else tabled_packets
 
 
-def new_packets(terms: Terms, seeds: Sequence[int]) -> list[Packet]:
+def new_packets(terms: PacketTerms, seeds: Sequence[int]) -> list[Packet]:
     shortcut = shortcut_for(terms.protocol)
     return shortcut(terms, seeds) if shortcut else [Packet(terms, seed) for seed in seeds]

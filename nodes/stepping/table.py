@@ -9,17 +9,17 @@ from math import inf
 from nodes.chunk import Chunk
 from nodes.stepping.actions import actions
 from nodes.stepping.draws import draws, first_draws
-from nodes.stepping.packet import ACTIONS_PER_PAUSE, Packet, Terms, stretch
+from nodes.stepping.packet import ACTIONS_PER_PAUSE, Packet, PacketTerms, stretch
 
 MAX_CHUNKS = 64 * ACTIONS_PER_PAUSE  # beyond them a packet runs its protocol itself
 
 
-def tabled_packets(terms: Terms, seeds: Sequence[int]) -> list[Packet]:
+def tabled_packets(terms: PacketTerms, seeds: Sequence[int]) -> list[Packet]:
     return [*map(_TabledPacket, repeat(_table(terms)), seeds, first_draws(seeds))]
 
 
 class _Table:
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: PacketTerms) -> None:
         self.terms = terms
         # For each chunk: the age before it, its last age, its hazard per slot, and the totals around it.
         self.chunks: list[tuple[int, int, float, float, float]] = []

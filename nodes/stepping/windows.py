@@ -8,10 +8,10 @@ from functools import lru_cache
 from random import Random
 
 from nodes.loading.program import Program
-from nodes.stepping.packet import OLDEST, Packet, Terms
+from nodes.stepping.packet import OLDEST, Packet, PacketTerms
 
 
-def windowed_packets(terms: Terms, seeds: Sequence[int]) -> list[Packet]:
+def windowed_packets(terms: PacketTerms, seeds: Sequence[int]) -> list[Packet]:
     windows = _windows(terms.protocol)
     return [_WindowedPacket(windows, seed) for seed in seeds]
 

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 import emu
 from emu.report.axes import plain_labels
 from emu.report.page import BLUE, COLOURS, GREEN, GREY, RED
-from emu.results.formatting import figure
 from emu.results.intervals import mean_estimate
+from emu.results.words.formatting import figure
 from scripts.reproduce.page import SEED, Page, claim, interval, log_axes, points, run, table
 
 # The tutorial calls it `climb`.

@@ -13,8 +13,8 @@ from scipy.stats import t as student
 
 import emu
 from emu.report.axes import plain_labels, whole_decades
-from emu.results.formatting import figure
 from emu.results.intervals import Estimate, mean_estimate
+from emu.results.words.formatting import figure
 
 SEED = 1
 CONFIDENCE = 0.99  # for the sampling error that a comparison allows, since a page has many such comparisons

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 import emu
 from emu.exact.ages import AgeTable
 from emu.report.page import BLUE, RED
-from emu.results.formatting import figure
 from emu.results.trial import Summary
+from emu.results.words.formatting import figure
 from emu.study.attack import EFFORT, attack
 from nodes.loading.loader import load_protocol
 from scripts.reproduce.page import REAL, SIMULATED, Page, claim, interval, log_axes, points, run, table

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import accumulate, count, takewhile
 from typing import Any
 
-from emu.results.events import Collision, Event
+from emu.results.events import Collided, Event
 from emu.results.trial import Trial
 from emu.runner.run import Run
 from emu.runner.watcher import Watcher
@@ -62,7 +62,7 @@ class _Counter(Watcher):
         self._last_slots = last_slots
 
     def event(self, event: Event) -> None:
-        if isinstance(event, Collision):
+        if isinstance(event, Collided):
             self.counts[-1] += event.slot not in self._last_slots
         elif isinstance(event, Trial):
             self.counts.append(0)

@@ -5,7 +5,7 @@ the script.
 import math
 from statistics import fmean
 
-from emu.results.formatting import figure
+from emu.results.words.formatting import figure
 from scripts.reproduce import published
 from scripts.reproduce.page import (
     CONFIDENCE,

@@ -12,13 +12,13 @@ from slot_by_slot import decisions
 
 from channel_server.randomness import derive_seed, packet_seeds
 from channel_server.wire import FOREVER, MAX_DATAGRAM, encode
-from emu.cli.lowball_phase import phase
+from emu.cli.views.lowball_phase import phase
 from emu.scenario.chunks import chunks
 from nodes import Chunk
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake
 from nodes.stepping.draws import draw, draws, first_draws
-from nodes.stepping.packet import Terms
+from nodes.stepping.packet import PacketTerms
 from nodes.stepping.planner import LonePlanner, Planner
 from nodes.stepping.shortcuts import new_packets
 
@@ -120,7 +120,7 @@ def test_each_age_sends_with_its_probability_and_independently():
 
 
 def planned(protocol, cost, seeds, width, ages):
-    packets = new_packets(Terms(protocol, cost), seeds)
+    packets = new_packets(PacketTerms(protocol, cost), seeds)
     planner, sends, last = Planner(packets) if seeds[1:] else LonePlanner(*packets), [], 0
     while (age := last) < ages:
         last, flat, stuck = planner.plan(age + 1, min(age + width, FOREVER))

@@ -4,7 +4,7 @@ from world import CONTROLLER, MS, World
 
 from channel_server.serving.trial_queue import GATHER_NS
 from channel_server.wire import FOREVER
-from emu.results.events import Collision
+from emu.results.events import Collided
 
 
 def test_a_collision_is_told_early_in_its_hold():
@@ -12,7 +12,7 @@ def test_a_collision_is_told_early_in_its_hold():
     while not any(message[0] == "ready" for message in world.messages):
         world.step()
     began = now = world.now
-    while not (collisions := [event for event in world.events if isinstance(event, Collision)]):
+    while not (collisions := [event for event in world.events if isinstance(event, Collided)]):
         now = world.now
         world.step()
     assert now - began - collisions[0].at_ns < GATHER_NS + MS

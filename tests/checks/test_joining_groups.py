@@ -7,7 +7,7 @@ from support import ROOT, essence
 from world import World
 
 import emu
-from channel_server.rules import ALL, FIRST, Group
+from channel_server.rules import ALL, FIRST, GroupRules
 from channel_server.serving.gathering import Gathering
 from channel_server.transport.courier import Peer
 from channel_server.wire import LISTENS, STATION
@@ -20,7 +20,7 @@ REAL = RUN | {"fast": True, "timeout": "60s"}
 
 def gathering(*protocols, until=ALL):
     """Of one node from outside for each protocol."""
-    groups = tuple(Group(1, 1, protocol, protocol == "eca") for protocol in protocols)
+    groups = tuple(GroupRules(1, 1, protocol, protocol == "eca") for protocol in protocols)
     rules = World({}).rules._replace(nodes=len(groups), outside=len(groups), groups=groups, until=until)
     return Gathering(rules)
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import document, lowball, slow
 
-from emu.adversary.activation_file import read_script
+from emu.adversary.activations.file import read_script
 from emu.exact.ages import AgeTable
 from emu.exact.budgets import QUICK, THOROUGH
 from emu.exact.expectation import expect

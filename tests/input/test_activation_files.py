@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import emu
-from emu.adversary.activation_file import read_script
+from emu.adversary.activations.file import read_script
 
 PLAIN = "slot,count\n1,3\n10,5\n"
 

@@ -10,7 +10,7 @@ import pytest
 import emu
 from emu.scenario.flags import from_flags
 from emu.scenario.loading import find_adversary
-from emu.scenario.parcel import identity
+from emu.scenario.packing.parcel import identity
 from emu.scenario.prepare import prepare
 
 LINK = "slot=1ms,success=10ms,collision=8ms,bits=1000"

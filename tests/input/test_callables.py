@@ -9,7 +9,7 @@ from support import essence, write
 import emu
 from emu import Move
 from emu.scenario.chunks import chunks
-from emu.scenario.parcel import pack
+from emu.scenario.packing.parcel import pack
 from nodes import Chunk
 from nodes.loading.loader import load_protocol
 

@@ -11,7 +11,7 @@ from support import essence, write
 
 import emu
 from emu.scenario.chunks import chunks
-from emu.scenario.parcel import identity, pack
+from emu.scenario.packing.parcel import identity, pack
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake
 
@@ -137,7 +137,7 @@ def test_its_identity_is_the_same_in_another_process_and_folder(study):
     study("p = config.Settings().p")
     shutil.copytree("code", "copy")
     code = (
-        "import study; from emu.scenario.parcel import identity\n"
+        "import study; from emu.scenario.packing.parcel import identity\n"
         "from nodes.loading.loader import load_protocol\n"
         "print(identity(load_protocol(study.p)))"
     )

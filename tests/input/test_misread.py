@@ -8,14 +8,14 @@ from studies.study_support import command, table
 from support import ROOT, essence, records, write
 
 import emu
-from emu.cli import progress
-from emu.results import packets_file
+from emu.cli.views import progress
+from emu.results.stored import packets_file
 from emu.scenario.flags import from_flags
 from emu.scenario.prepare import prepare
 from emu.scenario.toml_file import read_scenario
 from emu.simulation import trials
-from emu.study.sweep.folder import open_store
-from emu.study.sweep.grid import read_grid
+from emu.study.sweep.planning.grid import read_grid
+from emu.study.sweep.stored.folder import open_store
 
 SWEEP = "sweep --simulate --protocol aloha --nodes 2 --seed 1 --out s"
 

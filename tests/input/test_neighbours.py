@@ -12,7 +12,7 @@ from support import essence, lowball, write
 import emu
 from emu.scenario.chunks import chunks
 from emu.scenario.loading import find_adversary, vary
-from emu.scenario.parcel import identity, pack, released_identity
+from emu.scenario.packing.parcel import identity, pack, released_identity
 from nodes.loading.import_scope import remove_aliases
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake

@@ -13,7 +13,7 @@ from support import lowball, write
 
 import emu
 from emu.scenario.chunks import chunks
-from emu.scenario.parcel import identity, pack
+from emu.scenario.packing.parcel import identity, pack
 from nodes.loading.loader import load_protocol
 
 

@@ -7,8 +7,8 @@ import pytest
 from rich.console import Console
 from scenarios import set_up
 
-from emu.cli.live import LiveView
-from emu.cli.story import Story
+from emu.cli.views.live import LiveView
+from emu.cli.views.story import Story
 from emu.results import events
 from emu.runner.run import Run
 from emu.runner.watcher import Watcher, Watchers
@@ -48,13 +48,13 @@ def test_details_stop_once_the_story_is_told():
     brief, whole = Keeper(), Keeper(detailed=True)
     told = watched(brief, trials=2)
     assert told == watched(whole, trials=2)
-    assert 0 < len(brief.of_kind(events.Success)) < 50
-    assert len(whole.of_kind(events.Success)) == sum(trial.delivered for trial in told) > 1000
+    assert 0 < len(brief.of_kind(events.Succeeded)) < 50
+    assert len(whole.of_kind(events.Succeeded)) == sum(trial.delivered for trial in told) > 1000
 
 
 def test_a_stored_run_keeps_its_details(tmp_path):
     [trial] = watched(keeper := Keeper(), out=str(tmp_path / "run"))
-    assert len(keeper.of_kind(events.Success)) == trial.delivered
+    assert len(keeper.of_kind(events.Succeeded)) == trial.delivered
 
 
 def test_the_live_view_shows_the_same_without_details():

@@ -13,11 +13,11 @@ from support import ROOT
 
 import emu
 from emu.checks.audit import audit
-from emu.report.run_page import run_page
-from emu.report.sweep import sweep_page
-from emu.results.cautions import cautions, queues_grew
+from emu.report.run.contents import run_page
+from emu.report.sweep.contents import sweep_page
 from emu.results.intervals import Estimate, cost_estimate, mean_estimate
-from emu.results.summary import warnings
+from emu.results.words.cautions import cautions, queues_grew
+from emu.results.words.summary import warnings
 from nodes import Chunk
 
 SHORT = {"protocol": "aloha,p=0.02", "adversary": "saturate", "nodes": 20, "cost": 0, "until": 500}

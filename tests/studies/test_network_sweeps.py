@@ -8,8 +8,8 @@ from study_support import command, drawn, legend, said, table
 from support import write
 
 import emu
-from emu.report.sweep import sweep_page
-from emu.study.sweep.grid import read_grid
+from emu.report.sweep.contents import sweep_page
+from emu.study.sweep.planning.grid import read_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # these short trials mislead, and say so
 WIFI = {"adversary": "saturate", "link": "802.11a-54", "until": "20ms", "seed": 1, "trials": 2}

@@ -12,8 +12,8 @@ from study_support import command, drawn, figure_texts, legend, said
 from support import write
 
 import emu
-from emu.report.choice import choose
-from emu.report.run_page import run_page
+from emu.report.run.choice import choose
+from emu.report.run.contents import run_page
 from nodes import Chunk
 
 

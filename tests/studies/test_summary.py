@@ -8,11 +8,11 @@ import pytest
 from rich.console import Console
 
 import emu
-from emu.cli.live import LiveView
+from emu.cli.views.live import LiveView
 from emu.exact.forecast import Forecast
 from emu.results import events
-from emu.results.formatting import figure, rate_unit, show_time
-from emu.results.summary import summary, warnings
+from emu.results.words.formatting import figure, rate_unit, show_time
+from emu.results.words.summary import summary, warnings
 from emu.scenario.flags import from_flags
 from emu.scenario.link import link_of
 from emu.scenario.prepare import prepare
@@ -84,14 +84,14 @@ def test_a_paced_run_says_if_it_fell_behind(slot, lookahead, seconds, words):
 
 def test_the_story_and_the_live_view_count_overflow_and_time(monkeypatch):
     warned, console = [], Console(file=io.StringIO(), width=80)
-    monkeypatch.setattr("emu.cli.story.complain", warned.append)
+    monkeypatch.setattr("emu.cli.views.story.complain", warned.append)
     view = LiveView(prepare({}, from_flags(PACED)), console)
     view.forecast(Forecast())
     for event in (
         events.Activation(0, 1, 2, 0, 0),
         events.Start(0, 1, 2, [0, 1], [0, 1]),
-        events.Success(0, 1, 0, 0),
-        events.Packet(0, 0, 1, 1, 1, "delivered", 1, 0),
+        events.Succeeded(0, 1, 0, 0),
+        events.Left(0, 0, 1, 1, 1, "delivered", 1, 0),
         events.Activation(0, 2, 3, 0, 20),
         events.Overflow(0, 4, 1, 2, 2, 0),
     ):

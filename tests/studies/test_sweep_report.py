@@ -13,9 +13,9 @@ from study_support import command, drawn, figure_texts, legend, said
 import emu
 from emu.report.colours import colours
 from emu.report.page import Section, write_page
-from emu.report.sweep import sweep_page
-from emu.report.sweep_layout import layouts
-from emu.report.sweep_panel import draw
+from emu.report.sweep.contents import sweep_page
+from emu.report.sweep.layout import layouts
+from emu.report.sweep.panel import draw
 from nodes import Chunk
 from nodes.protocols.catalog import PROTOCOLS
 

@@ -8,7 +8,7 @@ import pytest
 
 import emu
 from emu.results import events
-from emu.results.trace import read_trace
+from emu.results.stored.trace import read_trace
 from emu.scenario.settings import Scenario
 from emu.web import marks
 from emu.web.queued import MOST_QUEUED
@@ -47,7 +47,7 @@ def test_packets_that_start_out_of_order_or_overflow_keep_their_own_stories():
         frame = sketch.frame(0, 0, 100)
         if isinstance(event, events.Start):
             shown |= {packet: (arrived, started) for packet, _, arrived, started, _ in frame["active"]}
-        elif isinstance(event, events.Packet):
+        elif isinstance(event, events.Left):
             true[event.packet] = event.arrived, event.started
             delivered[event.node] += event.fate == "delivered"
         elif isinstance(event, events.Backlog):
@@ -84,7 +84,7 @@ def test_an_endless_overloaded_trial_stops_growing(queue):
     sketch, sizes = Sketch(Scenario(until="all", queue=queue), 0, 10_000), []
     for slot in range(1, 2 * MOST_QUEUED + 1):
         sketch.take(events.Activation(0, slot, 2, 0))
-        sketch.take(events.Collision(0, slot, (0, 1), 0))
+        sketch.take(events.Collided(0, slot, (0, 1), 0))
         if slot % MOST_QUEUED == 0:
             sizes.append(sketch.size)
     frame = sketch.frame(0, 10**6, 100)

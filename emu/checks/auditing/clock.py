@@ -1,12 +1,12 @@
 """The time of one trial, counted from the slots and holds of its trace."""
 
-from emu.checks.auditing.terms import Terms
+from emu.checks.auditing.terms import StoredTerms
 
 
-class Clock:
+class TraceClock:
     """It knows the time of the last slot that had a sender, and of those after it."""
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: StoredTerms) -> None:
         self.held = 0  # slot times, in all holds so far
         self._terms, self._busy_slot, self._last_hold = terms, 0, 0
 

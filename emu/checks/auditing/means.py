@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator
 
 from emu.checks.auditing.records import Record, differences
-from emu.checks.auditing.terms import Terms
+from emu.checks.auditing.terms import StoredTerms
 
 _SOJOURNS = "sojourn", "sojourn_p50", "sojourn_p99"
 _OF_NODES_AND_TIME = "time", *_SOJOURNS, "fairness", "collision_probability", "overflowed", "bits_per_second"
 
 
-def summary_faults(summary: Record, totals: list[Record], terms: Terms) -> Iterator[str]:
+def summary_faults(summary: Record, totals: list[Record], terms: StoredTerms) -> Iterator[str]:
     planned = _planned(totals)
     successes = [total for total in planned if total["outcome"] == "success"]
     counts = {
@@ -27,7 +27,7 @@ def summary_faults(summary: Record, totals: list[Record], terms: Terms) -> Itera
         yield from _mean_faults(summary, planned, _OF_NODES_AND_TIME)
 
 
-def group_faults(groups: list[Record], totals: list[Record], terms: Terms) -> Iterator[str]:
+def group_faults(groups: list[Record], totals: list[Record], terms: StoredTerms) -> Iterator[str]:
     """A run without groups counts as one."""
     if len(groups) != len(terms.groups):
         yield f"it has {len(groups)} groups, but the scenario has {len(terms.groups)}"

@@ -3,18 +3,18 @@
 from collections import Counter, defaultdict
 from itertools import accumulate
 
-from emu.checks.auditing.clock import Clock
+from emu.checks.auditing.clock import TraceClock
 from emu.checks.auditing.queues import Started
 from emu.checks.auditing.records import Record
-from emu.checks.auditing.terms import Terms
+from emu.checks.auditing.terms import StoredTerms
 
 NODE_COUNTS = "arrived", "delivered", "dropped", "overflowed", "sends"
 
 
-class Measures:
+class Recount:
     """`counts` cover the whole trial. The rest covers what follows the warm-up."""
 
-    def __init__(self, terms: Terms, clock: Clock) -> None:
+    def __init__(self, terms: StoredTerms, clock: TraceClock) -> None:
         # By node. Besides NODE_COUNTS: the "listens" of its packets, and the slots that it was "busy".
         self.counts: defaultdict[int | None, Counter[str]] = defaultdict(Counter)
         self._terms, self._clock = terms, clock

@@ -4,15 +4,15 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
-from emu.checks.auditing.clock import Clock
-from emu.checks.auditing.measures import Measures
+from emu.checks.auditing.clock import TraceClock
+from emu.checks.auditing.measures import Recount
 from emu.checks.auditing.queues import Lot, Queues
 from emu.checks.auditing.records import Checks, Record, differences, matches
-from emu.checks.auditing.terms import Terms
+from emu.checks.auditing.terms import StoredTerms
 
 
 class PacketAudit:
-    def __init__(self, terms: Terms, clock: Clock, measures: Measures) -> None:
+    def __init__(self, terms: StoredTerms, clock: TraceClock, measures: Recount) -> None:
         self.queues = Queues(terms)
         self.last_left = 0
         self._terms, self._clock, self._measures = terms, clock, measures

@@ -7,7 +7,7 @@ from heapq import heappop, heappush
 from typing import NamedTuple
 
 from emu.checks.auditing.records import Record
-from emu.checks.auditing.terms import Terms
+from emu.checks.auditing.terms import StoredTerms
 
 
 class Lot(NamedTuple):
@@ -34,7 +34,7 @@ class Started:
 class Queues:
     """The packets of a wakeup stay in the shared queue, as they have no `start` lines."""
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: StoredTerms) -> None:
         self.activated = 0
         self.started: dict[int, Started] = {}  # by packet, until it leaves
         self._terms = terms

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from emu.checks.auditing.records import Record
-from emu.checks.auditing.terms import Terms
+from emu.checks.auditing.terms import StoredTerms
 
 _PACKET_COLUMNS = "trial,packet,arrived,started,left,fate,delay,sends,listens"
 _NODE_COLUMNS = "trial,node,group,arrived,delivered,dropped,overflowed,sends,listens,throughput,sojourn"
 _NEVER_STARTED = {"backlog": "waiting", "overflow": "overflowed"}  # the fate, by the kind of line
 
 
-def headers(terms: Terms) -> dict[str, str]:
+def headers(terms: StoredTerms) -> dict[str, str]:
     """Of the tables that a run has."""
     if terms.wakeup:
         return {}

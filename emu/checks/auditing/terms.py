@@ -15,17 +15,17 @@ _RELEASED = {"until": "first", "feedback": "none", "jam": 0.0, "success_cost": 0
 _RELEASED |= {"group": None, "queue": "shared", "link": None, "warmup": None}
 
 
-class Link(NamedTuple):
+class StoredLink(NamedTuple):
     slot_ns: int
     success_cost: int
     cost: int
     bits: int
 
 
-_LINKS = {"802.11a-54": Link(9000, 35, 30, 12_000), "802.11a-6": Link(9000, 240, 233, 12_000)}
+_LINKS = {"802.11a-54": StoredLink(9000, 35, 30, 12_000), "802.11a-6": StoredLink(9000, 240, 233, 12_000)}
 
 
-class Terms:
+class StoredTerms:
     def __init__(self, stored: Record) -> None:
         scenario: Record = _RELEASED | stored
         self.scenario = scenario
@@ -64,14 +64,14 @@ class Terms:
             yield from differences(self.scenario, costs, "the link gives")
 
 
-def _link(spelling: str) -> Link:
+def _link(spelling: str) -> StoredLink:
     if spelling in _LINKS:
         return _LINKS[spelling]
     given = dict(part.split("=") for part in spelling.split(","))
     if not (slot := _nanoseconds(given["slot"])):
         raise ValueError("the link's slot takes no time")
     success, collision = ((_nanoseconds(given[key]) + slot // 2) // slot for key in ("success", "collision"))
-    return Link(slot, success - 1, collision - 1, int(given["bits"]))
+    return StoredLink(slot, success - 1, collision - 1, int(given["bits"]))
 
 
 def _nanoseconds(duration: str) -> int:

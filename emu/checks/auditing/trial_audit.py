@@ -3,21 +3,21 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from emu.checks.auditing.clock import Clock
-from emu.checks.auditing.measures import Measures
+from emu.checks.auditing.clock import TraceClock
+from emu.checks.auditing.measures import Recount
 from emu.checks.auditing.packet_audit import PacketAudit
 from emu.checks.auditing.records import Checks, Record, differences
-from emu.checks.auditing.terms import Terms
+from emu.checks.auditing.terms import StoredTerms
 
 # The order within a slot. The first three open it, and can come round again.
 _RANKS = {"activate": 0, "jam": 1, "start": 2, "noise": 3, "collision": 4, "success": 4}
 
 
 class TrialAudit:
-    def __init__(self, number: int, terms: Terms) -> None:
+    def __init__(self, number: int, terms: StoredTerms) -> None:
         self._number, self._terms, self._scenario = number, terms, terms.scenario
-        self._clock = Clock(terms)
-        self._measures = Measures(terms, self._clock)
+        self._clock = TraceClock(terms)
+        self._measures = Recount(terms, self._clock)
         self._packets = PacketAudit(terms, self._clock, self._measures)
         self._place = 0, 4  # the slot and the rank of the last line
         self._free_ns = self._stall_ns = self._collisions = self._delivered = self._sends = 0

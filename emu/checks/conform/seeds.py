@@ -2,7 +2,7 @@
 
 from channel_server.wire import FOREVER
 from nodes.loading.program import Program
-from nodes.stepping.packet import Packet, Terms
+from nodes.stepping.packet import Packet, PacketTerms
 from nodes.stepping.station import Station
 
 SEED = 2**52 + 67890  # wider than 32 bits, as real ones are
@@ -17,7 +17,7 @@ def depends_on_seed(protocol: Program, cost: int, ages: int) -> bool:
 
 
 def _first_sends(protocol: Program, cost: int, seed: int, ages: int) -> tuple[int, ...]:
-    sends, packet = [], Packet(Terms(protocol, cost, may_listen=True), seed)
+    sends, packet = [], Packet(PacketTerms(protocol, cost, may_listen=True), seed)
     while packet.age <= ages and packet.step not in ("fail", "rest"):
         if packet.step in ("listen", "countdown"):
             sends += [packet.last] * (packet.sends and packet.last <= ages)
@@ -30,7 +30,7 @@ def _first_sends(protocol: Program, cost: int, seed: int, ages: int) -> tuple[in
 
 def _first_station_sends(protocol: Program, cost: int, seed: int, ages: int) -> tuple[int, ...]:
     """With an endless queue, on a quiet channel on which every send fails."""
-    terms = Terms(protocol, cost, may_listen=True, leaves=True)
+    terms = PacketTerms(protocol, cost, may_listen=True, leaves=True)
     sends, station = [], Station(terms, seed, node=NUMBER, nodes=NODES, queued=FOREVER)
     station.advance()
     while station.age <= ages and station.step not in ("fail", "rest"):

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Iterator
 
 from emu.cli.explain.wording import Lines, action_in_words, send_in_words
-from emu.results.events import Collision, Success
-from emu.results.formatting import counted
+from emu.results.events import Collided, Succeeded
+from emu.results.words.formatting import counted
 from nodes.chunk import Action, AwaitPacket, Countdown, Drop, Heard, Outcome
 from nodes.stepping.packet import Entry
 
@@ -15,7 +15,7 @@ class PacketDiary:
     """It is read afterwards, since a built-in protocol yields its actions ahead of their slots."""
 
     def __init__(self, packet: int) -> None:
-        self.sends: deque[Collision | Success] = deque()
+        self.sends: deque[Collided | Succeeded] = deque()
         self._packet = packet
         self._entries: list[Entry] = []
 

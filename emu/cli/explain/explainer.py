@@ -9,8 +9,8 @@ from emu.cli.explain.node_story import NodeStory
 from emu.cli.explain.packet_story import PacketStory
 from emu.errors import BadInput
 from emu.results.events import Event
-from emu.results.formatting import short_name
 from emu.results.trial import Trial
+from emu.results.words.formatting import short_name
 from emu.runner.watcher import Watcher
 from emu.scenario.parsing import whole
 from emu.scenario.settings import Setup

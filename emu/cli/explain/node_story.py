@@ -7,9 +7,9 @@ from channel_server.queues import Dealer
 from emu.cli.explain.diaries import PacketDiary, StationDiary
 from emu.cli.explain.wording import Lines, Moments, fate_in_words, packets_in_words, send_in_words, senders
 from emu.results import events
-from emu.results.events import Collision, Event, Success
-from emu.results.formatting import counted
+from emu.results.events import Collided, Event, Succeeded
 from emu.results.trial import Trial
+from emu.results.words.formatting import counted
 from emu.scenario.settings import Scenario
 from nodes.stepping.packet import Diary
 
@@ -48,13 +48,13 @@ class NodeStory:
                 self._packet, self._started = numbers[nodes.index(self._node)], slot
                 if self._station:
                     self._lines.add(f"    slot {slot:,}: packet {self._packet} is the next to be sent")
-            case Collision() | Success() if self._packet in senders(event):
+            case Collided() | Succeeded() if self._packet in senders(event):
                 if self._own:
                     self._own.sends.append(event)
                 else:
                     outcome = send_in_words(event, self._packet)
                     self._lines.add(f"    slot {event.slot:,}: it sends packet {self._packet}{outcome}")
-            case events.Packet(node=self._node):
+            case events.Left(node=self._node):
                 self._leave(event)
             case events.Node(node=self._node):
                 self._totals = event
@@ -91,7 +91,7 @@ class NodeStory:
             indent = "    " if self._station else "  "
             self._lines.add(f"{indent}{self._moments.arrival}: {packets_in_words(packets, 'overflow')}")
 
-    def _leave(self, left: events.Packet) -> None:
+    def _leave(self, left: events.Left) -> None:
         if self._own:
             waited = f", which arrived in slot {left.arrived:,}," * (left.arrived < left.started)
             self._tell_packet(self._own, waited, left.left)

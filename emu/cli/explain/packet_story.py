@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from emu.cli.explain.diaries import PacketDiary, StationDiary
 from emu.cli.explain.wording import Lines, Moments, action_in_words, fate_in_words, send_in_words, senders
 from emu.results import events
-from emu.results.events import Collision, Event, Success
-from emu.results.formatting import counted
+from emu.results.events import Collided, Event, Succeeded
 from emu.results.trial import Trial
+from emu.results.words.formatting import counted
 from emu.scenario.settings import Scenario
 from nodes.stepping.packet import Diary
 
@@ -20,7 +20,7 @@ class PacketStory:
         self._node: int | None = None
         self._moments, self._arrival = Moments(scenario), ""
         self._overflowed = False
-        self._left: events.Packet | None = None
+        self._left: events.Left | None = None
         self._own = PacketDiary(packet)
         self._stations: dict[int, StationDiary] = {}  # by node; any of them may get the packet
         self._sender: StationDiary | None = None  # the station that has got it
@@ -50,13 +50,13 @@ class PacketStory:
                     self._node, self._overflowed = node, isinstance(event, events.Overflow)
             case events.Start(_, slot, _, packets, nodes) if self._packet in packets:
                 self._start(slot, nodes[packets.index(self._packet)])
-            case Collision() | Success() if self._packet in senders(event):
+            case Collided() | Succeeded() if self._packet in senders(event):
                 if self._sender:
                     outcome = send_in_words(event, self._packet)
                     self._senders_lines.add(f"    slot {event.slot:,}: it sends{outcome}")
                 else:
                     self._own.sends.append(event)
-            case events.Packet() if event.packet == self._packet:
+            case events.Left() if event.packet == self._packet:
                 self._left = event
                 if self._sender:
                     self._sender.lines = None

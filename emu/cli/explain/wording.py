@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from emu.results.events import Activation, Collision, Event, Packet, Success
-from emu.results.formatting import counted, span
+from emu.results.events import Activation, Collided, Event, Left, Succeeded
+from emu.results.words.formatting import counted, span
 from emu.scenario.link import Link
 from emu.scenario.settings import Scenario
 from nodes.chunk import Action, AwaitPacket, Countdown, Drop, Listen
@@ -45,17 +45,17 @@ class Moments:
 
     def take(self, event: Event) -> None:
         match event:
-            case Success():
+            case Succeeded():
                 self._held += self._scenario.success_cost
-            case Collision():
+            case Collided():
                 self._held += self._scenario.cost
             case Activation(slot=slot, time=int(time)):
                 in_hold = time < slot - 1 + self._held
                 self.arrival = f"in the hold after slot {slot - 1:,}" if in_hold else f"slot {slot:,}"
 
 
-def senders(send: Collision | Success) -> Iterable[int]:
-    return send.senders if isinstance(send, Collision) else [send.packet]
+def senders(send: Collided | Succeeded) -> Iterable[int]:
+    return send.senders if isinstance(send, Collided) else [send.packet]
 
 
 def action_in_words(action: Action | AwaitPacket | Drop) -> str:
@@ -73,9 +73,9 @@ def action_in_words(action: Action | AwaitPacket | Drop) -> str:
     )
 
 
-def send_in_words(send: Collision | Success, packet: int) -> str:
+def send_in_words(send: Collided | Succeeded, packet: int) -> str:
     """What follows "it sends"."""
-    if isinstance(send, Success):
+    if isinstance(send, Succeeded):
         return " alone, and succeeds"
     others = [str(sender) for sender in send.senders if sender != packet]
     if not others:
@@ -85,7 +85,7 @@ def send_in_words(send: Collision | Success, packet: int) -> str:
     return f", and collides with {rivals}" + " in a jammed slot" * send.jammed
 
 
-def fate_in_words(left: Packet, link: Link | None) -> str:
+def fate_in_words(left: Left, link: Link | None) -> str:
     """What follows the name of a packet that was delivered or dropped."""
     sojourn = f"; its sojourn is {span(link.seconds(left.sojourn))}" if link and left.sojourn else ""
     return f"is {left.fate}, having sent {counted(left.sends, 'time')}{sojourn}"

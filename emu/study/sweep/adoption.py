@@ -10,22 +10,22 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import product
 
-from emu.results.formatting import counted
 from emu.results.result import Exact
 from emu.results.trial import Trial
+from emu.results.words.formatting import counted
 from emu.scenario.flags import from_flags
-from emu.scenario.parcel import released_identity
+from emu.scenario.packing.parcel import released_identity
 from emu.study.sweep.cells import Cell, Role
-from emu.study.sweep.folder import SweepStore
 from emu.study.sweep.forecasts import Forecasts
-from emu.study.sweep.grid import Grid, Point
 from emu.study.sweep.job import Job, run_cell
-from emu.study.sweep.variants import Variant
+from emu.study.sweep.planning.grid import Grid, Point
+from emu.study.sweep.planning.variants import Variant
+from emu.study.sweep.stored.folder import SweepStore
 
 _COMPARED = "outcome", "reason", "latency", "collisions", "activated", "winner"
 
 
-class _Differs(Exception):
+class _AnotherCell(Exception):
     pass
 
 
@@ -91,11 +91,11 @@ def _flags(cell: Cell) -> dict[str, object]:
 def _same_trials(cell: Cell, job: Job) -> bool:
     def compare(trial: Trial) -> None:
         if any(getattr(trial, name) != getattr(cell.trials[trial.trial], name) for name in _COMPARED):
-            raise _Differs
+            raise _AnotherCell
 
     try:
         return run_cell(job.setup, compare).error is None
-    except _Differs:
+    except _AnotherCell:
         return False
 
 

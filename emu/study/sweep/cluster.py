@@ -16,7 +16,7 @@ from typing import Any
 from emu.errors import BadInput, RunBroke
 from emu.results.trial import Trial
 from emu.scenario.flags import Settings
-from emu.scenario.parcel import Parcel
+from emu.scenario.packing.parcel import Parcel
 from emu.study.sweep.job import Ending, Job, prepare_cell, run_cell
 from nodes.loading.program import Mistake
 

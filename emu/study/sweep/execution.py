@@ -13,10 +13,10 @@ from emu.scenario.flags import from_flags
 from emu.study.sweep.adoption import adopt_released_cells
 from emu.study.sweep.cells import Cell, Sweep
 from emu.study.sweep.cluster import Cluster, connect
-from emu.study.sweep.folder import open_store, stored_max_slots
 from emu.study.sweep.forecasts import Forecasts
-from emu.study.sweep.grid import Grid
 from emu.study.sweep.job import Ending, Job, run_cell
+from emu.study.sweep.planning.grid import Grid
+from emu.study.sweep.stored.folder import open_store, stored_max_slots
 
 
 class SweepWatcher:

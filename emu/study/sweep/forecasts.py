@@ -6,7 +6,7 @@ from itertools import islice
 from emu.exact.forecast import Forecast, forecast, forecast_together, spoiled_by_sets
 from emu.scenario.settings import Setup
 from emu.study.sweep.job import Job
-from emu.study.sweep.variants import Variant
+from emu.study.sweep.planning.variants import Variant
 
 TOGETHER = 64  # a forecast can take megabytes
 

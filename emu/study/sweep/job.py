@@ -13,8 +13,8 @@ from emu.runner.watcher import Watcher
 from emu.scenario.flags import Given, Settings, from_flags
 from emu.scenario.prepare import prepare
 from emu.scenario.settings import Setup
-from emu.study.sweep.grid import Point
-from emu.study.sweep.variants import Variant
+from emu.study.sweep.planning.grid import Point
+from emu.study.sweep.planning.variants import Variant
 
 PROCESSES = 64  # for one cell, unless --nodes-per-process says otherwise
 

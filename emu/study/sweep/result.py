@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from emu.errors import need_extra
-from emu.results.formatting import Unit, counted, engine, html_table, throughput_unit, time_unit
 from emu.results.result import call_above
+from emu.results.words.formatting import Unit, counted, engine, html_table, throughput_unit, time_unit
 from emu.scenario.link import link_of
 from emu.study.sweep.tables import Row, caution_lines, differing_settings, show_value
 

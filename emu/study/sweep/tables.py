@@ -8,12 +8,12 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from emu.files.names import inert
-from emu.results.cautions import cautions, queues_grew, waiting_in
-from emu.results.formatting import counted
 from emu.results.intervals import Estimate, mean_estimate
 from emu.results.measures import SOJOURNS
 from emu.results.result import Exact, Expected, total_time
 from emu.results.trial import Trial, as_planned, summarize, summarize_groups
+from emu.results.words.cautions import cautions, queues_grew, waiting_in
+from emu.results.words.formatting import counted
 from emu.scenario.link import link_of
 from emu.scenario.settings import Scenario
 from emu.study.sweep.cells import ROLES, Cell, Sweep

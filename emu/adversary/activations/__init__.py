@@ -1,0 +1,1 @@
+"""Read a file that says when packets arrive."""

@@ -1,0 +1,127 @@
+"""The course of one trial as columns of numbers, which take a fraction of the memory of its events."""
+
+import math
+from array import array
+from collections import defaultdict
+
+import numpy as np
+
+from emu.exact.ages import Floats
+from emu.results import events
+
+COLUMNS = 600  # however long a trial is, nothing is drawn finer than this across a figure
+
+
+class Course:
+    def __init__(self) -> None:
+        self._tables: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
+        self._outcome_ns = 0
+        self._nodes: dict[int, int] = {}  # of the packets that are on one
+
+    def add(self, event: events.ChannelEvent) -> None:
+        tables = self._tables
+        match event:
+            case events.Collided():
+                tables["collisions"].extend((event.slot, event.at_ns))
+                self._outcome_ns = event.at_ns
+                for packet in event.senders if self._nodes else ():
+                    tables["failed sends"].extend((event.slot, self._nodes[packet]))
+            case events.Release() if event.hold_ns:
+                tables["holds"].extend((event.slot, self._outcome_ns, event.hold_ns))
+            case events.Succeeded():
+                tables["successes"].extend((event.slot, event.at_ns))
+                self._outcome_ns = event.at_ns
+            case events.Activation():
+                tables["arrivals"].extend((event.slot, event.count, event.at_ns))
+            case events.Start():
+                tables["starts"].extend((event.slot, event.count))
+                self._nodes.update(zip(event.packets, event.nodes, strict=True))
+            case events.Jam():
+                tables["jams"].extend((event.slot, event.count))
+            case events.Noise():
+                tables["noise"].extend(event.slots)
+            case events.Left(fate="delivered"):
+                times = event.left, event.sojourn or math.nan, event.left - event.arrived + 1
+                tables["delivered"].extend((*times, event.sends, event.listens, event.node or 0))
+            case events.Overflow():
+                tables["overflows"].extend((event.arrived, event.count))
+            case events.Left(fate="dropped"):
+                tables["drops"].append(event.left)
+        if isinstance(event, events.Left):
+            self._nodes.pop(event.packet, None)
+
+    @property
+    def arrivals(self) -> Floats:
+        """Slots, counts and times."""
+        return self._columns("arrivals", 3)
+
+    @property
+    def starts(self) -> Floats:
+        """Slots and counts."""
+        return self._columns("starts", 2)
+
+    @property
+    def collisions(self) -> Floats:
+        """Slots and times."""
+        return self._columns("collisions", 2)
+
+    @property
+    def successes(self) -> Floats:
+        """Slots and times."""
+        return self._columns("successes", 2)
+
+    @property
+    def holds(self) -> Floats:
+        """Slots, starting times and lengths."""
+        return self._columns("holds", 3)
+
+    @property
+    def delivered(self) -> Floats:
+        """Slots, sojourns (NaN if none was stored), delays, sends, listens and nodes."""
+        return self._columns("delivered", 6)
+
+    @property
+    def failed_sends(self) -> Floats:
+        """Slots and nodes. A wakeup has none, and nor has a trace from before nodes had numbers."""
+        return self._columns("failed sends", 2)
+
+    @property
+    def overflows(self) -> Floats:
+        """Slots and counts."""
+        return self._columns("overflows", 2)
+
+    @property
+    def drops(self) -> Floats:
+        return self._columns("drops", 1).ravel()
+
+    def jammed(self, last: int) -> tuple[Floats, Floats]:
+        """The first slots and the lengths of the jammed stretches through slot `last`. None overlap."""
+        (slots, counts), noise = self._columns("jams", 2), self._columns("noise", 1).ravel()
+        firsts, pasts = np.append(slots, noise), np.append(slots + counts, noise + 1)
+        order = np.argsort(firsts, kind="stable")
+        pasts = np.minimum(np.maximum.accumulate(pasts[order]), last + 1)
+        firsts = np.maximum(firsts[order], np.append(0, pasts)[:-1])
+        return firsts[pasts > firsts], (pasts - firsts)[pasts > firsts]
+
+    def _columns(self, name: str, width: int) -> Floats:
+        return np.asarray(self._tables[name], dtype=float).reshape(-1, width).T
+
+
+def total_through(slots: Floats, counts: Floats | None, at: Floats) -> Floats:
+    """For each of `at`, the sum of the counts in that slot and before. The slots ascend."""
+    found = np.searchsorted(slots, at, "right")
+    return found.astype(float) if counts is None else np.append(0, np.cumsum(counts))[found]
+
+
+def covered_before(starts: Floats, lengths: Floats, at: Floats) -> Floats:
+    """For each of `at`, how much before it is covered by the stretches, which ascend and do not overlap."""
+    if not len(starts):
+        return np.zeros(len(at))
+    index = np.maximum(np.searchsorted(starts, at, "right") - 1, 0)
+    covered: Floats = (np.cumsum(lengths) - lengths)[index] + np.clip(at - starts[index], 0, lengths[index])
+    return covered
+
+
+def bin_edges(last: int, most: int) -> Floats:
+    """A bin is the slots after one edge, through the next."""
+    return np.unique(np.linspace(0, last, most + 1).round())

@@ -1,0 +1,52 @@
+"""The rows of `cells.csv` as a report shows them: in real units, and split into their groups."""
+
+from collections.abc import Iterator, Sequence
+from statistics import median
+
+from emu.results.words.formatting import rate_unit, time_unit
+from emu.scenario.link import link_of
+from emu.study.sweep.tables import Row
+
+_ENDS = "mean", "low", "high"
+
+
+def group_rows(rows: Sequence[Row]) -> Iterator[Row]:
+    """A row for each group of each cell, in which the throughput and the sojourn are the group's."""
+    for row in rows:
+        for number in range(1, row["groups"] + 1):
+            own = {
+                f"{measure}_{end}": row[f"group{number}_{measure}_{end}"]
+                for measure in ("throughput", "sojourn")
+                for end in _ENDS
+            }
+            each = _scaled(own, "throughput", 1 / row[f"group{number}_nodes"])
+            own |= {f"node_{name}": value for name, value in each.items()}
+            yield row | own | {"group": f"group {number}"}
+
+
+def in_real_units(rows: Sequence[Row]) -> list[Row]:
+    """For cells that all have a link. A measure gets one unit, which its column `MEASURE_unit` names."""
+    links = [link_of(row["link"]) for row in rows]
+    first = links[0]
+    rate = rate_unit(_typical(rows, "bits_per_second"))
+    time = time_unit(first, _typical(rows, "sojourn"))
+    converted = []
+    for row, link in zip(rows, links, strict=True):
+        for measure, name, factor in (
+            ("throughput", rate.name, rate.scale * link.full_rate),
+            ("node_throughput", rate.name, rate.scale * link.full_rate),
+            ("sojourn", time.name, time.scale * link.slot_ns / first.slot_ns),
+        ):
+            if f"{measure}_mean" in row:
+                row = row | _scaled(row, measure, factor) | {f"{measure}_unit": name}
+        converted.append(row)
+    return converted
+
+
+def _typical(rows: Sequence[Row], measure: str) -> float:
+    return float(median([mean for row in rows if (mean := row[f"{measure}_mean"])] or [0]))
+
+
+def _scaled(row: Row, measure: str, factor: float) -> Row:
+    columns = (f"{measure}_{end}" for end in _ENDS)
+    return {name: None if row[name] is None else row[name] * factor for name in columns}

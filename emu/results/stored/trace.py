@@ -1,0 +1,105 @@
+"""Events as the lines of `trace.jsonl`, and back."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from emu.errors import BadInput
+from emu.files.journal import Journal, read_journal, reading
+from emu.results import events
+from emu.results.events import ChannelEvent, Collided, Noise, Release, Succeeded
+from emu.results.result import FORMAT, known
+from emu.results.trial import Trial
+from emu.scenario.settings import Scenario
+
+TRACE = "trace.jsonl"
+NOISE_PER_LINE = 1000
+Record = dict[str, Any]
+# Those whose line is just their fields.
+_PLAIN: Mapping[str, Callable[..., ChannelEvent]] = {
+    "activate": events.Activation,
+    "jam": events.Jam,
+    "start": events.Start,
+    "packet": events.Left,
+    "backlog": events.Backlog,
+    "overflow": events.Overflow,
+    "node": events.Node,
+}
+_LINES = {kind: (name, [field.name for field in fields(kind)]) for name, kind in _PLAIN.items()}  # type: ignore[arg-type]
+
+
+class TraceWriter:
+    """One seed gives the same lines, but for their times, however its events were split."""
+
+    def __init__(self, journal: Journal, scenario: Scenario) -> None:
+        self._journal = journal
+        self._successes_hold = scenario.until != "first"
+        self._open: Record | None = None  # an outcome until its hold is known, or noise that may grow
+        journal.commit({"event": "run", "format": FORMAT, "scenario": scenario})
+
+    def write(self, event: ChannelEvent | Trial) -> None:
+        match event:
+            case Release():
+                assert self._open
+                self._open["hold_ns"] = event.hold_ns
+            case Noise():
+                for slot in event.slots:
+                    if not (self._open and 0 < len(self._open.get("slots", ())) < NOISE_PER_LINE):
+                        self._begin({"event": "noise", "trial": event.trial, "slots": []})
+                    assert self._open
+                    self._open["slots"].append(slot)
+            case Collided():
+                line = _outcome("collision", event, event.senders) | {"hold_ns": 0}
+                self._begin(line | {"jammed": True} if event.jammed else line)
+            case Succeeded():
+                line = _outcome("success", event, [event.packet])
+                self._begin(line | {"hold_ns": 0} if self._successes_hold else line)
+            case Trial():
+                self._begin(None)
+                self._journal.commit({"event": "trial", **vars(event)})
+            case _:
+                name, keys = _LINES[type(event)]
+                self._begin({"event": name, **{key: getattr(event, key) for key in keys}})
+
+    def _begin(self, line: Record | None) -> None:
+        if self._open:
+            self._journal.add(self._open)
+        self._open = line
+
+
+def _outcome(name: str, event: Collided | Succeeded, senders: object) -> Record:
+    return {"event": name, "trial": event.trial, "slot": event.slot, "senders": senders, "at_ns": event.at_ns}
+
+
+def read_trace(folder: Path) -> tuple[Scenario, Iterator[ChannelEvent | Trial]]:
+    """Return a stored run's scenario, and its events one at a time. The last trial may lack its `Trial`."""
+    path = folder / TRACE
+    if not path.exists():
+        raise BadInput(f"{folder} holds no {TRACE}; give a folder that `lowball run --out` made")
+    records = read_journal(path, "run", FORMAT)
+
+    def stream() -> Iterator[ChannelEvent | Trial]:
+        with reading(path):
+            for record in records:
+                yield from _events(record.pop("event"), record)
+
+    with reading(path):
+        return Scenario(**known(Scenario, next(records)["scenario"])), stream()
+
+
+def _events(name: str, record: Record) -> Iterator[ChannelEvent | Trial]:
+    if name == "trial":
+        yield Trial(**known(Trial, record))
+    elif name == "noise":
+        yield Noise(record["trial"], tuple(record["slots"]))
+    elif name in ("collision", "success"):
+        place, senders, at_ns = (record["trial"], record["slot"]), tuple(record["senders"]), record["at_ns"]
+        if name == "collision":
+            yield Collided(*place, senders, at_ns, record.get("jammed", False))
+        else:
+            yield Succeeded(*place, senders[0], at_ns)
+        if "hold_ns" in record:
+            yield Release(*place, record["hold_ns"])
+    else:
+        yield _PLAIN[name](**record)

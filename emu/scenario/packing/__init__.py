@@ -1,0 +1,1 @@
+"""Pack a user's code for another process, and run it in one."""

@@ -1,0 +1,1 @@
+"""Turn what a sweep was asked into its cells."""

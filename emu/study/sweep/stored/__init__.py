@@ -1,0 +1,1 @@
+"""Write a sweep's folder, and read it back."""
