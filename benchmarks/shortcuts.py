@@ -63,7 +63,7 @@ SHORTCUTS: dict[str, tuple[Edit, dict[str, object]]] = {
         {**FAST, **WIFI},
     ),
     "moves ahead": (
-        Edit("emu/emulation/controller.py", "self._oblivious = ", "self._oblivious = False and "),
+        Edit("emu/emulation/director.py", "oblivious = setup", "oblivious = False and setup"),
         {**FAST, **DRIP, "trials": 32},
     ),
     "known moves": (

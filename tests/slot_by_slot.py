@@ -275,10 +275,10 @@ class Plain:
             self.holding.packet["sojourn"] = self.time - self.holding.packet["time"]
             if not self.leaves:
                 return False
-            self.player.succeeded(slot, senders[0])
+            self.player.succeeded(slot, senders[0], self.scenario.success_cost)
             self.leave(self.holding, "delivered", slot)
         elif senders:
-            self.player.collided(slot, senders)
+            self.player.collided(slot, senders, self.scenario.cost)
         signal = HEARS[scenario.feedback][outcome]
         for node in playing:
             if node.protocol.is_station:

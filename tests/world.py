@@ -1,8 +1,7 @@
-"""The state machines of the server and the nodes, joined in memory, on a clock that the test moves."""
+"""The state machines of the controller, the server and the nodes, joined in memory on the test's clock."""
 
 import heapq
 import itertools
-from collections import deque
 from dataclasses import replace
 from random import Random
 
@@ -12,10 +11,9 @@ from slot_by_slot import story
 from channel_server import wire
 from channel_server.serving.arbiter import Arbiter
 from channel_server.transport.stream import Stream
-from emu.adversary.built_in import OBLIVIOUS
-from emu.adversary.player import Player
+from emu.emulation.director import Director
 from emu.emulation.rules import rules_of
-from emu.results.recorder import Recorder
+from emu.results.result import Network
 from emu.results.trial import Trial
 from nodes.process.host import Host
 
@@ -26,7 +24,7 @@ MS = 1_000_000
 class World:
     """`together` nodes share a process. `delays(datagram, address)` gives a delay for each copy of it."""
 
-    ahead = 3  # moves that an oblivious adversary is told ahead
+    ahead = 4  # moves of an oblivious adversary that the server is told at once
 
     def __init__(
         self, flags, together=1, delays=None, slot_ns=0, lookahead=1, drop=False, timeout_ns=60_000 * MS
@@ -52,17 +50,20 @@ class World:
                 i, count = len(self.hosts), min(together, nodes - first)
                 self.hosts["host", i] = Host(protocol, 100 + i, key, f"node-{i}", count, 0)
         self.flight = []  # a heap of (due, order, to_server, datagram, address)
-        self.to_server, self.to_nodes, self.messages, self.events, self.network = [], [], [], [], {}
+        self.to_server, self.to_nodes, self.messages, self.events = [], [], [], []
         self._order, self._welcomed, self._knock_ns = itertools.count(), False, 0
-        self._oblivious = self.setup.adversary.name in OBLIVIOUS
-        self._numbers, self._asked = iter(range(self.scenario.trials)), deque()
         self._stream = Stream(1, timeout_ns, 1 << 20)
         self._stream.send("open", *self.rules)
+        self._director = Director(self.setup, self._stream.send, self.events.append, lambda: True, self.ahead)
         self.done = False
 
     @property
     def results(self):
         return [event for event in self.events if isinstance(event, Trial)]
+
+    @property
+    def network(self):
+        return vars([event for event in self.events if isinstance(event, Network)][-1])
 
     def story(self):
         return story(self.events)
@@ -127,37 +128,11 @@ class World:
             return
         for message in messages:
             self.messages.append(message)
-            if message[0] == "ready":
-                self._ask_for(3 if self._oblivious else 1)
-            elif self._asked:
-                self._follow(*self._asked[0], *message)
+            self._follow(message)
 
-    def _ask_for(self, trials):
-        for number in itertools.islice(self._numbers, trials):
-            player = Player(self.setup.adversary, self.scenario.terms, self.scenario.seed, number)
-            self._asked.append((player, Recorder(self.scenario, number, self.events.append, lambda: True)))
-            self._stream.send("play", number, self._moves(player, player.open()))
-        self.done = not self._asked
-
-    def _moves(self, player, first):
-        return [
-            first,
-            *(player.decide(0) for _ in range(self.ahead) if self._oblivious and not player.finished),
-        ]
-
-    def _follow(self, player, recorder, kind, *fields):
-        getattr(recorder, kind, lambda *_: None)(*fields)
-        if kind == "collision":
-            player.collided(*fields[:2])
-        elif kind == "success":
-            player.succeeded(fields[0], *fields[1])
-        elif kind == "decide":
-            self._stream.send("moves", self._moves(player, player.decide(*fields)))
-        elif kind == "idle":
-            self._stream.send("more", player.has_more(*fields))
-        elif kind == "result":
-            totals, self.network, more = fields
-            keys = "woken", "wall_seconds", "stall_seconds", "faithful"
-            recorder.end(totals["reason"], **{key: totals[key] for key in keys}, **more)
-            self._asked.popleft()
-            self._ask_for(1)
+    def _follow(self, message):
+        if self._director.playing:
+            self._director.take(message)
+        if message[0] in ("ready", "result"):
+            self._director.ask_for_trials()
+            self.done = not self._director.playing

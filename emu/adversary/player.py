@@ -104,17 +104,17 @@ class Player:
             slot = self._clock.turn
         return bool(self._peeked and self._peeked[-1].activates)
 
-    def collided(self, slot: int, senders: Sequence[int]) -> None:
+    def collided(self, slot: int, senders: Sequence[int], hold: int) -> None:
         if self.finished:
             return
-        self._clock.hold(slot, self._terms.cost, success=False)
+        self._clock.hold(slot, hold, success=False)
         if self._looks:
             self._collisions.items.append(Collision(slot + self._idle_slots, sorted(senders)))
 
-    def succeeded(self, slot: int, packet: int) -> None:
+    def succeeded(self, slot: int, packet: int, hold: int) -> None:
         if self.finished:
             return
-        self._clock.hold(slot, self._terms.success_cost, success=True)
+        self._clock.hold(slot, hold, success=True)
         if self._looks:
             self._successes.items.append(Success(slot + self._idle_slots, packet))
 

@@ -132,10 +132,10 @@ def _moves(adversary: Program, scenario: Scenario, story: int) -> list[object]:
         while len(told) < STEPS and not player.finished:
             wait, waiting = order.wait_time or order.wait, player.activated - delivered
             if story and waiting > 1 and chance.random() < 0.6:
-                player.collided(slot, [delivered, delivered + 1])
+                player.collided(slot, [delivered, delivered + 1], scenario.cost)
                 wait = 1 if order.until_collision else wait
             elif story and waiting and scenario.until != "first":
-                player.succeeded(slot, delivered)
+                player.succeeded(slot, delivered, scenario.success_cost)
                 wait, delivered = 1 if order.until_success else wait, delivered + 1
             if (slot := slot + wait) >= FOREVER:
                 break

@@ -58,16 +58,18 @@ class Details:
     def noise(self, slots: Sequence[int]) -> None:
         self._emit(events.Noise(self._trial, tuple(slots)))
 
-    def collision(self, slot: int, senders: Sequence[int], at_ns: int, jammed: bool) -> None:
+    def collision(
+        self, slot: int, senders: Sequence[int], at_ns: int, jammed: bool, time: int, length: int
+    ) -> None:
         for packet in senders if self._packets else ():
             self._packets[packet].sends += 1
-        self._emit(events.Collided(self._trial, slot, tuple(sorted(senders)), at_ns, jammed))
+        self._emit(events.Collided(self._trial, slot, tuple(sorted(senders)), at_ns, jammed, time, length))
 
-    def success(self, slot: int, packet: int, at_ns: int, sojourn: int) -> None:
+    def success(self, slot: int, packet: int, at_ns: int, time: int, length: int, sojourn: int) -> None:
         if counts := self._packets.get(packet):
             counts.sends += 1
             counts.sojourn = sojourn
-        self._emit(events.Succeeded(self._trial, slot, packet, at_ns))
+        self._emit(events.Succeeded(self._trial, slot, packet, at_ns, time, length))
 
     def release(self, slot: int, hold_ns: int) -> None:
         self._emit(events.Release(self._trial, slot, hold_ns))

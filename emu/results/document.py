@@ -54,6 +54,7 @@ class Document:
     ignored_default_cost: bool = False  # nobody chose C, and the protocol does not take it
     python: str | None = None  # the version that ran it; older runs did not store it
     groups: list[GroupSummary] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)  # sentences, such as how an input file was read
 
 
 def joined(*warnings: str | None) -> str | None:

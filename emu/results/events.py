@@ -1,8 +1,11 @@
 """What happens in a run, as one stream of small frozen classes. Both engines give the same stream.
 
 A trial's events come in the order of its slots, and its `Trial` is the last. Within a slot the order is
-`Activation`, `Overflow`, `Jam`, `Start`, `Noise`, the outcome, its `Release`, and each `Left` that leaves.
-`at_ns` counts from the start of the trial, and is 0 in a simulation.
+`Activation`, `Overflow`, `Jam`, `Start`, `Noise`, the outcome, its `Release`, and a `Left` for each packet
+that leaves. `at_ns` counts from the start of the trial, and is 0 in a simulation.
+
+An outcome carries the `time` at which it began and its `length`, which is its own slot and its hold. Both
+are in slot times. Only the engines know how long a hold is, so nothing that reads events works these out.
 """
 
 from collections.abc import Callable, Sequence
@@ -61,7 +64,9 @@ class Collided:
     slot: int
     senders: Sequence[int]  # ascending; a jammed slot may have only one
     at_ns: int
-    jammed: bool = False
+    jammed: bool
+    time: int
+    length: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +75,8 @@ class Succeeded:
     slot: int
     packet: int
     at_ns: int
+    time: int
+    length: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,7 +147,7 @@ class Node:
 
 @dataclass(slots=True)
 class Counts:
-    """Of a trial so far. All but the last count packets."""
+    """Of a trial so far. The first five count packets, and the last three slot times."""
 
     arrived: int = 0
     active: int = 0  # that have started and not left; none in a wakeup
@@ -148,6 +155,9 @@ class Counts:
     dropped: int = 0
     overflowed: int = 0
     collisions: int = 0
+    collision_cost: int = 0
+    carried: int = 0  # the lengths of the successes
+    time: int = 0
 
 
 @dataclass(frozen=True, slots=True)

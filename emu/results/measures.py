@@ -16,8 +16,9 @@ class Measures:
         self.slots, self.time, self.sends = slots, time, sends
         self.delays = 0
         self.waiting = 0  # slots, by the packets that have left
-        # By node: its deliveries, and for a detailed trial the sum of their sojourns.
+        # By node: its deliveries, the sum of their lengths, and for a detailed trial that of their sojourns.
         self.deliveries: defaultdict[int, int] = defaultdict(int)
+        self.carried: defaultdict[int, int] = defaultdict(int)
         self.node_sojourns: defaultdict[int, int] = defaultdict(int)
         # By group: how often each sojourn came. They are whole numbers, so the percentiles are exact.
         self.sojourns: defaultdict[int, defaultdict[int, int]] = defaultdict(lambda: defaultdict(int))

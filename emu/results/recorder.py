@@ -27,6 +27,7 @@ class Recorder:
         self._group_ends = [*accumulate(group.nodes for group in scenario.group or ())]
         self._activated = self._collisions = self.delivered = self._dropped = self._overflowed = 0
         self._sends = self._slot = self._held = self._unfinished_waiting = 0
+        self._collision_cost = self._carried = 0
         self._backlog: list[tuple[int, int]] = []  # packets that never started: how many, and their slot
         self._latency: int | None = None
         self._winner: int | None = None
@@ -65,17 +66,18 @@ class Recorder:
         if self._details:
             self._details.noise(slots)
 
-    def collision(self, slot: int, senders: Sequence[int], at_ns: int, jammed: bool) -> None:
+    def collision(self, slot: int, senders: Sequence[int], at_ns: int, jammed: bool, hold: int) -> None:
         if self._warming:
             self._end_warmup_before(slot)
         self._slot = slot
         self._sends += len(senders)
         self._collisions += 1
-        self._held += self._scenario.cost
         if self._details:
-            self._details.collision(slot, senders, at_ns, jammed)
+            self._details.collision(slot, senders, at_ns, jammed, slot - 1 + self._held, 1 + hold)
+        self._held += hold
+        self._collision_cost += hold
 
-    def success(self, slot: int, senders: Sequence[int], at_ns: int) -> None:
+    def success(self, slot: int, senders: Sequence[int], at_ns: int, hold: int) -> None:
         if self._warming:
             self._end_warmup_before(slot)
         [packet], measures = senders, self._measures
@@ -88,14 +90,16 @@ class Recorder:
         self._slot = self._latency = slot
         self._sends += 1
         self.delivered += 1
-        self._held += self._scenario.success_cost
+        self._held += hold
+        self._carried += 1 + hold
         sojourn = slot + self._held - time
         measures.delays += slot - arrived + 1
         measures.deliveries[node] += 1
+        measures.carried[node] += 1 + hold
         measures.sojourns[bisect_right(self._group_ends, node)][sojourn] += 1
         if self._details:
             measures.node_sojourns[node] += sojourn
-            self._details.success(slot, packet, at_ns, sojourn)
+            self._details.success(slot, packet, at_ns, slot - 1 + self._held - hold, 1 + hold, sojourn)
 
     def release(self, hold_ns: int) -> None:
         if self._details:
@@ -122,7 +126,8 @@ class Recorder:
         if not self._detailed():
             self._details = None
         fates = self.delivered, self._dropped, self._overflowed
-        counts = events.Counts(self._activated, len(self._active), *fates, self._collisions)
+        times = self._collision_cost, self._carried, slot + self._held
+        counts = events.Counts(self._activated, len(self._active), *fates, self._collisions, *times)
         self._emit(events.Progress(self._trial, slot, counts))
 
     def end(
@@ -151,7 +156,7 @@ class Recorder:
             reason=reason,
             latency=self._latency,
             collisions=self._collisions,
-            collision_cost=self._collisions * self._scenario.cost,
+            collision_cost=self._collision_cost,
             activated=self._activated,
             woken=woken,
             winner=self._winner,
@@ -174,7 +179,7 @@ class Recorder:
         scenario, measures, groups = self._scenario, self._measures, range(len(self._group_ends))
         delivered, sends = measures.delivered, self._sends - measures.sends
         found: dict[str, Any] = {
-            "throughput": self._share(delivered, slots),
+            "throughput": self._share(sum(measures.carried.values()), slots),
             "delay": measures.delays / delivered if delivered else None,
             "collision_probability": 1 - delivered / sends if sends else None,
             **measures.sojourn(groups or [0]),
@@ -192,26 +197,28 @@ class Recorder:
             found["warmup"] = {"slots": measures.slots, "time": measures.time}
             found["warmup"]["delivered"] = self.delivered - delivered
         if groups:
-            by_group = [sum(measures.sojourns[group].values()) for group in groups]
+            by_group = [0] * len(groups)
+            for node, carried in measures.carried.items():
+                by_group[bisect_right(self._group_ends, node)] += carried
             found["groups"] = [
                 {"throughput": self._share(by_group[group], slots), **measures.sojourn([group])}
                 for group in groups
             ]
         return found
 
-    def _share(self, deliveries: int, slots: int) -> float | None:
-        """The part of the measured time that so many successes took."""
+    def _share(self, carried: int, slots: int) -> float | None:
+        """So many slot times, as a part of the measured time."""
         time = slots + self._held - self._measures.time
         if not time:
             return None if self._warming else 0.0
-        return deliveries * (1 + self._scenario.success_cost) / time
+        return carried / time
 
     def _report_nodes(self, details: Details, slots: int) -> None:
         for node in range(self._scenario.nodes):
             delivered = self._measures.deliveries.get(node, 0)
             sojourn = self._measures.node_sojourns[node] / delivered if delivered else None
             group = 1 + bisect_right(self._group_ends, node)
-            details.node(node, group, self._share(delivered, slots), sojourn)
+            details.node(node, group, self._share(self._measures.carried.get(node, 0), slots), sojourn)
 
     def _end_warmup_before(self, slot: int) -> None:
         """Begin to measure if that slot, which follows the last hold, lies beyond the warm-up."""

@@ -181,6 +181,7 @@ class Run:
             startup_seconds=self._ready.startup_seconds if self._ready else 0.0,
             ignored_default_cost=self._setup.ignored_default_cost,
             python=platform.python_version(),
+            assumed=list(self._setup.assumed),
         )
         object.__setattr__(result, "_setup", self._setup)
         return result

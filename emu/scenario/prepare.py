@@ -19,6 +19,7 @@ from emu.scenario.layers import SIMULATED, merge, unused_in_simulation
 from emu.scenario.link import link_of
 from emu.scenario.loading import load_adversary
 from emu.scenario.parsing import show_duration
+from emu.scenario.script import script_of
 from emu.scenario.settings import Scenario, Setup
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake, Program
@@ -61,7 +62,7 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
         adversary, fitted = load_adversary(given.value, given.base, scenario, protocols, attended)
     known = protocols if named or fitted else []
     never_listens = len(known) == len(groups) and all(p.built_in and p.name not in FEEDBACK for p in known)
-    out = settings.get("out")
+    out, script = settings.get("out"), script_of(adversary)
     return Setup(
         replace(scenario, adversary=adversary.spec),
         known[0] if known and not scenario.group else None,
@@ -74,6 +75,9 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
         ignored_default_cost="cost" not in found
         and bool(known)
         and all("cost" not in p.wants for p in known),
+        assumed=script.assumed if script else (),
+        warnings=script.warnings if script else (),
+        names=script.names if script else (),
         loaded_groups=groups if scenario.group else (),
     )
 

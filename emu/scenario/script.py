@@ -26,6 +26,10 @@ class Script(NamedTuple):
     piped: bool
     slot_ns: int | None = None  # of the run's link
     nodes: Mapping[str, int] | None = None  # for each cell of its node column, if the run heeds that
+    # For the run's `Setup`.
+    assumed: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
 
 
 def script_of(program: Program) -> Script | None:

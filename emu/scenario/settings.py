@@ -129,6 +129,9 @@ class Setup:
     # In a simulation: by trial, packet (None for a station) and node.
     diary: Callable[[int, int | None, int], Diary | None] | None = None
     notices: tuple[str, ...] = ()  # for the user, about settings that have no effect
+    assumed: tuple[str, ...] = ()  # sentences on what the run has taken for granted; its result keeps them
+    warnings: tuple[str, ...] = ()  # the same where that may well mislead; they join its result's cautions
+    names: tuple[str, ...] = ()  # of the first nodes, where a file names them
     loaded_groups: tuple[LoadedGroup, ...] = ()  # if the scenario has groups
 
     @property

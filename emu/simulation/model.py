@@ -129,13 +129,13 @@ class Model:
     def _announce(self, slot: int, senders: list[Packet], winner: Packet | None, jammed: bool) -> None:
         if winner:
             self._winner, hold = winner.node, self._scenario.success_cost
-            self._record.success(slot, [winner.number], 0)
-            self._player.succeeded(slot, winner.number)
+            self._record.success(slot, [winner.number], 0, hold)
+            self._player.succeeded(slot, winner.number, hold)
         else:
             self._winner, hold = None, self._scenario.cost
             numbers = [packet.number for packet in senders]
-            self._record.collision(slot, numbers, 0, jammed)
-            self._player.collided(slot, numbers)
+            self._record.collision(slot, numbers, 0, jammed, hold)
+            self._player.collided(slot, numbers, hold)
         self.clock.hold(slot, hold, success=winner is not None)
         if self._timed:
             self.last -= hold

@@ -309,16 +309,12 @@ def test_a_process_is_sent_no_more_questions_than_its_buffer_holds():
 
 def test_the_first_releases_controller_is_still_served():
     class Released(World):
-        def _ask_for(self, trials):
-            self._stream.send("trial", 0, 1, 3, False)
-
-        def _control(self, kind, session, *fields):
-            told = len(self.messages)
-            super()._control(kind, session, *fields)
-            for message in self.messages[told:]:
-                if message[0] == "decide":
-                    self._stream.send("move", 1, FOREVER, False)
-                self.done |= message[0] == "result"
+        def _follow(self, message):
+            if message[0] == "ready":
+                self._stream.send("trial", 0, 1, 3, False)
+            elif message[0] == "decide":
+                self._stream.send("move", 1, FOREVER, False)
+            self.done = message[0] == "result"
 
     world = Released({"adversary": "drip,every=3", "protocol": "aloha,p=0.05", "seed": 2})
     world._stream = Stream(1, world.rules.timeout_ns, 1 << 20)

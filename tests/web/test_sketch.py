@@ -84,7 +84,7 @@ def test_an_endless_overloaded_trial_stops_growing(queue):
     sketch, sizes = Sketch(Scenario(until="all", queue=queue), 0, 10_000), []
     for slot in range(1, 2 * MOST_QUEUED + 1):
         sketch.take(events.Activation(0, slot, 2, 0))
-        sketch.take(events.Collided(0, slot, (0, 1), 0))
+        sketch.take(events.Collided(0, slot, (0, 1), 0, False, slot - 1, 1))
         if slot % MOST_QUEUED == 0:
             sizes.append(sketch.size)
     frame = sketch.frame(0, 10**6, 100)

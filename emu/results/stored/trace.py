@@ -69,7 +69,8 @@ class TraceWriter:
 
 
 def _outcome(name: str, event: Collided | Succeeded, senders: object) -> Record:
-    return {"event": name, "trial": event.trial, "slot": event.slot, "senders": senders, "at_ns": event.at_ns}
+    line = {"event": name, "trial": event.trial, "slot": event.slot, "senders": senders, "at_ns": event.at_ns}
+    return line | {"time": event.time, "length": event.length}
 
 
 def read_trace(folder: Path) -> tuple[Scenario, Iterator[ChannelEvent | Trial]]:
@@ -79,13 +80,27 @@ def read_trace(folder: Path) -> tuple[Scenario, Iterator[ChannelEvent | Trial]]:
         raise BadInput(f"{folder} holds no {TRACE}; give a folder that `lowball run --out` made")
     records = read_journal(path, "run", FORMAT)
 
+    with reading(path):
+        scenario = Scenario(**known(Scenario, next(records)["scenario"]))
+
     def stream() -> Iterator[ChannelEvent | Trial]:
         with reading(path):
-            for record in records:
+            for record in _with_times(records, scenario):
                 yield from _events(record.pop("event"), record)
 
-    with reading(path):
-        return Scenario(**known(Scenario, next(records)["scenario"])), stream()
+    return scenario, stream()
+
+
+def _with_times(records: Iterator[Record], scenario: Scenario) -> Iterator[Record]:
+    """Give a time and a length to each outcome that was stored without them. Its hold is then C or S."""
+    holds, held = {"collision": scenario.cost, "success": scenario.success_cost}, 0
+    for record in records:
+        if (kind := record["event"]) in holds and "length" not in record:
+            record |= {"time": record["slot"] - 1 + held, "length": 1 + holds[kind]}
+            held += holds[kind]
+        elif kind == "trial":
+            held = 0
+        yield record
 
 
 def _events(name: str, record: Record) -> Iterator[ChannelEvent | Trial]:
@@ -95,10 +110,11 @@ def _events(name: str, record: Record) -> Iterator[ChannelEvent | Trial]:
         yield Noise(record["trial"], tuple(record["slots"]))
     elif name in ("collision", "success"):
         place, senders, at_ns = (record["trial"], record["slot"]), tuple(record["senders"]), record["at_ns"]
+        span = record["time"], record["length"]
         if name == "collision":
-            yield Collided(*place, senders, at_ns, record.get("jammed", False))
+            yield Collided(*place, senders, at_ns, record.get("jammed", False), *span)
         else:
-            yield Succeeded(*place, senders[0], at_ns)
+            yield Succeeded(*place, senders[0], at_ns, *span)
         if "hold_ns" in record:
             yield Release(*place, record["hold_ns"])
     else:

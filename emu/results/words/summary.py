@@ -41,6 +41,7 @@ def remarks(result: Document) -> list[str]:
     )
     collisions = counted(sum(trial.collisions for trial in result.trials), "collision")
     lines = [f"{share} with seed {scenario.seed}, {engine(scenario.simulate)}; {collisions}."]
+    lines += result.assumed
     if scenario.until == "first":
         lines.append("Latency is the slot of the success. Total time adds what the collisions cost.")
     else:
