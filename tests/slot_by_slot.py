@@ -315,7 +315,12 @@ class Plain:
         for node in self.nodes if self.leaves else ():
             own = [each[2]["sojourn"] for each in won if each[1] is node]
             counts = [*node.counts.values()][:6]
-            self.told.append(("node", node.number, node.group, *counts, share(len(own)), mean(own)))
+            link, time = scenario.timing, self.time - since
+            rate = len(own) * link.bits / link.seconds(time) if link and time else None
+            self.told.append(
+                ("node", node.number, node.group, *counts, share(len(own)), mean(own), None, rate)
+            )
+        offered = [packet.get("fate") for packet in self.packets if unwarmed and packet["arrived"] >= first]
         fates = [packet.get("fate") for packet in self.packets]
         return {
             "slots": self.slot - 1,
@@ -337,6 +342,8 @@ class Plain:
             if won and self.leaves
             else None,
             "collision_probability": 1 - len(won) / sends if sends else None,
+            "loss": mean([fate in ("dropped", "overflowed") for fate in offered]) if self.leaves else None,
+            "measured_sends": sends,
         }
 
 

@@ -54,7 +54,8 @@ class Director:
         for number in numbers:
             player = Player(self._setup.adversary, scenario.terms, scenario.seed, number)
             self._send("play", number, self._moves(player, player.open()))
-            self._asked.append((player, Recorder(scenario, number, self._emit, self._detailed)))
+            recorder = Recorder(scenario, number, self._emit, self._detailed, self._setup.names)
+            self._asked.append((player, recorder))
         return numbers
 
     def take(self, report: Message) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
 from channel_server.queues import Started
+from emu.files.names import inert
 from emu.results import events
 
 
@@ -30,8 +31,8 @@ class _NodeCounts:
 class Details:
     """A `Recorder` passes its reports on to this."""
 
-    def __init__(self, trial: int, emit: events.Emit) -> None:
-        self._trial, self._emit = trial, emit
+    def __init__(self, trial: int, emit: events.Emit, names: Sequence[str]) -> None:
+        self._trial, self._emit, self._names = trial, emit, names
         self._packets: dict[int, _PacketCounts] = {}  # those that have started and not left; none in a wakeup
         self._nodes: defaultdict[int, _NodeCounts] = defaultdict(_NodeCounts)
 
@@ -87,6 +88,24 @@ class Details:
     def idle_listens(self, node: int, slots: int) -> None:
         self._nodes[node].listens += slots
 
-    def node(self, node: int, group: int, throughput: float | None, sojourn: float | None) -> None:
+    def node(
+        self, node: int, group: int, throughput: float | None, sojourn: float | None, rate: float | None
+    ) -> None:
         counts = asdict(self._nodes.get(node) or _NodeCounts())
-        self._emit(events.Node(self._trial, node, group, **counts, throughput=throughput, sojourn=sojourn))
+        name = _as_cell(self._names[node]) if node < len(self._names) else None
+        row = events.Node(
+            self._trial,
+            node,
+            group,
+            **counts,
+            throughput=throughput,
+            sojourn=sojourn,
+            name=name,
+            bits_per_second=rate,
+        )
+        self._emit(row)
+
+
+def _as_cell(name: str) -> str:
+    """A name comes from a user's file, and a spreadsheet must not take it for a formula."""
+    return "'" * name.lstrip().startswith(("=", "+", "-", "@")) + inert(name)

@@ -143,6 +143,8 @@ class Node:
     listens: int
     throughput: float | None
     sojourn: float | None
+    name: str | None = None  # if a file gave it one
+    bits_per_second: float | None = None  # under a link
 
 
 @dataclass(slots=True)

@@ -1,14 +1,15 @@
 """The edge of an engine: what it reports of one trial becomes events, and in the end a `Trial`."""
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any
 
 from channel_server.queues import Started
 from emu.results import events
 from emu.results.details import Details
-from emu.results.measures import Measures
+from emu.results.measures import NO_NODE, SOJOURNS, SOJOURNS_IN_SECONDS, Measures, total
 from emu.results.trial import Reason, Trial
 from emu.scenario.settings import Scenario
 
@@ -18,17 +19,26 @@ Detailed = Callable[[], bool]  # whether anyone still looks at the events on the
 class Recorder:
     """From when it is no longer `detailed`, it emits only the adversary's jams, progress and the `Trial`."""
 
-    def __init__(self, scenario: Scenario, trial: int, emit: events.Emit, detailed: Detailed) -> None:
+    def __init__(
+        self, scenario: Scenario, trial: int, emit: events.Emit, detailed: Detailed, names: Sequence[str] = ()
+    ) -> None:
+        """`names` are those of the first nodes."""
         self._scenario, self._trial, self._emit, self._detailed = scenario, trial, emit, detailed
-        self._details = Details(trial, emit) if detailed() else None
+        self._details = Details(trial, emit, names) if detailed() else None
+        self._link = scenario.timing
+        self._bits = self._link.bits if self._link else 0
         self._wakeup = scenario.until == "first"
         self._arrivals: list[tuple[int, int, int]] = []  # of a wakeup: the first packet, the slot, the time
         self._active: dict[int, Started] = {}  # by packet
         self._group_ends = [*accumulate(group.nodes for group in scenario.group or ())]
         self._activated = self._collisions = self.delivered = self._dropped = self._overflowed = 0
-        self._sends = self._slot = self._held = self._unfinished_waiting = 0
+        self._sends = self._slot = self._held = 0
         self._collision_cost = self._carried = 0
-        self._backlog: list[tuple[int, int]] = []  # packets that never started: how many, and their slot
+        self._backlog: list[tuple[int, int, int]] = []  # packets that never started: count, slot and node
+        # By node: the packets that arrived after the warm-up, and those of them that were lost.
+        self._offered: defaultdict[int, int] = defaultdict(int)
+        self._lost: defaultdict[int, int] = defaultdict(int)
+        self._named_in_vain = False
         self._latency: int | None = None
         self._winner: int | None = None
         self._measures, self._warming = Measures(), scenario.warmup is not None
@@ -41,6 +51,10 @@ class Recorder:
         self._activated += count
         if self._details:
             self._details.activate(slot, count, at_ns, time, nodes)
+
+    def named_in_vain(self) -> None:
+        """Note that the adversary named nodes, which the shared queue ignores. Call it before `end`."""
+        self._named_in_vain = True
 
     def jam(self, slot: int, count: int) -> None:
         self._emit(events.Jam(self._trial, slot, count))
@@ -55,10 +69,14 @@ class Recorder:
         self, fate: str, packet: int, count: int, step: int, node: int | None, arrived: int
     ) -> None:
         """Every `step`-th packet from that one has "overflowed", or is still "waiting" at the end."""
+        place = NO_NODE if node is None else node
         if overflowed := fate == "overflowed":
             self._overflowed += count
         else:
-            self._backlog.append((count, arrived))
+            self._backlog.append((count, arrived, place))
+        if arrived > self._warmup_slots():
+            self._offered[place] += count
+            self._lost[place] += count * overflowed
         if self._details:
             self._details.unstarted(overflowed, packet, count, step, node, arrived)
 
@@ -72,6 +90,9 @@ class Recorder:
         self._slot = slot
         self._sends += len(senders)
         self._collisions += 1
+        if self._group_ends:
+            for packet in senders:
+                self._measures.failures[packet if self._wakeup else self._active[packet][1]] += 1
         if self._details:
             self._details.collision(slot, senders, at_ns, jammed, slot - 1 + self._held, 1 + hold)
         self._held += hold
@@ -93,9 +114,10 @@ class Recorder:
         self._held += hold
         self._carried += 1 + hold
         sojourn = slot + self._held - time
-        measures.delays += slot - arrived + 1
+        measures.delays[node] += slot - arrived + 1
         measures.deliveries[node] += 1
         measures.carried[node] += 1 + hold
+        measures.bits[node] += self._bits
         measures.sojourns[bisect_right(self._group_ends, node)][sojourn] += 1
         if self._details:
             measures.node_sojourns[node] += sojourn
@@ -111,10 +133,14 @@ class Recorder:
             self._end_warmup_before(slot)
         measures = self._measures
         waited = slot - max(arrived - 1, measures.slots)
-        measures.waiting += waited
-        if fate != "delivered":
-            self._dropped += fate == "dropped"
-            self._unfinished_waiting += waited * (fate == "unfinished")
+        measures.waiting[node] += waited
+        if offered := arrived > (self._warmup_slots() if self._warming else measures.slots):
+            self._offered[node] += 1
+        if fate == "dropped":
+            self._dropped += 1
+            self._lost[node] += offered
+        elif fate == "unfinished":
+            measures.unfinished_waiting[node] += waited
         if self._details:
             self._details.leave(slot, packet, fate, listens, node, arrived)
 
@@ -146,7 +172,12 @@ class Recorder:
         if self._warming and slots > self._slot:
             self._end_warmup_before(slots)
         if self._warming:  # it never ended, so nothing is measured
-            self._measures, self._unfinished_waiting = Measures(slots, slots + self._held, self._sends), 0
+            self._measures = Measures(slots, slots + self._held, self._sends)
+            self._offered.clear()
+        for count, arrived, node in self._backlog:
+            if waited := count * (slots - max(arrived - 1, self._measures.slots)):
+                self._measures.waiting[node] += waited
+                self._measures.unfinished_waiting[node] += waited
         reason = reason or (None if self.delivered else "none-delivered")
         if self._details and not self._wakeup:
             self._report_nodes(self._details, slots)
@@ -171,40 +202,55 @@ class Recorder:
             jams=jams,
             time=slots + self._held,
             overflowed=self._overflowed,
+            named_nodes_in_vain=self._named_in_vain,
             **self._measured(slots),
         )
         self._emit(trial)
 
     def _measured(self, slots: int) -> dict[str, Any]:
         scenario, measures, groups = self._scenario, self._measures, range(len(self._group_ends))
-        delivered, sends = measures.delivered, self._sends - measures.sends
-        found: dict[str, Any] = {
-            "throughput": self._share(sum(measures.carried.values()), slots),
-            "delay": measures.delays / delivered if delivered else None,
-            "collision_probability": 1 - delivered / sends if sends else None,
-            **measures.sojourn(groups or [0]),
-        }
-        if (link := scenario.timing) and (time := slots + self._held - measures.time) and not self._wakeup:
-            found["bits_per_second"] = delivered * link.bits / link.seconds(time)
+        found = self._of_nodes(None, groups or [0], self._sends - measures.sends, slots)
         if not self._wakeup:
-            backlog = sum(
-                count * (slots - max(arrived - 1, measures.slots)) for count, arrived in self._backlog
-            )
-            found["waiting"] = measures.waiting + backlog
-            found["unfinished_waiting"] = self._unfinished_waiting + backlog
             found["fairness"] = measures.fairness(scenario.nodes)
+            found["nodes_with_traffic"] = measures.nodes_with_traffic
+            found["fairness_with_traffic"] = measures.fairness(found["nodes_with_traffic"])
         if scenario.warmup is not None:
             found["warmup"] = {"slots": measures.slots, "time": measures.time}
-            found["warmup"]["delivered"] = self.delivered - delivered
+            found["warmup"]["delivered"] = self.delivered - measures.delivered
         if groups:
-            by_group = [0] * len(groups)
-            for node, carried in measures.carried.items():
-                by_group[bisect_right(self._group_ends, node)] += carried
-            found["groups"] = [
-                {"throughput": self._share(by_group[group], slots), **measures.sojourn([group])}
-                for group in groups
-            ]
+            found["groups"] = []
+            for group, ends in enumerate(pairwise([0, *self._group_ends])):
+                nodes = range(*ends)
+                sends = total(measures.deliveries, nodes) + total(measures.failures, nodes)
+                found["groups"].append(self._of_nodes(nodes, [group], sends, slots))
         return found
+
+    def _of_nodes(self, nodes: range | None, groups: Sequence[int], sends: int, slots: int) -> dict[str, Any]:
+        """The measures that a group has in common with the whole network, for which `nodes` is None."""
+        measures, link = self._measures, self._link
+        delivered, offered = total(measures.deliveries, nodes), total(self._offered, nodes)
+        found: dict[str, Any] = {
+            "throughput": self._share(total(measures.carried, nodes), slots),
+            **measures.sojourn(groups),
+            "bits_per_second": self._rate(total(measures.bits, nodes), slots),
+            "collision_probability": 1 - delivered / sends if sends else None,
+            "loss": total(self._lost, nodes) / offered if offered else None,
+            "delay": total(measures.delays, nodes) / delivered if delivered else None,
+            "measured_arrivals": None if self._wakeup else offered,
+            "measured_deliveries": delivered,
+            "measured_sends": sends,
+        }
+        for key, in_seconds in zip(SOJOURNS, SOJOURNS_IN_SECONDS, strict=True):
+            found[in_seconds] = link.seconds(found[key]) if link and delivered else None
+        if not self._wakeup:
+            found["waiting"] = total(measures.waiting, nodes)
+            found["unfinished_waiting"] = total(measures.unfinished_waiting, nodes)
+        return found
+
+    def _rate(self, bits: int, slots: int) -> float | None:
+        """So many bits, for each second of the measured time."""
+        time = slots + self._held - self._measures.time
+        return bits / self._link.seconds(time) if self._link and time and not self._wakeup else None
 
     def _share(self, carried: int, slots: int) -> float | None:
         """So many slot times, as a part of the measured time."""
@@ -218,11 +264,19 @@ class Recorder:
             delivered = self._measures.deliveries.get(node, 0)
             sojourn = self._measures.node_sojourns[node] / delivered if delivered else None
             group = 1 + bisect_right(self._group_ends, node)
-            details.node(node, group, self._share(self._measures.carried.get(node, 0), slots), sojourn)
+            throughput = self._share(self._measures.carried.get(node, 0), slots)
+            details.node(
+                node, group, throughput, sojourn, self._rate(self._measures.bits.get(node, 0), slots)
+            )
+
+    def _warmup_slots(self) -> int:
+        """How many slots the warm-up had, or will have if no more holds fall in it."""
+        if not self._warming:
+            return self._measures.slots
+        warmup = self._scenario.warmup_length
+        return warmup if isinstance(self._scenario.warmup, int) else max(self._slot, warmup - self._held)
 
     def _end_warmup_before(self, slot: int) -> None:
         """Begin to measure if that slot, which follows the last hold, lies beyond the warm-up."""
-        warmup = self._scenario.warmup_length
-        slots = warmup if isinstance(self._scenario.warmup, int) else max(self._slot, warmup - self._held)
-        if slot > slots:
+        if slot > (slots := self._warmup_slots()):
             self._measures, self._warming = Measures(slots, slots + self._held, self._sends), False

@@ -2,14 +2,15 @@
 
 import json
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
 from emu.errors import Status, need_extra
 from emu.results.document import Document, Exact, Expected, Network, RunStatus, total_time
 from emu.results.intervals import Estimate
-from emu.results.trial import GroupSummary, Summary, Trial
+from emu.results.trial import GroupSummary, Summary, Trial, summarize, summarize_groups
 from emu.results.words.formatting import html_table
 from emu.results.words.summary import in_one_line, remarks
 from emu.results.words.summary_tables import figures, group_figures
@@ -73,6 +74,12 @@ def call_above(module: str, function: str, *arguments: object) -> Any:
     """For a result's methods that run or draw. Those rooms import this one, so it finds them by name."""
     with import_module("emu.runner.tracebacks").UsersFrames():
         return getattr(import_module(module), function)(*arguments)
+
+
+def result_of(run: Result, trials: Sequence[Trial]) -> Result:
+    """That run with these trials, and with all that follows from them worked out anew."""
+    summary, groups = summarize(trials, run.scenario), summarize_groups(trials, run.scenario)
+    return replace(run, trials=list(trials), summary=summary, groups=groups)
 
 
 def large_cost_regime(protocol: Program | None, scenario: Scenario) -> bool | None:

@@ -50,7 +50,18 @@ class Trial:
     overflowed: int | None = None
     bits_per_second: float | None = None
     warmup: dict[str, int] | None = None  # its slots, its time, and the packets delivered in it
-    groups: list[dict[str, float | None]] | None = None  # with --group: each one's throughput and sojourns
+    groups: list[dict[str, float | None]] | None = None  # with --group: each one's measures
+    sojourn_seconds: float | None = None
+    sojourn_p50_seconds: float | None = None
+    sojourn_p99_seconds: float | None = None
+    loss: float | None = None  # of the packets that arrived after the warm-up
+    nodes_with_traffic: int | None = None
+    fairness_with_traffic: float | None = None
+    # The counts after the warm-up, which say how much each of the trial's ratios rests on.
+    measured_arrivals: int | None = None
+    measured_deliveries: int | None = None
+    measured_sends: int | None = None
+    named_nodes_in_vain: bool | None = None  # the adversary did, and the shared queue ignored them
 
 
 @dataclass(frozen=True)

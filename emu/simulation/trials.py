@@ -21,7 +21,7 @@ PACKETS_PER_LOOK = 4096  # a visit may concern every node, so with many nodes th
 class SimulatedTrial:
     def __init__(self, setup: Setup, number: int, emit: Emit, detailed: Detailed) -> None:
         self.started, self._scenario = time.monotonic(), setup.scenario
-        self.recorder = Recorder(setup.scenario, number, emit, detailed)
+        self.recorder = Recorder(setup.scenario, number, emit, detailed, setup.names)
         self.population = Population(setup, number)
         player = Player(setup.adversary, setup.scenario.terms, setup.scenario.seed, number)
         self.model = Model(setup.scenario, number, self.population, player, self.recorder)

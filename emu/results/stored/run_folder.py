@@ -1,11 +1,12 @@
 """A run's folder. The trace is the record: a trial is in it the moment that it ends."""
 
+import csv
+import io
 import json
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,10 @@ from emu.errors import BadInput
 from emu.files import folders
 from emu.files.journal import Journal, check_format, reading, replace_file, writing
 from emu.results.events import Backlog, ChannelEvent, Left, Node, Overflow
-from emu.results.result import FORMAT, Result, result_from
+from emu.results.result import FORMAT, Result, result_from, result_of
 from emu.results.stored.packets_file import PACKETS, PacketsWriter
 from emu.results.stored.trace import TRACE, TraceWriter
-from emu.results.trial import Trial, summarize, summarize_groups
+from emu.results.trial import Trial
 from emu.scenario.settings import Scenario
 
 RESULT, MODEL, REPORT, NODES = "result.json", "model.json", "report.html", "nodes.csv"
@@ -85,7 +86,9 @@ class RunFolder:
 
 
 def _row(cells: Iterable[object]) -> bytes:
-    return (",".join("" if cell is None else str(cell) for cell in cells) + "\n").encode()
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(cells)
+    return line.getvalue().encode()
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -109,10 +112,7 @@ def read_result(folder: Path, scenario: Scenario, trials: Sequence[Trial]) -> Re
     elif other := next((a for a, b in zip(result.trials, trials, strict=False) if a != b), None):
         problem = f"they differ in trial {other.trial}"
     else:
-        summary = summarize(trials, scenario)
-        return replace(
-            result, trials=list(trials), summary=summary, groups=summarize_groups(trials, scenario)
-        )
+        return result_of(result, trials)
     raise BadInput(
         f"{RESULT} and {TRACE} in {folder} disagree: {problem}. One was cut, edited or replaced; "
         "`lowball audit` gives the details"
