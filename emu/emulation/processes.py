@@ -78,10 +78,13 @@ class Processes:
     def running(self, name: str) -> bool:
         return name in self._started and name not in self._statuses
 
+    def status(self, name: str) -> int | None:
+        """Its exit status, if it has exited."""
+        return self._statuses.get(name)
+
     def exit_report(self, name: str, why: str) -> str:
         """Its name, how it ended, and its last lines. `why` is the server's view, for want of our own."""
-        silent = why.startswith("did not answer")
-        stuck = "; it has not exited, so it is stopped or stuck" if name in self._started and silent else ""
+        stuck = "; it has not exited, so it is faulty, stopped or stuck" if self.running(name) else ""
         return self.account(name, why + stuck)
 
     def account(self, name: str, if_running: str = "is still running") -> str:

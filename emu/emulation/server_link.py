@@ -17,7 +17,10 @@ START_SECONDS = 10.0  # the least that our own processes get to start, however s
 
 
 class ServerLink:
-    """Posts the server's events in order, or `("broken", why)`, or `("refused", why)`."""
+    """Posts the server's events in order, or `("broken", why)`, or `("refused", why, welcomed)`.
+
+    A server refuses a wrong key before it has welcomed us, and a command that it does not know afterwards.
+    """
 
     def __init__(
         self, server: str, key: str, timeout_ns: int, ours: bool, post: Callable[[Message], None]
@@ -85,7 +88,7 @@ class ServerLink:
             elif kind == "welcome":
                 self._welcomed = True
             else:
-                self._post(("refused", wire.printable(fields[0])))
+                self._post(("refused", wire.printable(fields[0]), self._welcomed))
         except (wire.Rejected, OSError):
             return
         self._flush()

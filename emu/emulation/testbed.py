@@ -26,9 +26,8 @@ from emu.scenario.groups import LoadedGroup
 from emu.scenario.packing.child_process import python_command
 from emu.scenario.packing.parcel import Parcel, pack
 from emu.scenario.settings import Setup
-from nodes.loading.program import NOT_A_GENERATOR
+from nodes.process.client import UNUSABLE_STATUS, UNUSABLE_TAG
 from nodes.process.prints import SEED_MARK
-from nodes.stepping.actions import CHOOSE_FEEDBACK
 
 RECENT_TRIALS = 200  # more than the server can have under way
 EXIT_SECONDS = 1.0  # from a node's goodbye to its exit status
@@ -52,6 +51,7 @@ class Testbed:
         self._link: ServerLink | None = None
         self._address = self._scenario.server or ""
         self._ready = False
+        self._no_wait_before = 0.0  # on the loop's clock; see `_await_exit`
 
     async def start(self) -> tuple[str, int]:
         """Wait for all nodes. Return the protocol that they declare, and how many processes they are."""
@@ -118,8 +118,9 @@ class Testbed:
             elif kind == "broken":
                 raise RunBroke(event[1])
             elif kind == "refused":
-                older = "; is it an older version?" if event[1] == "bad command" else ""
-                raise BadInput(f"the server at {self._address} refused this run: {event[1]}{older}")
+                _, why, welcomed = event
+                older = "; is it an older version?" if welcomed else ""
+                raise BadInput(f"the server at {self._address} refused this run: {why}{older}")
             elif kind == "exit":
                 if event[1] == SERVER or not self._ready:
                     raise RunBroke(self._exit_report(event[1], ""))
@@ -228,16 +229,14 @@ class Testbed:
 
     async def _lose(self, name: str, why: str, fatal: bool, network: dict[str, Any]) -> None:
         self._emit(Network(**network))
-        self._own_code.pop(name, None)
-        if self._processes and why.startswith(("failed", "was stopped", "left", "exited")):
-            with suppress(TimeoutError):
-                async with asyncio.timeout(EXIT_SECONDS):
-                    while self._processes.running(name):
-                        self._deferred.append(await self._inbox.get())
+        tag, _, problem = why.partition(": ")
+        if tag == UNUSABLE_TAG:
+            raise BadInput(problem)
+        forked = self._own_code.pop(name, None) is not None  # another program has statuses of its own
+        status = await self._await_exit(name)
         exit_report = self._exit_report(name, why)
-        for words in CHOOSE_FEEDBACK, NOT_A_GENERATOR:
-            if words in why + exit_report:
-                raise BadInput(why.removeprefix("failed: ") if words in why else exit_report)
+        if forked and status == UNUSABLE_STATUS:
+            raise BadInput(exit_report)
         if fatal:
             raise RunBroke(f"{exit_report}\nNo node is left." if self._lost_any else exit_report)
         if not self._lost_any:
@@ -246,6 +245,20 @@ class Testbed:
             )
         self._lost_any = True
         self._emit(Lost(exit_report))
+
+    async def _await_exit(self, name: str) -> int | None:
+        """Give a lost process a moment to exit, and return its status if it has."""
+        if self._processes is None:
+            return None
+        now = asyncio.get_running_loop().time
+        if now() >= self._no_wait_before:
+            try:
+                async with asyncio.timeout(EXIT_SECONDS):
+                    while self._processes.running(name):
+                        self._deferred.append(await self._inbox.get())
+            except TimeoutError:
+                self._no_wait_before = now() + EXIT_SECONDS  # those that hang with it have had their moment
+        return self._processes.status(name)
 
     def _exit_report(self, name: str, why: str) -> str:
         exit_report = self._processes.exit_report(name, why) if self._processes else f"{name} {why}"

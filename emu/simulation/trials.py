@@ -11,8 +11,7 @@ from emu.results.recorder import Detailed, Recorder
 from emu.scenario.settings import Setup
 from emu.simulation.model import Model
 from emu.simulation.population import Population
-from nodes.loading.program import NOT_A_GENERATOR, Mistake
-from nodes.stepping.actions import Listens
+from nodes.loading.mistakes import Mistake, Unusable
 
 PROGRESS_SECONDS = 0.2
 PACKETS_PER_LOOK = 4096  # a visit may concern every node, so with many nodes the clock is read more often
@@ -61,9 +60,7 @@ def blaming(number: int) -> Iterator[None]:
         yield
     except AdversaryMistake as mistake:
         raise BadInput(f"the adversary failed: {mistake}") from None
-    except Listens as mistake:
+    except Unusable as mistake:
         raise BadInput(str(mistake)) from None
     except Mistake as mistake:
-        if NOT_A_GENERATOR in str(mistake):
-            raise BadInput(str(mistake)) from None
         raise RunBroke(f"the protocol failed in trial {number}: {mistake}") from None

@@ -19,6 +19,14 @@ class Mistake(Exception):
     """Something is wrong with a protocol, an adversary or how it was named. The text says what and where."""
 
 
+class Unusable(Mistake):
+    """The run cannot use this protocol at all. That is bad input, though only a trial shows it."""
+
+
+class NotAGenerator(Unusable):
+    """The function that was named returns no generator."""
+
+
 def likely_meant(word: str, known: Collection[str]) -> list[str]:
     """The known names that mean the same as the word, or else the one that is spelled most like it."""
     synonyms = sorted(name for name in known if is_synonym(word, name))

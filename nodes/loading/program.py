@@ -10,13 +10,12 @@ from functools import cached_property, partial
 from typing import Any
 
 from nodes.loading.import_scope import ImportScope, remove_aliases
-from nodes.loading.mistakes import Mistake, locate
+from nodes.loading.mistakes import Mistake, NotAGenerator, locate
 from nodes.loading.spelling import join_spec
 
-__all__ = ["NOT_A_GENERATOR", "Function", "Mistake", "Parcel", "Program", "not_a_generator", "parameters_of"]
+__all__ = ["Function", "Mistake", "Parcel", "Program", "not_a_generator", "parameters_of"]
 
 Function = Callable[..., Any]
-NOT_A_GENERATOR = "is not a generator function: it must `yield` (or `yield from`), or return a generator"
 
 
 def parameters_of(function: Function) -> Mapping[str, inspect.Parameter]:
@@ -27,10 +26,12 @@ def parameters_of(function: Function) -> Mapping[str, inspect.Parameter]:
     return inspect.signature(function).parameters
 
 
-def not_a_generator(name: str, function: object) -> Mistake:
+def not_a_generator(name: str, function: object) -> NotAGenerator:
     code = getattr(function, "__code__", None)
     where = f"{code.co_filename}, line {code.co_firstlineno}: " if code else ""
-    return Mistake(f"{where}{name} {NOT_A_GENERATOR}")
+    return NotAGenerator(
+        f"{where}{name} is not a generator function: it must `yield` (or `yield from`), or return a generator"
+    )
 
 
 def is_station(function: object) -> bool:
@@ -85,9 +86,8 @@ class Program:
         return generator
 
     def raised(self, error: BaseException) -> Mistake:
-        if self.built_in:
-            return Mistake(f"{self.name}: {error}")
-        return Mistake(locate(error))
+        kind = NotAGenerator if isinstance(error, NotAGenerator) else Mistake
+        return kind(f"{self.name}: {error}" if self.built_in else locate(error))
 
     def yielded(self, generator: Any, problem: str) -> Mistake:
         """Blame the `yield` at which `generator` stands."""

@@ -8,12 +8,16 @@ import time
 from collections.abc import Callable
 
 from channel_server import wire
-from nodes.loading.program import Mistake, Program
+from nodes.loading.mistakes import Mistake, Unusable
+from nodes.loading.program import Program
 from nodes.process.host import Host
 from nodes.process.lingering import arriving
 
 # Starts a line of output that belongs in a crash report only: all nodes meet a mistake, and it is shown once.
 LAST_WORDS = "\0"
+# A node whose protocol is `Unusable` says so twice: in the tag of its `leave`, which is `TAG: text`, for a
+# controller that did not start it; and by its exit status, since that datagram may be lost.
+UNUSABLE_TAG, UNUSABLE_STATUS = "unusable", os.EX_CONFIG
 
 
 class NoServer(Exception):
@@ -123,7 +127,7 @@ async def serve_nodes(
             wait()
         raise item
     except Mistake as mistake:
-        why = f"failed: {mistake}"
+        why = f"{UNUSABLE_TAG if isinstance(mistake, Unusable) else 'failed'}: {mistake}"
         raise
     finally:
         remote.send(host.leave(why))

@@ -30,9 +30,10 @@ import msgpack
 import uvloop
 
 from nodes.loading.kept_state import SHOWN_NAMES, StateWatch
-from nodes.loading.program import Mistake, Program
+from nodes.loading.mistakes import Mistake, Unusable
+from nodes.loading.program import Program
 from nodes.process import reaping, reseeding
-from nodes.process.client import LAST_WORDS, serve_nodes
+from nodes.process.client import LAST_WORDS, UNUSABLE_STATUS, serve_nodes
 from nodes.process.prints import CHANGED, prepare_node_process
 from nodes.process.rehearsal import rehearse
 
@@ -154,6 +155,7 @@ class Launcher:
 
     def _become_node(self, parent: int, mask: Iterable[int], sink: int, *order: Any) -> NoReturn:
         name, server, key, count, paced, cost = order
+        status = 1
         try:
             signal.set_wakeup_fd(-1)
             for signum in _HANDLED:
@@ -175,10 +177,11 @@ class Launcher:
                 rehearse(protocol, cost, 3)
             uvloop.run(serve_nodes(protocol, server, key, name, count, math.inf))
         except BaseException as error:
+            status = UNUSABLE_STATUS if isinstance(error, Unusable) else 1
             for line in (str(error) or type(error).__name__).splitlines():
                 os.write(2, f"\n{LAST_WORDS}{line}\n".encode(errors="replace"))
         finally:
-            os._exit(1)
+            os._exit(status)
 
     def _relay(self, child: _Child, last: bool = False) -> None:
         if child.output is None:

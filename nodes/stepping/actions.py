@@ -8,24 +8,28 @@ from typing import Any
 
 from channel_server.wire import FOREVER
 from nodes.chunk import Action, AwaitPacket, Chunk, Countdown, Drop, Heard, Listen, Outcome
-from nodes.loading.program import Mistake, Program
+from nodes.loading.mistakes import Mistake, Unusable
+from nodes.loading.program import Program
 
 MAX_EMPTY_CHUNKS = 10_000
 NO_SLOT_PASSES = (
     f"{MAX_EMPTY_CHUNKS:,} packets in a row returned before their first slot: no slot ever passes"
 )
-CHOOSE_FEEDBACK = "so choose what it hears: --feedback none, success, carrier or ternary"
 _NOTHING_HEARD = Heard(0, False, "quiet")
 _CHUNKS_ARE_DEAF = "`yield Chunk(...)` returns None. To hear the channel, yield Listen(...)."
 _NUMBERS = float, int
 
 
-class Unsound(Exception):
-    """What is wrong with an action."""
-
-
-class Listens(Mistake):
+class Listens(Unusable):
     """A protocol listened where only chunks will do."""
+
+
+class Unsound(Exception):
+    """What is wrong with an action, and the kind of mistake that it is."""
+
+    def __init__(self, problem: str, kind: type[Mistake] = Mistake) -> None:
+        super().__init__(problem)
+        self.kind = kind
 
 
 def actions(
@@ -52,9 +56,10 @@ def actions(
     except StopIteration:
         return
     except Unsound as problem:
-        kind = Listens if CHOOSE_FEEDBACK in str(problem) else Mistake
-        raise kind(*protocol.yielded(generator, str(problem)).args) from None
+        raise problem.kind(*protocol.yielded(generator, str(problem)).args) from None
     except (Exception, SystemExit) as error:
+        if isinstance(error, MemoryError) and protocol.built_in:
+            raise  # the run is too large, which is no fault of the protocol
         mistake = protocol.raised(error)
         if type(action) is Chunk and not is_station and _misses_a_reply(error):
             mistake = Mistake(f"{mistake}\n{_CHUNKS_ARE_DEAF}")
@@ -102,7 +107,8 @@ def _checked(action: object, may_listen: bool, is_station: bool) -> Any:
     if not (isinstance(action, Countdown) or (_is_real(action[1]) and 0 <= action[1] <= 1)):
         raise Unsound(f"{whose} probability must be from 0 to 1, not {action[1]!r}")
     if not (may_listen or kind is Chunk):
-        raise Unsound(f"it yields {kind.__name__}, {CHOOSE_FEEDBACK}")
+        cure = "choose what it hears: --feedback none, success, carrier or ternary"
+        raise Unsound(f"it yields {kind.__name__}, so {cure}", Listens)
     if isinstance(action, Countdown):
         return Countdown(min(int(slots), FOREVER))
     return (Chunk if kind is Chunk else Listen)(math.inf if endless else int(slots), float(action[1]))

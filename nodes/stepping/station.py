@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from math import inf
 
 from channel_server.wire import FOREVER, NOBODY
-from nodes.chunk import AwaitPacket, Chunk, Countdown, Drop, Outcome, Signal
+from nodes.chunk import Action, AwaitPacket, Chunk, Countdown, Drop, Outcome, Signal
 from nodes.loading.program import Mistake
 from nodes.stepping.actions import MAX_EMPTY_CHUNKS, Unsound, actions
 from nodes.stepping.packet import OLDEST, Packet
@@ -47,35 +47,39 @@ class Station(Packet):
         self._answer(slots, sent, signal, delivered)
 
     def _take_action(self) -> None:
+        """Run its protocol on to the next action that the caller must end."""
         if self._actions is None:
             terms = self.terms
             self._actions = actions(
                 terms.protocol, terms.cost, self.seed, terms.may_listen, self.node, self.nodes
             )
-        while self.step == "resume":
-            try:
+        try:
+            while self.step == "resume":
                 if self._instant > MAX_EMPTY_CHUNKS:
                     self._actions.throw(Unsound(_NO_SLOT_PASSES))
-                action = self._actions.send(self._reply)
-            except StopIteration:
-                self.step = "rest"
-                return
-            except Mistake as mistake:
-                self.step, self.mistake = "fail", mistake
-                return
-            if self.diary is not None:
-                self.diary.append(action)
-            self._instant += 1
-            if isinstance(action, AwaitPacket) and not self.queued:
+                self._enter(self._actions.send(self._reply))
+        except StopIteration:
+            self.step = "rest"
+        except Mistake as mistake:
+            self.step, self.mistake = "fail", mistake
+
+    def _enter(self, action: Action | AwaitPacket | Drop) -> None:
+        """Make the action its step, or answer it at once if it has nothing to do."""
+        if self.diary is not None:
+            self.diary.append(action)
+        self._instant += 1
+        if isinstance(action, AwaitPacket):
+            if not self.queued:
                 self.step = "await"
-            elif isinstance(action, Drop) and self.queued:
+        elif isinstance(action, Drop):
+            if self.queued:
                 self.step = "drop"
-            elif isinstance(action, AwaitPacket | Drop) or not (action.slots or type(action) is Countdown):
-                self._answer(0, False, "quiet", False)
-            else:
-                self._begin(action)
-                if type(action) is Chunk and (self._end < OLDEST or action.probability):
-                    self._end_at_first_send("chunk")
+        elif action.slots or type(action) is Countdown:
+            self._begin(action)
+            if type(action) is Chunk and (self._end < OLDEST or action.probability):
+                self._end_at_first_send("chunk")
+        if self.step == "resume":
+            self._answer(0, False, "quiet", False)
 
     def _answer(self, slots: int, sent: bool, signal: Signal, delivered: bool) -> None:
         queued = self.queued if self.queued < FOREVER else inf

@@ -10,6 +10,7 @@ import pytest
 import uvloop
 from sockets import Relay, udp
 from support import document, essence, lowball, slow, stored_trials, wait_for
+from world import MS, World
 
 import emu
 from channel_server.wire import encode, split_address
@@ -78,15 +79,13 @@ def test_slots_too_short_for_the_machine_are_reported():
     assert "came late, by" in done.stderr and "Try --slot" in done.stderr
 
 
-def test_drop_with_time_to_spare_gives_the_same_trials():
-    result = emu.run(
-        **SCENARIO | {"slot": "100ms", "cost": 2, "nodes": 4, "trials": 2}, late="drop", lookahead=50
-    )
-    wanted = clean(cost=2, nodes=4, trials=2)
-    assert all(
-        ours == theirs for ours, theirs in zip(essence(result), wanted, strict=True) if ours["faithful"]
-    )
-    assert result.network.late or essence(result) == wanted
+@pytest.mark.parametrize("lookahead", [1, 50])
+def test_drop_with_time_to_spare_gives_the_same_trials(lookahead):
+    """On the test's own clock, so a busy machine can make nothing late."""
+    flags = {"nodes": 8, "cost": 9, "adversary": "reactive,size=4", "trials": 8, "seed": 3}
+    world = World(flags, slot_ns=100 * MS, lookahead=lookahead, drop=True).play()
+    assert [trial.faithful for trial in world.results] == [True] * 8 and world.network["late"] == 0
+    assert world.story() == world.wanted() and any(trial.collisions for trial in world.results)
 
 
 @pytest.mark.slow
