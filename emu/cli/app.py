@@ -9,6 +9,7 @@ import typer
 from emu.cli import catalog, checks, repeats, run, standalone, studies, sweeps
 from emu.cli.output import complain, own_output
 from emu.errors import Failure, Status
+from emu.runner.memory import memory_as_failure
 from nodes.loading.program import Mistake
 
 app = typer.Typer(
@@ -54,7 +55,8 @@ def _ending(command: Callable[..., int]) -> Callable[..., None]:
     def end(**flags: Any) -> None:
         try:
             own_output()
-            status = command(**flags)
+            with memory_as_failure():
+                status = command(**flags)
         except (Failure, Mistake) as error:
             complain(f"error: {error}")
             status = error.status if isinstance(error, Failure) else Status.BAD_INPUT

@@ -18,6 +18,7 @@ from emu.results.result import FORMAT, Exact, Network, Result, RunStatus, large_
 from emu.results.stored import run_folder
 from emu.results.trial import Trial, summarize, summarize_groups
 from emu.runner.background_forecast import BackgroundForecast
+from emu.runner.memory import memory_as_failure
 from emu.runner.watcher import Watcher
 from emu.scenario.settings import Setup
 from emu.simulation.engine import simulate
@@ -52,7 +53,7 @@ class Run:
             check_capacity(setup.scenario)
         with run_folder.claim(Path(setup.out), setup.overwrite) if setup.out else nullcontext():
             try:
-                with closing(self._watcher):
+                with closing(self._watcher), memory_as_failure():
                     self._play()
             except BaseException as error:
                 self._forecaster.abandon()
