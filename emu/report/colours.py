@@ -1,4 +1,4 @@
-"""A protocol's colour, which is the same in every report."""
+"""A protocol's colour, which is the same in every sweep's report."""
 
 import zlib
 from collections import Counter

@@ -6,6 +6,7 @@ from emu.files.names import inert
 from emu.results.words.formatting import counted, engine, short_name, show_time, span, throughput_unit
 from emu.scenario.settings import Scenario
 from emu.web.chances import Chances
+from emu.web.inks import group_ink
 
 _DRAWING = "trial.js", "clock.js", "symbols.js", "scene.js", "painter.js", "words.js", "waterfall.js"
 
@@ -21,11 +22,7 @@ def script(*more: str) -> str:
 
 def terms(scenario: Scenario, chances: Chances, node_rows: bool) -> dict[str, object]:
     link = scenario.timing
-    cost = show_time(link, scenario.cost) if link else counted(scenario.cost, "slot")
-    facts = [counted(scenario.nodes, "node"), f"a collision costs {cost}"]
-    if scenario.success_cost:
-        cost = show_time(link, scenario.success_cost) if link else f"{scenario.success_cost:,}"
-        facts.append(f"a success costs {cost}")
+    facts = [counted(scenario.nodes, "node"), *_costs(scenario)]
     if scenario.link:
         facts.append(f"link {scenario.link}")
     if scenario.queue != "shared":
@@ -48,8 +45,18 @@ def terms(scenario: Scenario, chances: Chances, node_rows: bool) -> dict[str, ob
         "endless": scenario.adversary == "saturate",
         "node_rows": node_rows,
         "groups": [(group.nodes, inert(short_name(group.protocol))) for group in scenario.group or ()],
+        "inks": [group_ink(index) for index in range(len(scenario.group or ()) or 1)],
         "slot_seconds": link and link.seconds(1),
         "warmup": bool(scenario.warmup),
         "rate": throughput_unit(link, None)._asdict(),
         "chances": chances,
     }
+
+
+def _costs(scenario: Scenario) -> list[str]:
+    """A link's times include the outcome's own slot, as they do in the terminal. A cost is the hold alone."""
+    if link := scenario.timing:
+        success = [f"a success takes {show_time(link, 1 + link.success_cost)}"] * (scenario.until != "first")
+        return [f"a collision takes {show_time(link, 1 + link.cost)}", *success]
+    success = [f"a success costs {scenario.success_cost:,}"] * bool(scenario.success_cost)
+    return [f"a collision costs {counted(scenario.cost, 'slot time')}", *success]

@@ -119,10 +119,9 @@ class Board(Watcher):
         return self._latest
 
     def _time_hold(self, event: events.Event) -> None:
-        scenario = self._scenario
         if isinstance(event, events.Collided | events.Succeeded):
-            slots = scenario.cost if isinstance(event, events.Collided) else scenario.success_cost
-            self._held_until_ns = time.monotonic_ns() + slots * self._slot_ns
+            until_ns = time.monotonic_ns() + (event.length - 1) * self._slot_ns
+            self._held_until_ns = max(self._held_until_ns, until_ns)
         elif isinstance(event, events.Release | Trial):
             self._held_until_ns = 0
 

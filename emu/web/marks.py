@@ -1,6 +1,6 @@
 """The latest marks of one trial, as flat numbers. static/trial.js reads them.
 
-Each mark is `kind, slot, length` and then `length` values. A number's offset counts from the start of the
+Each mark is `kind, slot, count` and then `count` values. A number's offset counts from the start of the
 trial, so a reader can ask for what follows the last that it saw.
 """
 
@@ -9,20 +9,20 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-COLLISION = 0  # how many sent, whether it was jammed, the senders
-DELIVERY = 1  # the packet
+COLLISION = 0  # its time, its length, how many sent, whether it was jammed, the senders
+DELIVERY = 1  # its time, its length, the packet
 JAM = 2  # how many slots the adversary jams from this one
 NOISE = 3  # the slots that chance has jammed
 GONE = 4  # the packet, its arrival, its start, its node, whether it was dropped, its sends, its listens
 PAGE_NUMBERS = 2048
+LARGEST = 2**63 - 1  # that a mark can hold; millions of the longest holds add up to more
 
 
 class Outset(NamedTuple):
     """What a reader must know of the marks before a page."""
 
     slot: int = 0
-    collisions: int = 0
-    delivered: int = 0
+    held: int = 0  # slot times, in the holds through that slot
     jammed_through: int = 0
 
 

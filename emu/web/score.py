@@ -1,6 +1,6 @@
 """The running summary over a run's trials, which is also the score of a person who plays the adversary."""
 
-from emu.results.trial import Trial, measured, trial_time
+from emu.results.trial import Trial, measured
 from emu.results.words.formatting import counted, figure, show_time, throughput_unit
 from emu.scenario.settings import Scenario
 
@@ -17,7 +17,7 @@ class Score:
         if not measured([trial]):
             self._left_out += 1
             return
-        time = trial_time(trial, self._scenario)
+        time = trial.time or 0
         self._trials += 1
         self._time += time
         self._longest = max(self._longest, time)

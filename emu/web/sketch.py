@@ -10,6 +10,7 @@ from itertools import islice, repeat
 from typing import Any
 
 from emu.results import events
+from emu.results.elapsed import Elapsed
 from emu.results.trial import Trial
 from emu.results.words.formatting import REASONS, show_time
 from emu.scenario.settings import Scenario
@@ -36,8 +37,9 @@ class Sketch:
         self._node_numbers = 2 * scenario.nodes * node_rows
         self._arrived = self._started = self._collisions = self._delivered = self._dropped = 0
         self._overflowed = self._sends = self._jams = self._jammed_through = 0
+        self._elapsed = Elapsed()
         self._bin_slots = 1
-        self._bins: dict[int, list[int]] = {}  # collisions and deliveries
+        self._bins: dict[int, list[int]] = {}  # collisions, deliveries, and the time held by its end
 
     @property
     def size(self) -> int:
@@ -47,7 +49,7 @@ class Sketch:
 
     def take(self, event: events.ChannelEvent | events.Progress | Trial) -> None:
         if self.marks.full:
-            self.marks.turn_page(Outset(self.slot, self._collisions, self._delivered, self._jammed_through))
+            self.marks.turn_page(Outset(self.slot, self._elapsed.held, self._jammed_through))
         # This runs on the run's own thread, and a table is several times quicker than `match`.
         if taker := TAKERS.get(type(event)):
             taker(self, event)
@@ -72,8 +74,11 @@ class Sketch:
             "queue": self._queue.head(),
             "nodes": self._nodes and self._nodes.rows(),
             "bin_slots": self._bin_slots,
-            "bins": [(index, *counts) for index, counts in self._bins.items()],
+            "bins": sorted((index, *counts) for index, counts in self._bins.items()),
             "totals": {
+                "time": self._elapsed.through(self.slot),
+                "carried": self._elapsed.carried,
+                "collision_cost": result.collision_cost if result else self._elapsed.collision_cost,
                 "arrived": self._arrived,
                 "waiting": self._arrived - self._started - self._overflowed,
                 "collisions": self._collisions,
@@ -88,23 +93,25 @@ class Sketch:
                 "why": result.reason and REASONS[result.reason],
                 "winner": result.winner,
                 "throughput": result.throughput,
-                "sojourn": result.sojourn and show_time(self._link, result.sojourn),
+                "sojourn": self._shown(result.sojourn),
+                "group_sojourns": [self._shown(group["sojourn"]) for group in result.groups or ()],
                 "delay": result.delay,
                 "faithful": result.faithful,
             },
         }
 
+    def _shown(self, time: float | None) -> str | None:
+        return show_time(self._link, time) if time else None
+
     def _collide(self, event: events.Collided) -> None:
         senders = event.senders
         self._collisions += 1
-        self._send(event.slot, len(senders), 0)
         kept = senders[:: 1 + len(senders) // (MOST_SENDERS + 1)]
-        self.marks.add(marks.COLLISION, event.slot, (len(senders), event.jammed, *kept))
+        self._send(event, marks.COLLISION, len(senders), (len(senders), event.jammed, *kept))
 
     def _succeed(self, event: events.Succeeded) -> None:
         self._delivered += 1
-        self._send(event.slot, 1, 1)
-        self.marks.add(marks.DELIVERY, event.slot, (event.packet,))
+        self._send(event, marks.DELIVERY, 1, (event.packet,))
 
     def _jam(self, event: events.Jam) -> None:
         through = max(self._jammed_through, event.slot + event.count - 1)
@@ -120,20 +127,28 @@ class Sketch:
 
     def _progress(self, event: events.Progress) -> None:
         self.slot = max(self.slot, event.slot)
+        self._elapsed.catch_up(event)
 
     def _end(self, trial: Trial) -> None:
         self.result, self.slot = trial, trial.slots or trial.latency or self.slot
 
-    def _send(self, slot: int, senders: int, column: int) -> None:
-        self.slot = slot
+    def _send(
+        self, event: events.Collided | events.Succeeded, kind: int, senders: int, values: tuple[int, ...]
+    ) -> None:
+        slot = event.slot
+        self.slot = max(self.slot, slot)
         self._sends += senders
+        self._elapsed.add(event)
+        self.marks.add(kind, slot, (min(event.time, marks.LARGEST), event.length, *values))
         while slot > BINS * self._bin_slots:
             self._bin_slots *= 2
             finer, self._bins = self._bins, {}
-            for index, (collisions, delivered) in finer.items():
-                before = self._bins.get(index // 2, (0, 0))
-                self._bins[index // 2] = [before[0] + collisions, before[1] + delivered]
-        self._bins.setdefault((slot - 1) // self._bin_slots, [0, 0])[column] += 1
+            for index, (collisions, delivered, held) in finer.items():
+                before = self._bins.get(index // 2, (0, 0, 0))
+                self._bins[index // 2] = [before[0] + collisions, before[1] + delivered, max(before[2], held)]
+        counts = self._bins.setdefault((slot - 1) // self._bin_slots, [0, 0, 0])
+        counts[kind == marks.DELIVERY] += 1
+        counts[2] = max(counts[2], event.time + event.length - slot)
 
     def _arrive(self, event: events.Activation) -> None:
         self.slot = slot = event.slot

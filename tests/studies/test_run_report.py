@@ -69,7 +69,7 @@ def test_the_queue_the_jams_and_the_throughput_are_those_of_the_trial():
     assert "jammed slots" in [label.get_text() for label in rows.get_yticklabels()]
     assert "waiting for a node" in legend(figures["timeline"])
     assert figures["sojourn"].axes[0].get_xlabel() == "sojourn (slot times)"
-    assert figures["packets"].axes[0].get_xlabel() == "delay (slots)"
+    assert figures["packets"].axes[0].get_xlabel() == "delay (slots, without holds)"
 
 
 def test_a_network_on_a_real_clock_is_drawn_in_real_units_without_its_overflow_or_warm_up():

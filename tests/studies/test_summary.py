@@ -90,7 +90,7 @@ def test_the_story_and_the_live_view_count_overflow_and_time(monkeypatch):
     for event in (
         events.Activation(0, 1, 2, 0, 0),
         events.Start(0, 1, 2, [0, 1], [0, 1]),
-        events.Succeeded(0, 1, 0, 0, 0, 1),
+        events.Succeeded(0, 1, 0, 0, 0, 36),
         events.Left(0, 0, 1, 1, 1, "delivered", 1, 0),
         events.Activation(0, 2, 3, 0, 20),
         events.Overflow(0, 4, 1, 2, 2, 0),

@@ -89,8 +89,8 @@ def test_an_endless_overloaded_trial_stops_growing(queue):
             sizes.append(sketch.size)
     frame = sketch.frame(0, 10**6, 100)
     assert sizes[1] <= sizes[0] + marks.PAGE_NUMBERS and len(frame["bins"]) <= BINS
-    assert sum(collisions for _, collisions, _ in frame["bins"]) == slot
-    assert frame["outset"]["collisions"] + len(frame["marks"]) // 7 == slot
+    assert sum(collisions for _, collisions, *_ in frame["bins"]) == slot
+    assert frame["outset"]["slot"] + len(frame["marks"]) // 9 == slot
 
 
 @pytest.mark.parametrize("protocol", ["tdma", "eca"])

@@ -1,5 +1,6 @@
-"""The time of one trial, counted from the slots and holds of its trace."""
+"""The time of one trial, kept from the times and lengths of the outcomes in its trace."""
 
+from emu.checks.auditing.records import Checks, Record, differences
 from emu.checks.auditing.terms import StoredTerms
 
 
@@ -10,9 +11,20 @@ class TraceClock:
         self.held = 0  # slot times, in all holds so far
         self._terms, self._busy_slot, self._last_hold = terms, 0, 0
 
-    def hold(self, slot: int, slot_times: int) -> None:
-        self._busy_slot, self._last_hold = slot, slot_times
-        self.held += slot_times
+    def timed(self, outcome: Record) -> tuple[Record, Checks]:
+        """Return an outcome's line with its time and length, and how those differ from the scenario's.
+
+        A line that has neither was stored by an earlier release, and gets the scenario's.
+        """
+        due = {"time": self.time_of(outcome["slot"]), "length": self._terms.lengths[outcome["event"]]}
+        if not due.keys() & outcome.keys():
+            return outcome | due, []
+        faults = differences(outcome, due, "the scenario and the earlier lines give")
+        return outcome, [(False, f"the {outcome['event']}'s {fault}") for fault in faults]
+
+    def hold(self, outcome: Record) -> None:
+        self._busy_slot, self._last_hold = outcome["slot"], outcome["length"] - 1
+        self.held = outcome["time"] + outcome["length"] - outcome["slot"]
 
     def time_of(self, slot: int) -> int:
         """When a slot that follows the last hold begins."""

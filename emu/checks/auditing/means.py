@@ -21,8 +21,8 @@ def summary_faults(summary: Record, totals: list[Record], terms: StoredTerms) ->
     yield from _mean_faults(summary, successes, ("latency", "collision_cost"))
     if any("slots" in total for total in totals):
         yield from _mean_faults(summary, planned, ("throughput", "sends", "delay"))
-        times = [t["slots"] + t["collision_cost"] + terms.success_cost * t["delivered"] for t in planned]
-        yield from _mean_faults(summary, [{"total_time": time} for time in times], ["total_time"])
+        times = [{"total_time": terms.total_time(total)} for total in planned]
+        yield from _mean_faults(summary, times, ["total_time"])
     if terms.has_nodes_and_times:
         yield from _mean_faults(summary, planned, _OF_NODES_AND_TIME)
 

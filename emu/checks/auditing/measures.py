@@ -22,6 +22,8 @@ class Recount:
         self._sends = self._delays = self._waiting = self._unfinished_waiting = 0
         self._sojourns: defaultdict[int, Counter[int]] = defaultdict(Counter)  # by group, how often each came
         self._deliveries: Counter[int] = Counter()  # by node
+        self._carried: Counter[int] = Counter()  # by node, the lengths of its successes
+        self._group_carried: Counter[int] = Counter()
         self._sojourn_sums: Counter[int] = Counter()
         self._backlog: Counter[int] = Counter()  # packets that never started, by the slot of their arrival
 
@@ -38,11 +40,14 @@ class Recount:
     def send(self, senders: int) -> None:
         self._sends += senders if self._warmup else 0
 
-    def deliver(self, packet: Started, slot: int, sojourn: int) -> None:
+    def deliver(self, packet: Started, success: Record, sojourn: int) -> None:
         self.counts[packet.node]["delivered"] += 1
         if self._warmup:
-            self._delays += slot - packet.arrived + 1
-            self._sojourns[self._terms.group_of(packet.node)][sojourn] += 1
+            group = self._terms.group_of(packet.node)
+            self._delays += success["slot"] - packet.arrived + 1
+            self._sojourns[group][sojourn] += 1
+            self._carried[packet.node] += success["length"]
+            self._group_carried[group] += success["length"]
             self._deliveries[packet.node] += 1
             self._sojourn_sums[packet.node] += sojourn
 
@@ -64,7 +69,7 @@ class Recount:
         """Those that the second release had too."""
         delivered = self._deliveries.total()
         return {
-            "throughput": self._share(delivered, slots),
+            "throughput": self._share(self._carried.total(), slots),
             "delay": self._delays / delivered if delivered else None,
         }
 
@@ -98,7 +103,7 @@ class Recount:
 
     def of_group(self, group: int, slots: int) -> Record:
         sojourns = self._sojourns[group]
-        return {"throughput": self._share(sojourns.total(), slots), **_sojourns(sojourns)}
+        return {"throughput": self._share(self._group_carried[group], slots), **_sojourns(sojourns)}
 
     def of_node(self, node: int, slots: int) -> Record:
         delivered = self._deliveries[node]
@@ -106,7 +111,7 @@ class Recount:
             "node": node,
             "group": self._terms.group_of(node),
             **{key: self.counts[node][key] for key in NODE_COUNTS},
-            "throughput": self._share(delivered, slots),
+            "throughput": self._share(self._carried[node], slots),
             "sojourn": self._sojourn_sums[node] / delivered if delivered else None,
         }
 
@@ -116,9 +121,9 @@ class Recount:
     def _measured_time(self, slots: int) -> int:
         return self._clock.time_of(slots + 1) - self._warmup[1] if self._warmup else 0
 
-    def _share(self, deliveries: int, slots: int) -> float | None:
+    def _share(self, carried: int, slots: int) -> float | None:
         if time := self._measured_time(slots):
-            return deliveries * (1 + self._terms.success_cost) / time
+            return carried / time
         return None if self._terms.scenario["warmup"] else 0.0
 
 

@@ -93,13 +93,12 @@ class PacketAudit:
             (not queues.startable, "a packet waits although a node is free"),
         ]
 
-    def succeed(self, packet: int, slot: int) -> None:
-        """Once its hold is on the clock."""
-        wakeup = self._terms.wakeup
+    def succeed(self, packet: int, line: Record) -> None:
+        wakeup, end = self._terms.wakeup, line["time"] + line["length"]
         self._delivered = None if wakeup else packet
         if was := self.queues.woken(packet) if wakeup else self.queues.started.get(packet):
-            was.sojourn, self._success = self._clock.time_of(slot + 1) - was.time, (slot, was.node)
-            self._measures.deliver(was, slot, was.sojourn)
+            was.sojourn, self._success = end - was.time, (line["slot"], was.node)
+            self._measures.deliver(was, line, was.sojourn)
 
     def leave(self, line: Record) -> Checks:
         packet, fate, left = line["packet"], line["fate"], line["left"]

@@ -31,8 +31,8 @@ class StoredTerms:
         self.scenario = scenario
         self.has_nodes_and_times = "queue" in stored  # in its lines; the earlier releases wrote neither
         self.nodes: int = scenario["nodes"]
-        self.cost: int = scenario["cost"]
-        self.success_cost: int = scenario["success_cost"]
+        # Of each kind of outcome, with its own slot.
+        self.lengths = {"collision": 1 + scenario["cost"], "success": 1 + scenario["success_cost"]}
         self.wakeup = scenario["until"] == "first"
         self.fixed_length = scenario["until"] not in ("first", "all")
         self.shared = scenario["queue"] == "shared"
@@ -55,6 +55,12 @@ class StoredTerms:
         if not self.link:
             raise ValueError(f"the duration {duration!r} has no link")
         return -(-_nanoseconds(duration) // self.link.slot_ns)
+
+    def total_time(self, total: Record) -> int:
+        """Of a trial, given its last line. The second release stored only the parts."""
+        holds = total["collision_cost"] + (self.lengths["success"] - 1) * total["delivered"]
+        time: int = total["time"] if self.has_nodes_and_times else total["slots"] + holds
+        return time
 
     def faults(self) -> Iterator[str]:
         """Of the settings that follow from others."""

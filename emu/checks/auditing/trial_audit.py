@@ -21,7 +21,7 @@ class TrialAudit:
         self._packets = PacketAudit(terms, self._clock, self._measures)
         self._place = 0, 4  # the slot and the rank of the last line
         self._free_ns = self._stall_ns = self._collisions = self._delivered = self._sends = 0
-        self._jams = self._jammed_through = self._last_noise = 0
+        self._jams = self._jammed_through = self._last_noise = self._collision_cost = 0
         self._first: Record | None = None  # of the successes
         self._latest: Record | None = None
         self._rules: dict[str, Callable[[Record], Checks]] = {
@@ -109,7 +109,7 @@ class TrialAudit:
             "latency": latest and latest["slot"],
             "winner": first and next(iter(first["senders"]), None),
             "collisions": self._collisions,
-            "collision_cost": self._collisions * scenario["cost"],
+            "collision_cost": self._collision_cost,
             "activated": self._packets.queues.activated,
             "stall_seconds": self._stall_ns / 1e9,
         }
@@ -180,6 +180,7 @@ class TrialAudit:
         ]
 
     def _outcome(self, line: Record) -> Checks:
+        line, mistimed = self._clock.timed(line)
         kind, slot, senders = line["event"], line["slot"], line["senders"]
         jammed = slot <= self._jammed_through or slot == self._last_noise
         outcome = ("empty slot", "success", "collision")[min(len(set(senders)) * (1 + jammed), 2)]
@@ -197,24 +198,23 @@ class TrialAudit:
             ),
             (len(set(senders)) == len(senders), "a sender is counted twice"),
             *self._packets.send(senders),
-            (
-                line["at_ns"] >= (slot + self._clock.held) * self._terms.pace_ns,
-                "the slot closed before its time",
-            ),
+            *mistimed,
+            (line["at_ns"] >= (line["time"] + 1) * self._terms.pace_ns, "the slot closed before its time"),
         ]
         if kind == "collision":
             self._collisions += 1
-            return checks + self._hold(line, "C", self._terms.cost)
-        checks += [] if self._terms.wakeup else self._hold(line, "S", self._terms.success_cost)
+            self._collision_cost += line["length"] - 1
+            return checks + self._hold(line, "C")
+        checks += [] if self._terms.wakeup else self._hold(line, "S")
         self._first, self._latest = self._first or line, line
         self._delivered += 1
         for packet in senders[:1]:
-            self._packets.succeed(packet, slot)
+            self._packets.succeed(packet, line)
         return checks
 
-    def _hold(self, line: Record, name: str, slots: int) -> Checks:
-        held, least = line["hold_ns"], slots * self._terms.pace_ns
-        self._clock.hold(line["slot"], slots)
+    def _hold(self, line: Record, name: str) -> Checks:
+        held, least = line["hold_ns"], (line["length"] - 1) * self._terms.pace_ns
+        self._clock.hold(line)
         self._stall_ns += held
         self._free_ns += held
         return [(held >= least, f"the hold of {held} ns is short of {name} x slot = {least} ns")]

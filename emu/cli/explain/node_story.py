@@ -18,7 +18,7 @@ class NodeStory:
     def __init__(self, scenario: Scenario, node: int, protocol: str) -> None:
         self.begun = False
         self._scenario, self._node, self._protocol = scenario, node, protocol
-        self._lines, self._moments = Lines(), Moments(scenario)
+        self._lines, self._moments = Lines(), Moments()
         self._arrivals, self._dealer = 0, Dealer(scenario.nodes)  # packets of the whole trial so far
         self._packet, self._started = -1, 0  # the last that started here, and its slot
         self._station: StationDiary | None = None

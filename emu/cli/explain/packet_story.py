@@ -18,7 +18,7 @@ class PacketStory:
         self._scenario, self._packet, self._wakeup = scenario, packet, scenario.until == "first"
         self._arrivals = self._arrived = self._started = 0
         self._node: int | None = None
-        self._moments, self._arrival = Moments(scenario), ""
+        self._moments, self._arrival = Moments(), ""
         self._overflowed = False
         self._left: events.Left | None = None
         self._own = PacketDiary(packet)

@@ -3,10 +3,10 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 
+from emu.results.elapsed import Elapsed
 from emu.results.events import Activation, Collided, Event, Left, Succeeded
 from emu.results.words.formatting import counted, span
 from emu.scenario.link import Link
-from emu.scenario.settings import Scenario
 from nodes.chunk import Action, AwaitPacket, Countdown, Drop, Listen
 
 FIRST_LINES, LAST_LINES = 150, 50
@@ -39,18 +39,16 @@ class Lines:
 class Moments:
     """Says when the latest packets arrived, which may have been in a hold."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self) -> None:
         self.arrival = ""
-        self._scenario, self._held = scenario, 0
+        self._elapsed = Elapsed()
 
     def take(self, event: Event) -> None:
         match event:
-            case Succeeded():
-                self._held += self._scenario.success_cost
-            case Collided():
-                self._held += self._scenario.cost
-            case Activation(slot=slot, time=int(time)):
-                in_hold = time < slot - 1 + self._held
+            case Succeeded() | Collided():
+                self._elapsed.add(event)
+            case Activation(slot=slot):
+                in_hold = self._elapsed.in_hold(event)
                 self.arrival = f"in the hold after slot {slot - 1:,}" if in_hold else f"slot {slot:,}"
 
 

@@ -80,7 +80,7 @@ class LiveView(Story):
         self._live.start()
 
     def event(self, event: events.Event) -> None:
-        now, counts, scenario = self._now, self._now.counts, self._setup.scenario
+        now, counts = self._now, self._now.counts
         now.slot = getattr(event, "slot", now.slot)
         match event:
             case events.Activation(_, slot, count):
@@ -93,10 +93,10 @@ class LiveView(Story):
                 now.jammed_through = max(now.jammed_through, slot + count - 1)
             case events.Collided():
                 counts.collisions += 1
-                self._hold(scenario.cost)
+                self._hold(event)
             case events.Succeeded():
                 counts.delivered += 1
-                self._hold(scenario.success_cost)
+                self._hold(event)
             case events.Release():
                 now.held_until = 0.0
             case events.Left(fate=fate):
@@ -111,9 +111,10 @@ class LiveView(Story):
                 self._finished += 1
         super().event(event)
 
-    def _hold(self, slots: int) -> None:
-        self._now.hold_seconds = slots * self._setup.scenario.slot_ns / 1e9
-        self._now.held_until = time.monotonic() + self._now.hold_seconds
+    def _hold(self, outcome: events.Collided | events.Succeeded) -> None:
+        now, seconds = self._now, (outcome.length - 1) * self._setup.scenario.slot_ns / 1e9
+        if (until := time.monotonic() + seconds) > now.held_until:
+            now.hold_seconds, now.held_until = seconds, until
 
     def _draw(self) -> RenderableType:
         self._bar.update(self._task, completed=self._finished)
@@ -132,7 +133,7 @@ class LiveView(Story):
             self._wakeup_rows(now, slot) if scenario.until == "first" else self._delivery_rows(now, slot)
         ):
             view.add_row(*row)
-        view.add_row("collisions", f"{counts.collisions:,} (cost {counts.collisions * scenario.cost:,})")
+        view.add_row("collisions", f"{counts.collisions:,} (cost {self._elapsed.collision_cost:,})")
         left, channel = now.held_until - time.monotonic(), Table.grid(padding=(0, 1))
         if left > 0:
             bar = ProgressBar(total=now.hold_seconds, completed=left, width=30, complete_style="red")
@@ -161,8 +162,8 @@ class LiveView(Story):
 
     def _delivery_rows(self, now: _SoFar, slot: int) -> list[tuple[str, str]]:
         scenario, counts = self._setup.scenario, now.counts
-        time_so_far = slot + counts.collisions * scenario.cost + counts.delivered * scenario.success_cost
-        share = counts.delivered * (1 + scenario.success_cost) / time_so_far
+        time_so_far = self._elapsed.through(slot)
+        share = self._elapsed.carried / time_so_far
         link, left = scenario.timing, counts.delivered + counts.dropped + counts.overflowed
         waiting = counts.arrived - counts.active - left
         where = "wait for a node" if scenario.queue == "shared" else "more are queued"

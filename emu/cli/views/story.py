@@ -4,6 +4,7 @@ from emu.cli.output import complain, say
 from emu.cli.views.progress import ProgressLines
 from emu.exact.forecast import Forecast
 from emu.results import events
+from emu.results.elapsed import Elapsed
 from emu.results.events import ChannelEvent, Event
 from emu.results.trial import Trial
 from emu.results.words.formatting import REASONS, counted, show_time, span
@@ -21,7 +22,7 @@ class Story(Watcher):
         self._setup = setup
         self._few_trials = setup.scenario.trials <= TOLD_TRIALS
         self._told = 0
-        self._held = 0  # slot times, in the part of the trial that has been told
+        self._elapsed = Elapsed()  # of the trial under way
         self._most_told = TOLD_EVENTS if setup.scenario.until == "first" else TOLD_EVENTS // 2
         self._lines = ProgressLines()
 
@@ -58,11 +59,14 @@ class Story(Watcher):
 
     def event(self, event: Event) -> None:
         if isinstance(event, ChannelEvent):
+            if isinstance(event, events.Collided | events.Succeeded):
+                self._elapsed.add(event)
             if self._narrating:
                 self._narrate(event)
         elif isinstance(event, Trial):
             self._sum_up(event)
         elif isinstance(event, events.Progress):
+            self._elapsed.catch_up(event)
             self.progress(f"  trial {event.trial:,} is at slot {event.slot:,}")
         elif isinstance(event, events.Notice):
             complain(event.text)
@@ -71,9 +75,7 @@ class Story(Watcher):
 
     def _narrate(self, event: ChannelEvent) -> None:
         scenario = self._setup.scenario
-        if isinstance(event, events.Collided | events.Succeeded):
-            self._held += scenario.cost if isinstance(event, events.Collided) else scenario.success_cost
-        if (told := _describe(event, scenario, self._held)) is None:
+        if (told := _describe(event, scenario, self._elapsed)) is None:
             return
         self._told += 1
         if self._told <= self._most_told or (
@@ -87,7 +89,7 @@ class Story(Watcher):
         scenario = self._setup.scenario
         # Where packets leave, one trial's opening shows enough of how it goes.
         self._told = 0 if scenario.until == "first" else self._most_told + 1
-        self._held = 0
+        self._elapsed = Elapsed()
         if not self._few_trials:
             self.progress(f"so far {trial.trial + 1:,} of {scenario.trials:,} trials are done")
             return
@@ -104,7 +106,7 @@ class Story(Watcher):
         if not (trial.reason or scenario.simulate):
             ending += ";\n    that took" if scenario.link and scenario.until != "first" else " after"
             ending += f" {span(trial.wall_seconds)}"
-            if scenario.slot_ns and trial.stall_seconds and (trial.collision_cost or scenario.success_cost):
+            if scenario.slot_ns and trial.stall_seconds and trial.time != trial.slots:
                 ending += f", {span(trial.stall_seconds)} of it in holds"
         self.tell(f"  trial {trial.trial}: {ending}" + ("" if trial.faithful else " (not faithful)"))
 
@@ -140,11 +142,11 @@ def _pace(scenario: Scenario) -> str:
     return f"a slot lasts {span(scenario.slot_ns / 1e9)}{' here' if scenario.link else ''}"
 
 
-def _describe(event: ChannelEvent, scenario: Scenario, held: int) -> tuple[int, str] | None:
-    """The slot of an event and its words, given the slot times for which the channel was held so far."""
+def _describe(event: ChannelEvent, scenario: Scenario, elapsed: Elapsed) -> tuple[int, str] | None:
+    """The slot of an event and its words, or None if it is not told."""
     match event:
-        case events.Activation(_, slot, count, _, time):
-            early = ", in the preceding hold" if time is not None and time < slot - 1 + held else ""
+        case events.Activation(_, slot, count):
+            early = ", in the preceding hold" * elapsed.in_hold(event)
             return slot, f"the adversary activates {counted(count, 'packet')}{early}"
         case events.Overflow(count=count, arrived=slot):
             return slot, f"node {event.node} has no room for {counted(count, 'packet')}"
@@ -156,7 +158,7 @@ def _describe(event: ChannelEvent, scenario: Scenario, held: int) -> tuple[int, 
                 f"packet {packet} sends alone" + ", and is delivered" * (scenario.until != "first"),
             )
         case events.Collided(_, slot, senders, _, jammed):
-            packets, hold = counted(len(senders), "packet"), scenario.cost * scenario.slot_ns / 1e9
+            packets, hold = counted(len(senders), "packet"), (event.length - 1) * scenario.slot_ns / 1e9
             what = f"a jam hits {packets}" if jammed else f"collision of {packets}"
             return slot, what + (f"; the channel is held for {span(hold)}" if hold else "")
         case events.Left(fate="dropped"):

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from emu.errors import BadInput
 from emu.exact.ages import Floats
 from emu.files.journal import reading
@@ -41,6 +43,11 @@ class Chosen:
         """A trial of the first release that had no success does not say how long it lasted."""
         seen = (slots.max(initial=1) for slots in (self.course.arrivals[0], self.course.collisions[0]))
         return self.trial.slots or self.trial.latency or int(max(seen))
+
+    @property
+    def time(self) -> int:
+        """The trial's total time, which the first two releases did not store."""
+        return self.trial.time or int(self.course.time_through(np.array([self.last_slot]))[0])
 
 
 def choose(folder: Path, wanted: int | None) -> Chosen:

@@ -68,8 +68,9 @@ def _summary(result: Result) -> Section:
     scenario, text = result.scenario, run_parameters(result.scenario) + remarks(result)
     if result.status != "finished":
         text.append(_UNFINISHED.get(result.status, f"The run broke: {result.error}"))
+    channel = f"link {scenario.link}" if scenario.link else f"C = {scenario.cost:,}"
     heading = (
         f"{short_name(scenario.protocol)} against {short_name(scenario.adversary)}: "
-        f"n = {scenario.nodes:,}, C = {scenario.cost:,}"
+        f"n = {scenario.nodes:,}, {channel}"
     )
     return Section(heading, text, figures(result))

@@ -15,24 +15,25 @@ COLUMNS = 600  # however long a trial is, nothing is drawn finer than this acros
 class Course:
     def __init__(self) -> None:
         self._tables: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
-        self._outcome_ns = 0
+        self._outcome_ns = self._arrival_time = 0
         self._nodes: dict[int, int] = {}  # of the packets that are on one
 
     def add(self, event: events.ChannelEvent) -> None:
         tables = self._tables
         match event:
             case events.Collided():
-                tables["collisions"].extend((event.slot, event.at_ns))
+                tables["collisions"].extend((event.slot, event.at_ns, event.time, event.length))
                 self._outcome_ns = event.at_ns
                 for packet in event.senders if self._nodes else ():
                     tables["failed sends"].extend((event.slot, self._nodes[packet]))
             case events.Release() if event.hold_ns:
                 tables["holds"].extend((event.slot, self._outcome_ns, event.hold_ns))
             case events.Succeeded():
-                tables["successes"].extend((event.slot, event.at_ns))
+                tables["successes"].extend((event.slot, event.at_ns, event.time, event.length))
                 self._outcome_ns = event.at_ns
             case events.Activation():
-                tables["arrivals"].extend((event.slot, event.count, event.at_ns))
+                self._arrival_time = event.time or 0
+                tables["arrivals"].extend((event.slot, event.count, event.at_ns, self._arrival_time))
             case events.Start():
                 tables["starts"].extend((event.slot, event.count))
                 self._nodes.update(zip(event.packets, event.nodes, strict=True))
@@ -44,7 +45,7 @@ class Course:
                 times = event.left, event.sojourn or math.nan, event.left - event.arrived + 1
                 tables["delivered"].extend((*times, event.sends, event.listens, event.node or 0))
             case events.Overflow():
-                tables["overflows"].extend((event.arrived, event.count))
+                tables["overflows"].extend((event.arrived, event.count, self._arrival_time))
             case events.Left(fate="dropped"):
                 tables["drops"].append(event.left)
         if isinstance(event, events.Left):
@@ -52,8 +53,8 @@ class Course:
 
     @property
     def arrivals(self) -> Floats:
-        """Slots, counts and times."""
-        return self._columns("arrivals", 3)
+        """Slots, counts, wall times and times. A release that had no links stored no times, so they are 0."""
+        return self._columns("arrivals", 4)
 
     @property
     def starts(self) -> Floats:
@@ -62,17 +63,17 @@ class Course:
 
     @property
     def collisions(self) -> Floats:
-        """Slots and times."""
-        return self._columns("collisions", 2)
+        """Slots, wall times, times and lengths."""
+        return self._columns("collisions", 4)
 
     @property
     def successes(self) -> Floats:
-        """Slots and times."""
-        return self._columns("successes", 2)
+        """Slots, wall times, times and lengths."""
+        return self._columns("successes", 4)
 
     @property
     def holds(self) -> Floats:
-        """Slots, starting times and lengths."""
+        """Slots, and when each hold began and how long it took on the wall clock."""
         return self._columns("holds", 3)
 
     @property
@@ -87,8 +88,8 @@ class Course:
 
     @property
     def overflows(self) -> Floats:
-        """Slots and counts."""
-        return self._columns("overflows", 2)
+        """Slots, counts and times."""
+        return self._columns("overflows", 3)
 
     @property
     def drops(self) -> Floats:
@@ -103,22 +104,34 @@ class Course:
         firsts = np.maximum(firsts[order], np.append(0, pasts)[:-1])
         return firsts[pasts > firsts], (pasts - firsts)[pasts > firsts]
 
+    def time_through(self, slots: Floats) -> Floats:
+        """When each of these slots is over, and its hold too."""
+        began, _, times, lengths = np.hstack([self.collisions, self.successes])
+        order = np.argsort(began, kind="stable")
+        held = np.maximum.accumulate(np.append(0, (times + lengths - began)[order]))
+        through: Floats = slots + held[np.searchsorted(began[order], slots, "right")]
+        return through
+
     def _columns(self, name: str, width: int) -> Floats:
         return np.asarray(self._tables[name], dtype=float).reshape(-1, width).T
 
 
 def total_through(slots: Floats, counts: Floats | None, at: Floats) -> Floats:
-    """For each of `at`, the sum of the counts in that slot and before. The slots ascend."""
-    found = np.searchsorted(slots, at, "right")
-    return found.astype(float) if counts is None else np.append(0, np.cumsum(counts))[found]
+    """For each of `at`, the sum of the counts in that slot and before."""
+    order = np.argsort(slots, kind="stable")
+    found = np.searchsorted(slots[order], at, "right")
+    return found.astype(float) if counts is None else np.append(0, np.cumsum(counts[order]))[found]
 
 
 def covered_before(starts: Floats, lengths: Floats, at: Floats) -> Floats:
-    """For each of `at`, how much before it is covered by the stretches, which ascend and do not overlap."""
-    if not len(starts):
-        return np.zeros(len(at))
-    index = np.maximum(np.searchsorted(starts, at, "right") - 1, 0)
-    covered: Floats = (np.cumsum(lengths) - lengths)[index] + np.clip(at - starts[index], 0, lengths[index])
+    """For each of `at`, the sum of the stretches' parts that lie before it. They may overlap."""
+    corners = np.concatenate([[0], starts, starts + lengths])
+    order = np.argsort(corners, kind="stable")
+    corners, under_way = (
+        corners[order],
+        np.cumsum(np.repeat([0, 1, -1], [1, len(starts), len(starts)])[order]),
+    )
+    covered: Floats = np.interp(at, corners, np.append(0, np.cumsum(under_way[:-1] * np.diff(corners))))
     return covered
 
 

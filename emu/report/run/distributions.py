@@ -9,20 +9,21 @@ from matplotlib.figure import Figure
 
 from emu.exact.ages import Floats
 from emu.report.axes import plain_labels, whole_numbers
-from emu.report.colours import colours
 from emu.report.page import GREY, Section
 from emu.report.run.choice import Chosen
 from emu.report.run.course import COLUMNS
 from emu.results.result import Result
-from emu.results.trial import averaged, measured, trial_time
-from emu.results.words.formatting import Unit, counted, figure, throughput_unit, time_unit
+from emu.results.trial import measured, trial_time
+from emu.results.words.formatting import Unit, counted, figure, show_time, throughput_unit, time_unit
+from emu.web.inks import group_ink
 
 MIN_TRIALS = 5  # for a histogram of them to say more than the table does
 LONG_TAIL = 20  # times the median
 
 
 def latency(result: Result, exact: list[list[float]] | None) -> Section:
-    latencies, collisions = (np.array(each, dtype=float) for each in averaged(result.trials))
+    woken = [(each.latency, each.collision_cost) for each in measured(result.trials) if each.latency]
+    latencies, charges = np.array(woken, dtype=float).reshape(-1, 2).T
     heading = "Latency and total time"
     if not len(latencies):
         return Section(heading, ["No trial was both successful and faithful, so there is no distribution."])
@@ -30,21 +31,21 @@ def latency(result: Result, exact: list[list[float]] | None) -> Section:
     bulk = slots[(reached > 0.002) & (reached < 0.998)]
     edges = _whole_edges(np.concatenate([latencies, bulk]), len(latencies))
     drawing = Figure(figsize=(9.5, 3.3), layout="constrained")
-    charges = result.scenario.cost * collisions
     panels = drawing.subplots(1, 3 if charges.any() else 2)  # without them, the total time is the latency
     left, middle = panels[:2]
     colour = _colour(result)
     _histogram(left, latencies, edges, colour, f"measured ({counted(len(latencies), 'trial')})")
     _cumulative(middle, latencies, colour)
+    unit = time_unit(result.scenario.timing, result.summary.total_time.mean)
     if charges.any():
-        _cumulative(panels[2], latencies + charges, colour)
-        panels[2].set(xlabel="total time (slot times)")
+        _cumulative(panels[2], latencies + charges, colour, unit.scale)
+        panels[2].set(xlabel=unit.label("total time", "slot times"))
     if exact:
         left.stairs(np.diff(np.interp(edges - 0.5, slots, reached)), edges, color="black", label="exact")
         middle.step(slots, reached, where="post", color="black", linewidth=1)
     left.set(xlabel="latency (slots)", ylabel="share of trials")
     middle.set(xlabel="latency (slots)", xlim=left.get_xlim())
-    for axes in panels:
+    for axes in panels[:2] if unit.name else panels:
         whole_numbers(axes.xaxis, 5)
     drawing.legend(loc="outside upper right", ncols=2)
     text = [] if exact else ["There is no exact distribution for this run."]
@@ -53,7 +54,7 @@ def latency(result: Result, exact: list[list[float]] | None) -> Section:
 
 
 def packets(chosen: Chosen) -> Section:
-    trial, (_, _, delays, sends, listens, _) = chosen.trial, chosen.delivered
+    trial, (_, sojourns, delays, sends, listens, _) = chosen.trial, chosen.delivered
     heading, when = f"Delay and energy in trial {trial.trial}", " after the warm-up" * bool(trial.warmup)
     if not len(delays):
         return Section(heading, [f"It delivered no packet{when}."])
@@ -62,12 +63,19 @@ def packets(chosen: Chosen) -> Section:
         f"which it sent or listened. On average a delivered packet had a delay of {figure(delays.mean())} "
         f"slots, sent in {figure(sends.mean())} and listened in {figure(listens.mean())}."
     ]
+    held = chosen.time > chosen.last_slot
+    if held:
+        text.append("Both leave out the holds, though a packet waits through those and a real radio listens.")
+    if held and trial.sojourn:
+        link = chosen.result.scenario.timing
+        text[-1] += f" With the holds, a packet stayed for {show_time(link, sojourns.mean())} on average."
     if missing := trial.activated - len(delays):
         text.append(
             f"The {'sojourn, the ' * bool(trial.sojourn)}delay and the energy leave out the "
             f"{counted(missing, 'packet')} that the trial did not deliver{when}."
         )
-    columns = {"delay (slots)": delays, "sends": sends, "slots spent listening": listens}
+    slots = "slots, without holds" if held else "slots"
+    columns = {f"delay ({slots})": delays, "sends": sends, f"listening ({slots})": listens}
     samples = {name: (values, Unit()) for name, values in columns.items()}
     drawing = _histograms(samples, "share of delivered packets", _colour(chosen.result))
     return Section(heading, text, figure=("packets", drawing) if drawing else None)
@@ -130,7 +138,7 @@ def _histograms(samples: Mapping[str, tuple[Floats, Unit]], ylabel: str, colour:
 
 def _colour(result: Result) -> str:
     """Groups have colours of their own, so what sums them up has none."""
-    return GREY if len(result.groups) > 1 else colours([result.scenario.protocol])[0]
+    return GREY if len(result.groups) > 1 else group_ink(0)
 
 
 def _bins(count: int) -> int:
@@ -149,10 +157,10 @@ def _histogram(axes: Axes, values: Floats, edges: Floats, colour: str, label: st
     axes.stairs(shares, edges, fill=True, color=colour, alpha=0.55, label=label)
 
 
-def _cumulative(axes: Axes, values: Floats, colour: str) -> None:
+def _cumulative(axes: Axes, values: Floats, colour: str, scale: float = 1) -> None:
     values = np.sort(values)
     at = np.unique(values[np.linspace(0, len(values) - 1, COLUMNS).round().astype(int)])
     at = np.concatenate([[at[0] - 1], at, [at[-1] + 1]])
     shares = np.searchsorted(values, at, "right") / len(values)
-    axes.step(at, shares, where="post", color=colour, linewidth=2.5, alpha=0.7)
+    axes.step(at * scale, shares, where="post", color=colour, linewidth=2.5, alpha=0.7)
     axes.set(ylabel="share done by then", ylim=(0, 1.02))

@@ -12,13 +12,13 @@ from matplotlib.ticker import FuncFormatter
 from emu.exact.ages import Floats
 from emu.files.names import inert
 from emu.report.axes import plain_labels, whole_numbers
-from emu.report.colours import colours
 from emu.report.page import GREY, Section
 from emu.report.run.choice import Chosen
 from emu.report.run.course import COLUMNS
 from emu.results.words.formatting import counted, figure, percent, short_name, show_time, time_unit
 from emu.scenario.groups import Group
 from emu.scenario.settings import Scenario
+from emu.web.inks import group_ink
 
 # In thousandths. One is given only if at least one packet lies beyond it.
 PERCENTILES = {"median": 500, "90th percentile": 900, "99th percentile": 990, "99.9th percentile": 999}
@@ -142,9 +142,9 @@ def nodes(chosen: Chosen) -> list[Section]:
 
 def _parts(scenario: Scenario) -> list[_Part]:
     groups, parts, first = scenario.group or [Group(scenario.nodes, scenario.protocol)], [], 0
-    for number, (group, colour) in enumerate(zip(groups, colours([g.protocol for g in groups]), strict=True)):
+    for number, group in enumerate(groups):
         label = inert(f"group {number + 1}: {short_name(group.protocol)}")
-        parts.append(_Part(label, colour, range(first, first := first + group.nodes)))
+        parts.append(_Part(label, group_ink(number), range(first, first := first + group.nodes)))
     return parts
 
 

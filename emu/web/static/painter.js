@@ -143,8 +143,8 @@ class Painter {
     reached = -Infinity;
     for (const slot of scene.within(trial.noise, (slot) => slot)) jam(slot, slot, 0);
     // Last, as a hold has no slots, and so is no part of a jam that goes on after it.
-    for (const { slot, held, hold, collided } of scene.view.holds ? scene.outcomes : []) {
-      const [from, to] = [scene.x(slot + held - hold), scene.x(slot + held)];
+    for (const { time, length, collided } of scene.view.holds ? scene.outcomes : []) {
+      const [from, to] = [scene.x(time + 1), scene.x(time + length)];
       if (to - from >= 2) band(collided ? BANDS.collisionHold : BANDS.successHold, from, to, 0);
     }
   }
@@ -180,8 +180,8 @@ class Painter {
     const room = (scene.right - scene.left) / Math.max(1, outcomes.length);
     const size = Math.min(0.36 * em, room * 0.42);
     let count = 0;
-    for (const { slot, collided, senders } of outcomes) {
-      const x = scene.xOfSlot(slot, 0.5);
+    for (const outcome of outcomes) {
+      const [{ collided, senders }, x] = [outcome, scene.xOfOutcome(outcome)];
       const [symbol, ink] = collided ? [SYMBOLS.collision, INK.red] : [SYMBOLS.delivery, INK.green];
       // Too close for symbols, the lane has collisions in its upper half and deliveries in its lower.
       if (size >= 2) symbol(pen, x, channel.middle, size);
@@ -201,8 +201,8 @@ class Painter {
       if (dropped) SYMBOLS.drop(pen, scene.xOfSlot(left, 0.5), scene.y(packet), radius);
     }
     if (this.trial.terms.until === "first" && outcomes.at(-1)?.collided === false) {
-      const { slot, senders } = outcomes.at(-1);
-      SYMBOLS.delivery(pen, scene.xOfSlot(slot, 0.5), scene.y(senders[0]), 0.42 * em);
+      const last = outcomes.at(-1);
+      SYMBOLS.delivery(pen, scene.xOfOutcome(last), scene.y(last.senders[0]), 0.42 * em);
     }
   }
 
@@ -256,9 +256,9 @@ class Painter {
     const most = Math.max(1, ...bins.map(([, collisions, delivered]) => Math.max(collisions, delivered)));
     const height = (count) => count && Math.max(2, ((size / 2 - 3) * count) / most);
     let held = 0;
-    for (const [index, collisions, delivered] of bins) {
+    for (const [index, collisions, delivered, heldByEnd] of bins) {
       const begins = x(index * binSlots + held);
-      held += scene.held(collisions, delivered);
+      if (view.holds) held = Math.max(held, heldByEnd);
       const ends = x((index + 1) * binSlots + held);
       const width = Math.max(1, Math.min(ends - begins - 1, 0.4 * this.em));
       const from = binSlots === 1 ? begins : (begins + ends - width) / 2;

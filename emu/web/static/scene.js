@@ -19,7 +19,7 @@ class Scene {
     const columns = trial.nodes ? (trial.terms.own_queues ? 3 : 0) + (narrow ? 3.6 : 7) : 1.2;
     Object.assign(this, { trial, view, width, height, em, left: (narrow ? 5.2 : 6.2) * em, right: width - columns * em });
     this.clock = new Clock(trial.terms, view.holds);
-    this.wholeTime = Math.max(1, trial.overview.slots + this.held(trial.totals.collisions, trial.totals.delivered));
+    this.wholeTime = Math.max(1, view.holds ? trial.totals.time : trial.overview.slots);
     let past = 0;
     this.groupEnds = trial.terms.groups.map(([nodes]) => (past += nodes));
     const lane = (top, size) => ({ top, size, bottom: top + size, middle: top + size / 2 });
@@ -36,12 +36,6 @@ class Scene {
     this.outcomes = this.within(trial.outcomes, (outcome) => outcome.slot);
     this.findSpans();
     this.placeRows();
-  }
-
-  // The room that so many outcomes' holds take on the axis.
-  held(collisions, delivered) {
-    const { cost, success_cost } = this.trial.terms;
-    return this.view.holds ? collisions * cost + delivered * success_cost : 0;
   }
 
   within(items, slotOf) {
@@ -104,7 +98,7 @@ class Scene {
 
   // The colour of a node's group.
   inkOf(node) {
-    return groupInk(firstIndex(this.groupEnds, (end) => end > node));
+    return this.trial.terms.inks[firstIndex(this.groupEnds, (end) => end > node)];
   }
 
   rowY(row) {
@@ -126,6 +120,11 @@ class Scene {
     return this.x(this.trial.timeOf(slot, this.view.holds) + (slot > this.trial.horizon ? part : 0));
   }
 
+  // The middle of the slot in which an outcome began.
+  xOfOutcome({ slot, time }) {
+    return this.x((this.view.holds ? time : slot - 1) + 0.5);
+  }
+
   timeAt(x) {
     return this.view.from + (x - this.left) / this.scale;
   }
@@ -135,7 +134,7 @@ class Scene {
     const slot = this.trial.slotAt(this.timeAt(x), this.view.holds);
     let [best, reach] = [this.packetIn(Math.floor((y - this.packets.top) / this.rowSize), slot), this.em / 2];
     for (const outcome of this.rowSize < reach ? this.outcomes : []) {
-      const across = this.xOfSlot(outcome.slot, 0.5) - x;
+      const across = this.xOfOutcome(outcome) - x;
       for (const packet of Math.abs(across) < reach ? outcome.senders : []) {
         const distance = Math.hypot(across, this.y(packet) - y);
         if (distance < reach) [best, reach] = [packet, distance];

@@ -7,9 +7,6 @@ const INK = {
   blue: "#0072b2", red: "#d55e00", green: "#008a63", jam: "#a8508a", chosen: "#ffe9a3",
 };
 
-const GROUP_INKS = ["#0072b2", "#e69f00", "#7b52ab", "#56b4e9", "#5b6675", "#cc79a7"];
-const groupInk = (index) => GROUP_INKS[index % GROUP_INKS.length];
-
 function stroke(pen, colour, width, ...points) {
   Object.assign(pen, { strokeStyle: colour, lineWidth: width });
   pen.beginPath();
@@ -71,14 +68,14 @@ function waitingLine(pen, from, to, y) {
 }
 
 // The entries that this run can show: their words, and how to draw each in a box of 32 by 20.
-function legendOf({ until, cost, success_cost, node_rows }) {
+function legendOf({ until, cost, success_cost, node_rows, inks }) {
   const symbol = (name) => (pen) => SYMBOLS[name](pen, 16, 10, 6);
   const band = (name) => (pen) => fill(pen, BANDS[name], 2, 0, 28, 20);
   const leaves = until !== "first";
   return [
     !node_rows && ["arrives", symbol("arrival")],
     leaves && !node_rows && ["queued", (pen) => waitingLine(pen, 2, 30, 10)],
-    [node_rows ? "has a packet" : "active", (pen) => fill(pen, node_rows ? groupInk(0) : INK.active, 2, 8, 28, 4)],
+    [node_rows ? "has a packet" : "active", (pen) => fill(pen, node_rows ? inks[0] : INK.active, 2, 8, 28, 4)],
     ["collides", symbol("collision")],
     ["sends alone", symbol("delivery")],
     leaves && ["dropped", symbol("drop")],

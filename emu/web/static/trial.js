@@ -49,9 +49,7 @@ class TrialData {
 
   // The run keeps only its latest marks, and so does the page.
   forget({ first, outset }) {
-    const { cost, success_cost } = this.terms;
-    Object.assign(this, { first, horizon: outset.slot });
-    this.heldBefore = outset.collisions * cost + outset.delivered * success_cost;
+    Object.assign(this, { first, horizon: outset.slot, heldBefore: outset.held });
     const drop = (items, slotOf) => items.splice(0, firstIndex(items, (item) => slotOf(item) > outset.slot));
     drop(this.outcomes, (outcome) => outcome.slot);
     drop(this.gone, (packet) => packet.left);
@@ -63,10 +61,11 @@ class TrialData {
     this.lastMarked = slot;
     if (kind === COLLISION || kind === DELIVERY) {
       const collided = kind === COLLISION;
-      const hold = collided ? this.terms.cost : this.terms.success_cost;
-      const held = (this.outcomes.at(-1)?.held ?? this.heldBefore) + hold;
-      const [count, senders] = collided ? [values[0], values.slice(2)] : [1, values];
-      this.outcomes.push({ slot, collided, jammed: collided && values[1] > 0, count, senders, hold, held });
+      const [time, length] = values;
+      // By how much the holds through this slot have put the time ahead of the slots.
+      const held = Math.max(this.outcomes.at(-1)?.held ?? this.heldBefore, time + length - slot);
+      const [count, senders] = collided ? [values[2], values.slice(4)] : [1, values.slice(2)];
+      this.outcomes.push({ slot, time, length, collided, jammed: collided && values[3] > 0, count, senders, held });
     } else if (kind === JAM) {
       const [last, through] = [this.jams.at(-1), slot + values[0] - 1];
       if (last && slot <= last.through + 1) last.through = Math.max(last.through, through);

@@ -32,13 +32,15 @@ function setItems(list, items) {
   if (items.map((item) => item.textContent).join("") !== list.textContent) list.replaceChildren(...items);
 }
 
-// Each group with its colour, and its share of the deliveries if that is known.
-function groupsOf({ terms, nodes }) {
+// Each group with its colour, its share of the deliveries if that is known, and in the end its mean sojourn.
+function groupsOf({ terms, nodes, ending }) {
   let past = 0;
   return terms.groups.map(([count, protocol], index) => {
     const share = nodes?.slice(past, (past += count)).reduce((sum, node) => sum + node.share, 0);
     const [pair] = pairs([[`${whole(count)} × ${protocol}`, nodes?.some((node) => node.share) ? percent(share) : ""]]);
-    pair.style.borderColor = groupInk(index);
+    pair.style.borderColor = terms.inks[index];
+    const sojourn = terms.until !== "first" && ending?.group_sojourns[index];
+    if (sojourn) pair.append(Object.assign(element("dd", `mean sojourn ${sojourn}`), { className: "wf-sojourn" }));
     return pair;
   });
 }
@@ -51,27 +53,26 @@ function explanation(terms) {
     until === "first"
       ? "The first packet that sends alone wakes everyone, and ends the trial."
       : "A packet that sends alone is delivered, and leaves.",
-    `Packets that send together collide${cost ? `, which holds the channel for ${hold}` : ""}.`,
+    `Packets that send together collide${cost ? `, which holds the channel for ${hold} after their slot` : ""}.`,
     chances.length ? "The contention is the expected number of senders in a slot." : "",
   ].join(" ");
 }
 
 function totalsOf(trial) {
   const { terms, totals, ending } = trial;
-  const { arrived, waiting, collisions, delivered, dropped, overflowed, sends, jams } = totals;
+  const { time, carried, arrived, waiting, collisions, delivered, dropped, overflowed, sends, jams } = totals;
   const [slots, leaves] = [trial.overview.slots, terms.until !== "first"];
-  const time = slots + collisions * terms.cost + delivered * terms.success_cost;
   const clock = new Clock(terms, true);
   // Only the trial's own result leaves out the warm-up.
   const measured = ending?.throughput ?? null;
-  const share = measured ?? (delivered * (1 + terms.success_cost)) / (time || 1);
+  const share = measured ?? carried / (time || 1);
   const rate = terms.rate.name ? `${+(share * terms.rate.scale).toPrecision(4)} ${terms.rate.name}` : share.toFixed(3);
   const contention = terms.chances.length && !ending ? trial.contention([slots], trial.active)[0] : NaN;
   return [
     ["Total time", clock.length(time - trial.holdLeft)],
     leaves && [terms.warmup && measured === null ? "Throughput with warm-up" : "Throughput", rate],
     ["Collisions", whole(collisions)],
-    terms.cost > 0 && ["Collision cost", clock.length(collisions * terms.cost)],
+    terms.cost > 0 && ["Collision cost", clock.length(totals.collision_cost)],
     !leaves && [delivered ? "Latency" : "Without holds", counted(slots, "slot")],
     leaves && ["Delivered", whole(delivered)],
     ["Active packets", whole(arrived - waiting - overflowed - (leaves ? delivered + dropped : 0))],
@@ -121,19 +122,20 @@ function storyOf(trial, packet, clock) {
   const during = span && !span.started ? [] : outcomes.slice(from, to);
   const sends = during.filter(({ senders }) => senders[firstIndex(senders, (each) => each >= packet)] === packet);
   const skipped = sends.length - TOLD_COLLISIONS;
-  sends.forEach(({ slot, collided, jammed, count, senders }, index) => {
+  sends.forEach(({ slot, time, collided, jammed, count, senders }, index) => {
+    const tellSend = (words) => lines.push(`At ${clock.moment(clock.holds ? time + 1 : slot)}: ${words}.`);
     const place = index - TOLD_COLLISIONS / 2;
     if (skipped > 1 && place >= 0 && place < skipped) {
       if (place === 0) lines.push(`It collides ${whole(skipped)} more times.`);
     } else if (!collided) {
-      tell(slot, `it sends alone, and ${trial.terms.until === "first" ? "wakes everyone" : "is delivered"}`);
+      tellSend(`it sends alone, and ${trial.terms.until === "first" ? "wakes everyone" : "is delivered"}`);
     } else if (jammed) {
-      tell(slot, "it sends into a jam");
+      tellSend("it sends into a jam");
     } else {
       const other = senders.find((each) => each !== packet);
       const node = trial.nodes && count === 2 ? trial.find(other)?.node : undefined;
       const name = node === undefined ? `packet ${whole(other)}` : `node ${whole(node)}`;
-      tell(slot, `it collides with ${count > 2 ? counted(count - 1, "other") : name}`);
+      tellSend(`it collides with ${count > 2 ? counted(count - 1, "other") : name}`);
     }
   });
   if (span?.dropped) tell(span.left, "it gives up, and is dropped");
