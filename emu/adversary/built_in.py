@@ -27,7 +27,7 @@ def pair(nodes: int) -> Moves:
 
 
 def drip(nodes: int, every: int = 10, size: int = 1) -> Moves:
-    """`size` packets every `every` slots."""
+    """`size` packets every `every` slots, until there has been one for each node."""
     _check("every", every, MAX_SLOTS)
     _check("size", size, nodes, " (--nodes)")
     for left in range(nodes, 0, -size):

@@ -30,7 +30,7 @@ _PURPOSES = {
     "aloha-q": "learning a schedule without hearing the channel",
     "batch": "the plainest test of a protocol",
     "pair": "showing that low latency and low collision cost exclude each other",
-    "drip": "a steady stream of arrivals",
+    "drip": "nodes that start a few at a time; `poisson` gives a stream that goes on",
     "uniform": "nodes that start at about the same time",
     "flood": "delaying a wakeup for as long as the paper's lower bound says",
     "reactive": "punishing a protocol for each collision",
@@ -73,7 +73,7 @@ def catalog(json: options.Json = None) -> int:
     say("Links")
     for link in links:
         say(f"  {link['name']}\n{_INDENT}{link['timings']}")
-        say(f"{_INDENT}That is --success-cost {link['success_cost']} and --cost {link['cost']}.")
+        say(paragraph(_rounded(link), _INDENT))
     say()
     say(
         paragraph(
@@ -122,6 +122,18 @@ def _spec(entry: dict[str, Any]) -> str:
         else:
             spec += f"[,{key}=...]" if default is None else f",{key}={default}"
     return spec
+
+
+def _rounded(link: dict[str, Any]) -> str:
+    success, collision = (
+        f"{1 + link[hold]} slots ({(1 + link[hold]) * link['slot_ns'] / 1000:g} us)"
+        for hold in ("success_cost", "cost")
+    )
+    return (
+        f"A run rounds these to whole slots, so a success takes {success} and a collision {collision}. "
+        f"The first slot is the send's own, so that is --success-cost {link['success_cost']} and "
+        f"--cost {link['cost']}."
+    )
 
 
 def _in_words(needs: dict[str, Any]) -> str:

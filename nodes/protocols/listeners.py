@@ -7,18 +7,35 @@ from random import Random
 from nodes.chunk import Actions, Chunk, Countdown, Listen
 
 
-def dcf(rng: Random, cw_min: int = 15, cw_max: int = 1023, retries: int | None = None) -> Actions:
+def dcf(
+    rng: Random, cw_min: int = 15, cw_max: int = 1023, retries: int | None = None, aifsn: int = 2
+) -> Actions:
     """IEEE 802.11's backoff, as Bianchi models it: count idle slots down, and double the window after a
-    failure. Without `retries` a packet is never dropped.
+    failure. Without `retries` a packet is never dropped. `aifsn` is 802.11e's wait: each unit above 2 is one
+    more quiet slot before it counts, at the start and after every busy slot. Unlike 802.11, it backs off even
+    on a channel that has long been idle, which adds 7.5 slots at a light load.
     """
     if not 0 <= cw_min <= cw_max:
         raise ValueError(f"cw_min must be from 0 to cw_max ({cw_max}), not {cw_min}")
     if retries is not None and (retries < 0 or retries % 1):
         raise ValueError(f"retries must be a whole number from 0, not {retries}")
+    if aifsn < 2:
+        raise ValueError(f"aifsn must be at least 2, whose wait is part of every hold, not {aifsn}")
     window = cw_min
     for _ in count() if retries is None else range(int(retries) + 1):
-        yield Countdown(rng.randint(0, window))
+        counter = rng.randint(0, window)
+        if aifsn == 2:
+            yield Countdown(counter)
+        else:
+            yield from _countdown_with_wait(counter, aifsn - 2)
         window = min(2 * window + 1, cw_max)
+
+
+def _countdown_with_wait(counter: int, wait: int) -> Actions:
+    """A countdown in which the first `wait` slots of each quiet stretch do not count."""
+    while (heard := (yield Listen(wait + counter))).signal != "quiet":
+        counter -= max(heard.slots - 1 - wait, 0)
+    yield Countdown(0)
 
 
 def tree(rng: Random) -> Actions:

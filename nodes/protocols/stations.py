@@ -17,22 +17,23 @@ def tdma(node: int, nodes: int) -> StationActions:
 
 @station
 def eca(rng: Random, cw_min: int = 15, cw_max: int = 1023) -> StationActions:
-    """CSMA/ECA (Sanabria-Russo, Barcelo and Bellalta): as dcf, but after a success wait a fixed count."""
+    """CSMA/ECA (Sanabria-Russo, Barcelo and Bellalta): as dcf, but after a success wait a fixed count,
+    unless the queue is then empty. Its counter stands still in busy slots, which its authors count.
+    """
     _check_windows(cw_min, cw_max)
     window, counter = cw_min, rng.randint(0, cw_min)
     while True:
         yield AwaitPacket()
-        if (yield Countdown(counter)).delivered:
-            window, counter = cw_min, cw_min // 2
-        else:
-            window = min(2 * window + 1, cw_max)
-            counter = rng.randint(0, window)
+        outcome = yield Countdown(counter)
+        window = cw_min if outcome.delivered else min(2 * window + 1, cw_max)
+        counter = cw_min // 2 if outcome.delivered and outcome.queued else rng.randint(0, window)
 
 
 @station
 def mild(rng: Random, cw_min: int = 15, cw_max: int = 1023) -> StationActions:
     """MILD (Bharghavan, Demers, Shenker and Zhang): the window grows by half after a failure, and falls by 1
-    after a success.
+    after a success. It lacks MACAW's sharing of the window, so one of two saturated nodes can take nearly
+    everything.
     """
     _check_windows(cw_min, cw_max)
     window = cw_min
@@ -45,7 +46,8 @@ def mild(rng: Random, cw_min: int = 15, cw_max: int = 1023) -> StationActions:
 @station
 def idle_sense(rng: Random, target: float = 3.91, cw_min: int = 15) -> StationActions:
     """Idle Sense (Heusse, Rousseau, Guillier and Duda): steer the window so that `target` quiet slots pass
-    for each busy one. It begins at `cw_min`.
+    for each busy one. It begins at `cw_min`. It adjusts at most once for each of its own sends, so 50 nodes
+    take seconds to settle; another implementation adjusts after every five busy slots.
     """
     if not (target > 0 and cw_min >= 0):
         raise ValueError(f"target must be above 0 and cw_min at least 0, not {target:g} and {cw_min}")
