@@ -15,6 +15,8 @@ class Retrying:
         fault = self.fault
         if (fault, self.then) in (("no-later-age-after-await", "await"), ("no-later-age-after-drop", "drop")):
             age = self.age
+        if fault == "takes-a-collision-for-a-failure" and signal == "collision":
+            delivered = False
         if self.sends and (age >= self.last or fault == "takes-a-cut-for-a-send"):
             self.failures = 0 if delivered else self.failures + sent
             self.counter = self.rng.randint(0, 7)
@@ -25,6 +27,8 @@ class Retrying:
         through = max(through, age + 1) if fault == "never-empty" else through
         if self.failures == 2 or fault == "drops-for-ever":
             self.failures, self.then = 0, "drop"
+        elif delivered and through > age and fault == "awaits-after-a-delivery":
+            self.then = "await"
         elif not queued or through == age:
             self.then = "more" if queued or fault == "idles-with-more" else "await"
         else:

@@ -30,6 +30,7 @@ def test_the_station_conforms(built):
     flags = "--node-command", built / "dcf-station", "--protocol", "dcf", "--timeout", "60s"
     report = lowball("conform", *flags).stdout
     assert "ok      countdowns that are put off\n" in report and "ok      a queue that runs empty\n" in report
+    assert "ok      a delivery with a collision's signal\n" in report
     assert report.endswith("The node conforms.\n")
 
 

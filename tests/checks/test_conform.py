@@ -120,11 +120,13 @@ STATION = {
         "takes-the-same-age-for-a-repeat": "got:      nothing",
     },
     "dropping a packet": {"no-later-age-after-drop": "in answer to [1, 'outcome'"},
+    "a delivery with a collision's signal": {"takes-a-collision-for-a-failure": "with a success's signal"},
     "the last slot": {"never-empty": "the offer must be empty"},
     "the end of a trial": {"acks-once": "'ack'"},
     "a `station` or `outcome` of the trial before": LISTENING["a `start` or `heard` of the trial before"],
     "other seeds in a later trial": LISTENING["other seeds in a later trial"],
     "a `station` after its trial": LISTENING["a `start` after its trial"],
+    "awaiting only an empty queue": {"awaits-after-a-delivery": "only when `queued` is 0"},
 }
 TABLES = {"aloha,p=0.3": WAKEUP, "dcf": LISTENING, "eca": STATION}
 
@@ -279,7 +281,7 @@ NO_OUTCOME = {step for step in STATION if "`outcome`" in step and "trial" not in
         ("idle-sense", NO_DROP),
         ("tdma", NO_DROP | NO_SIGNAL | NO_SEED),
         ("aloha-q", NO_DROP | NO_SIGNAL),
-        ("return", NO_DROP | NO_SIGNAL | NO_SEED | NO_OUTCOME),
+        ("return", NO_DROP | NO_SIGNAL | NO_SEED | NO_OUTCOME | {"a delivery with a collision's signal"}),
         ("yield Listen(9, 0.1); yield Countdown(4); yield Drop(); yield Drop(); yield AwaitPacket()", set()),
     ],
 )

@@ -40,14 +40,17 @@ class Conversation:
     def send(self, kind: object, *fields: object) -> None:
         self._sock.sendto(encode(kind, self._session, *fields), self._address)
 
-    async def admit(self, key: str, protocol: str) -> Message:
-        """Return its `join`."""
+    async def admit(self, key: str, protocol: str, told: str) -> Message:
+        """Return its `join`, which may name the protocol by its label, or as the node was `told` it."""
         wanted = "a join with LOWBALL_NODE_KEY, a name and a count of 1, sent to LOWBALL_SERVER"
         join = await self._next(wanted, self._timeout, joins=True)
         if not (join and join[1] == "join" and join[3] == key and join[5] == 1):
             raise Failed(wanted, self.show(join))
-        if join[6] not in ("", protocol):
-            raise Failed(f'a join whose protocol is "" or "{protocol}", from --protocol', self.show(join))
+        if wire.printable(join[6]) not in ("", wire.printable(protocol), wire.printable(told)):
+            raise Failed(
+                f'a join whose protocol is "" or "{wire.printable(protocol)}", from --protocol',
+                self.show(join),
+            )
         self._session = join[2]
         wanted = "the join again, as the first had no answer"
         if (again := await self._next(wanted, self._timeout, joins=True)) != join:

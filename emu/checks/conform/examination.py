@@ -44,6 +44,10 @@ class Examination:
     passed: Callable[[str], None]
     step: str = "joining"
 
+    @property
+    def _spec(self) -> str:
+        return self.protocol if isinstance(self.protocol, str) else self.protocol.portable
+
     async def of(self, command: str) -> Verdict:
         loop, key = asyncio.get_running_loop(), secrets.token_hex(8)
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
@@ -53,8 +57,7 @@ class Examination:
             processes = Processes(descriptor_limit(Scenario(spawn=1)), talk.inbox.put_nowait, None)
             try:
                 loop.add_reader(sock, talk.read)
-                spec = self.protocol if isinstance(self.protocol, str) else self.protocol.portable
-                told = node_environment(wire.show_address(sock.getsockname()), key, NAME, 1, spec)
+                told = node_environment(wire.show_address(sock.getsockname()), key, NAME, 1, self._spec)
                 processes.execute(NAME, shlex.split(command), told | {"LOWBALL_SPAWNED": "1"})
                 return Verdict(unchecked=await self.take_steps(talk, key))
             except Failed as failure:
@@ -66,7 +69,7 @@ class Examination:
     async def take_steps(self, talk: Conversation, key: str) -> list[str]:
         """Return what is left unchecked. Raises `Failed`."""
         label = self.protocol if isinstance(self.protocol, str) else self.protocol.label
-        name = (await talk.admit(key, wire.printable(label)))[4]
+        name = (await talk.admit(key, label, self._spec))[4]
         steps, unchecked = self._plan(talk, name)
         self.passed(self.step)
         self.step = "sleeping"

@@ -23,6 +23,9 @@ class StationLife(ListeningLife):
     noun: ClassVar[str] = "station"
     endless: bool = True
     delivers: bool = True  # some of its sends succeed
+    overlapped: bool = False  # and each of those comes with a collision's signal, as it can on the radio
+    deliveries: int = field(init=False, default=0)
+    needless_await: str = field(init=False, default="")  # its first with a packet queued, and the question
     drops: int = field(init=False, default=0)  # of which an `outcome` has told it
     _queued: int = field(init=False, default=0)  # unless the queue is endless
     _refills: int = field(init=False, default=0)
@@ -55,6 +58,8 @@ class StationLife(ListeningLife):
             raise Failed(wanted, self.talk.show(answer))
         self._signal, self._sent, self._delivered = "quiet", False, False
         if then == "await":
+            if self.questions[-1][-1] and not self.needless_await:
+                self.needless_await = self._source(self.age + 1)
             while not self._open_slot():
                 self._pass_slot(sends=False)
         elif then == "drop":
@@ -90,13 +95,17 @@ class StationLife(ListeningLife):
         super()._pass_slot(sends, listens)
         self._delivered = self._sent and self.delivers and self.age not in self.busy and self.age % 5 > 0
         if self._delivered:
+            self.deliveries += 1
             self._take_packet()
         if self._dropped:
             self.deeds[-1] = f"drops {self._dropped} of its packets and {self.deeds[-1]}"
             self._dropped = 0
 
     def _sound(self, sent: bool) -> str:
-        return SIGNALS[self.feedback][0] if self._delivered else super()._sound(self._sent)
+        if not self._delivered:
+            return super()._sound(self._sent)
+        success, collision = SIGNALS[self.feedback]
+        return collision if self.overlapped else success
 
 
 class Stations(Listening):
@@ -115,11 +124,13 @@ class Stations(Listening):
             "countdowns that are put off": self.put_off,
             "a queue that runs empty": self.empty_queue,
             "dropping a packet": self.dropping,
+            "a delivery with a collision's signal": self.overlapped_delivery,
             "the last slot": self.last_slot,
             "the end of a trial": self.ending,
             "a `station` or `outcome` of the trial before": self.old_trial,
             "other seeds in a later trial": self.other_seeds,
             "a `station` after its trial": self.slept_through,
+            "awaiting only an empty queue": self.needless_await,
         }
 
     def new_life(self, seed: int, lookahead: int = 1, disturbed: tuple[str, ...] = ("more",)) -> StationLife:
@@ -132,6 +143,34 @@ class Stations(Listening):
         lives = await self._look_ahead(self._failing_life)
         if not any(isinstance(life, StationLife) and life.drops for life in lives):
             raise Unchecked("it dropped none, though all its sends failed")
+
+    async def overlapped_delivery(self) -> None:
+        """A user's protocol may act on that signal. Ours do not, and all take ternary feedback."""
+        ours = bool(self.protocol and self.protocol.built_in)
+        feedback = "ternary" if ours else self.feedback
+        if len(set(SIGNALS[feedback])) == 1:
+            raise Unchecked(f"under --feedback {feedback} a collision sounds like a success")
+        lives = []
+        for seed in SEEDS[:3]:
+            model = replace(self.new_life(seed, disturbed=()), feedback=feedback)
+            lives.append(replace(model, overlapped=True))
+            for life in model, lives[-1]:
+                await life.live()
+                await self.talk.end_trial()
+            if ours:
+                lives[-1].check_same(model, "as when its deliveries come with a success's signal")
+        if not any(life.deliveries for life in lives):
+            raise Unchecked("none of its packets was delivered")
+
+    async def needless_await(self) -> None:
+        """A run allows it, but the station then sees arrivals that its twin in Python does not."""
+        for seed, endless in zip(SEEDS, (True, False, False), strict=False):
+            life = replace(self.new_life(seed), endless=endless)
+            await life.live()
+            await self.talk.end_trial()
+            if life.needless_await:
+                wanted = 'its next action, since AwaitPacket() offers "await" only when `queued` is 0'
+                raise Failed(wanted, life.needless_await)
 
     async def last_slot(self) -> None:
         """End a trial at each sort of `outcome`."""
