@@ -18,6 +18,7 @@ from emu.results.stored.run_folder import RESULT, read_document
 from emu.results.stored.trace import read_trace
 from emu.results.trial import Trial
 from emu.results.words.formatting import counted
+from emu.runner.corrected import correction
 from emu.runner.run import Run
 from emu.runner.watcher import Watcher
 
@@ -34,7 +35,9 @@ class _Fact(NamedTuple):
 
 
 class _Differs(Exception):
-    pass
+    def __init__(self, trial: int, slot: float, how: str) -> None:
+        super().__init__(f"trial {trial}, {f'slot {slot}' if slot < math.inf else 'at its end'}: {how}")
+        self.trial, self.slot = trial, slot
 
 
 def _facts(event: ChannelEvent | Trial, placed: bool) -> Iterator[_Fact]:
@@ -105,8 +108,7 @@ class _Comparer(Watcher):
     def _differ(self, trial: int, fact: _Fact) -> None:
         first = min(self._next[:2], fact[:2])
         was, now = (each.text if each[:2] == first else "nothing" for each in (self._next, fact))
-        place = f"slot {first[0]}" if first[0] < math.inf else "at its end"
-        raise _Differs(f"trial {trial}, {place}: the trace has {was}, the replay {now}")
+        raise _Differs(trial, first[0], f"the trace has {was}, the replay {now}")
 
 
 def _compare_totals(stored: Trial, again: Trial) -> None:
@@ -115,8 +117,8 @@ def _compare_totals(stored: Trial, again: Trial) -> None:
     for key in "reason", "slots", "listens", "jams", "time", "warmup":
         was, now = getattr(stored, key), getattr(again, key)
         if was != now and (key == "reason" or was is not None):
-            place = f"trial {stored.trial}, slot {min(stored.slots or 1, again.slots or 1)}"
-            raise _Differs(f"{place}: the trace ends with {key} {was}, the replay with {now}")
+            slot = min(stored.slots or 1, again.slots or 1)
+            raise _Differs(stored.trial, slot, f"the trace ends with {key} {was}, the replay with {now}")
 
 
 def first_difference(
@@ -139,7 +141,11 @@ def first_difference(
     try:
         Run(setup, comparer).run()
     except _Differs as difference:
-        return comparer.compared, str(difference)
+        trial, stored = trials[difference.trial], read_trace(folder)[1]
+        cause = correction(scenario, setup.scenario, trial, stored, difference.slot)
+        return comparer.compared, f"{difference}.\nThe likely cause is that {cause}" if cause else str(
+            difference
+        )
     return comparer.compared, None
 
 

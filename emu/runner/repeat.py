@@ -6,7 +6,7 @@ if every total comes out as before.
 
 import csv
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from numbers import Integral
@@ -17,7 +17,9 @@ from emu.errors import BadInput, Failure
 from emu.files.journal import reading
 from emu.results.result import Result, result_from
 from emu.results.stored.run_folder import RESULT, read_document
+from emu.results.stored.trace import read_trace
 from emu.results.trial import Trial
+from emu.runner.corrected import correction
 from emu.runner.notebook import run_watcher
 from emu.runner.run import Run
 from emu.scenario.flags import from_flags
@@ -25,7 +27,10 @@ from emu.scenario.prepare import prepare
 from emu.scenario.settings import Setup
 
 _UNPACED: dict[str, Any] = {"slot": "0", "lookahead": "auto", "late": "wait", "net": None}
-_NOT_WHOLE = {"packets.csv": {"fate": str}, "nodes.csv": {"throughput": float, "sojourn": float}}
+_NOT_WHOLE: dict[str, dict[str, type]] = {
+    "packets.csv": {"fate": str},
+    "nodes.csv": {"throughput": float, "sojourn": float, "name": str, "bits_per_second": float},
+}
 
 
 class Stored(NamedTuple):
@@ -43,7 +48,7 @@ def rows(result: Result, name: str, trial: int | None) -> list[dict[str, Any]]:
     wanted, kinds = {str(each.trial) for each in trials}, _NOT_WHOLE[name]
     with stored(result, trials) as (folder, _), reading(folder / name), open(folder / name) as file:
         return [
-            {key: kinds.get(key, int)(text) if text else None for key, text in row.items()}  # type: ignore[attr-defined]
+            {key: kinds.get(key, int)(text) if text else None for key, text in row.items()}
             for row in csv.DictReader(file)
             if row["trial"] in wanted
         ]
@@ -107,11 +112,21 @@ def _repeat(setup: Setup, trials: Sequence[Trial], folder: str) -> None:
     if again.warning:
         raise _refusal(f"its seed may not repeat it: {again.warning}")
     for before, after in zip(trials, again.trials, strict=True):
-        if before != replace(after, wall_seconds=before.wall_seconds, stall_seconds=before.stall_seconds):
-            raise _refusal(
-                f"trial {before.trial} came out differently when it was repeated, so its protocol or "
-                "adversary has changed since, or depends on more than the seed"
-            )
+        if _kept(vars(before), vars(after)):
+            continue
+        differs = f"trial {before.trial} came out differently when it was repeated"
+        if cause := correction(scenario, scenario, before, read_trace(Path(folder))[1]):
+            raise BadInput(f"{differs}. The likely cause is that {cause}. Run it anew for the corrected ones")
+        raise _refusal(
+            f"{differs}, so its protocol or adversary has changed since, or depends on more than the seed"
+        )
+
+
+def _kept(before: Mapping[str, Any], after: Mapping[str, Any]) -> bool:
+    """Whether a trial's totals came out again. One that an earlier version made lacks the later ones."""
+    groups = zip(before.get("groups") or (), after.get("groups") or (), strict=True)
+    keys = before.keys() - {"wall_seconds", "stall_seconds", "groups"}
+    return all(before[key] in (None, after[key]) for key in keys) and all(_kept(*pair) for pair in groups)
 
 
 def _refusal(reason: str) -> BadInput:

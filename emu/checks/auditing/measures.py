@@ -25,6 +25,9 @@ class Recount:
         self._carried: Counter[int] = Counter()  # by node, the lengths of its successes
         self._group_carried: Counter[int] = Counter()
         self._sojourn_sums: Counter[int] = Counter()
+        # By group: the packets that arrived after the warm-up, and those of them that were lost.
+        self._offered: Counter[int | None] = Counter()
+        self._lost: Counter[int | None] = Counter()
         self._backlog: Counter[int] = Counter()  # packets that never started, by the slot of their arrival
 
     def total(self, key: str) -> int:
@@ -53,6 +56,7 @@ class Recount:
 
     def leave(self, packet: Started, line: Record) -> None:
         self.reach(line["left"])
+        self.offer(1, packet.node, packet.arrived, lost=line["fate"] == "dropped")
         counts = self.counts[packet.node]
         counts["dropped"] += line["fate"] == "dropped"
         counts["sends"] += packet.sends
@@ -61,6 +65,14 @@ class Recount:
         waited = self._waited(packet.arrived, line["left"])
         self._waiting += waited
         self._unfinished_waiting += waited * (line["fate"] == "unfinished")
+
+    def offer(self, packets: int, node: int | None, arrived: int, lost: bool) -> None:
+        """Count packets whose fate is known. One that is still in the shared queue has no node."""
+        length = self._terms.scenario["warmup"] or 0
+        if arrived > (self._warmup[0] if self._warmup else self._clock.slots_within(length)):
+            group = None if node is None else self._terms.group_of(node)
+            self._offered[group] += packets
+            self._lost[group] += packets * lost
 
     def remain(self, packets: int, arrived: int) -> None:
         self._backlog[arrived] += packets
@@ -78,7 +90,7 @@ class Recount:
         return {"waiting": self._waiting + queued, "unfinished_waiting": self._unfinished_waiting + queued}
 
     def of_nodes_and_time(self, slots: int) -> Record:
-        terms, delivered, time = self._terms, self._deliveries.total(), self._measured_time(slots)
+        terms, delivered = self._terms, self._deliveries.total()
         squares = sum(count**2 for count in self._deliveries.values())
         end = self._clock.time_of(slots + 1)
         found = {
@@ -87,11 +99,9 @@ class Recount:
             "fairness": delivered**2 / (terms.nodes * squares) if squares and not terms.wakeup else None,
             "collision_probability": 1 - delivered / self._sends if self._sends else None,
             "overflowed": self.total("overflowed"),
-            "bits_per_second": None,
+            "bits_per_second": self._rate(delivered, slots),
             "warmup": None,
         }
-        if terms.link and time and not terms.wakeup:
-            found["bits_per_second"] = delivered * terms.link.bits * 1e9 / (time * terms.link.slot_ns)
         if terms.scenario["warmup"]:
             length, until = self._warmup or (slots, end)
             found["warmup"] = {
@@ -104,6 +114,27 @@ class Recount:
     def of_group(self, group: int, slots: int) -> Record:
         sojourns = self._sojourns[group]
         return {"throughput": self._share(self._group_carried[group], slots), **_sojourns(sojourns)}
+
+    def of_later_releases(self, group: int | None, slots: int) -> Record:
+        """Those that the third release lacks, for one group or for all."""
+        link, whole = self._terms.link, group is None
+        sojourns = sum(self._sojourns.values(), Counter()) if group is None else self._sojourns[group]
+        offered, lost = (each.total() if whole else each[group] for each in (self._offered, self._lost))
+        offered *= bool(self._warmup)
+        found = {
+            f"{key}_seconds": value * link.slot_ns / 1e9 if link and value else None
+            for key, value in _sojourns(sojourns).items()
+        }
+        return found | {
+            "bits_per_second": self._rate(sojourns.total(), slots),
+            "loss": lost / offered if offered else None,
+            "measured_arrivals": None if self._terms.wakeup else offered,
+            "measured_deliveries": sojourns.total(),
+            **({"measured_sends": self._sends} if whole else {}),
+        }
+
+    def rate_of_node(self, node: int, slots: int) -> Record:
+        return {"bits_per_second": self._rate(self._deliveries[node], slots)}
 
     def of_node(self, node: int, slots: int) -> Record:
         delivered = self._deliveries[node]
@@ -120,6 +151,14 @@ class Recount:
 
     def _measured_time(self, slots: int) -> int:
         return self._clock.time_of(slots + 1) - self._warmup[1] if self._warmup else 0
+
+    def _rate(self, deliveries: int, slots: int) -> float | None:
+        link, time = self._terms.link, self._measured_time(slots)
+        return (
+            deliveries * link.bits * 1e9 / (time * link.slot_ns)
+            if link and time and not self._terms.wakeup
+            else None
+        )
 
     def _share(self, carried: int, slots: int) -> float | None:
         if time := self._measured_time(slots):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from emu.checks.auditing.clock import TraceClock
 from emu.checks.auditing.measures import Recount
 from emu.checks.auditing.queues import Lot, Queues
-from emu.checks.auditing.records import Checks, Record, differences, matches
+from emu.checks.auditing.records import Checks, Record, differences, matches, stored_part
 from emu.checks.auditing.terms import StoredTerms
 
 
@@ -46,6 +46,7 @@ class PacketAudit:
         for lot, overflowing in self.queues.arrive(line, time, holding):
             self._measures.counts[lot.node]["arrived"] += len(lot.packets)
             self._measures.counts[lot.node]["overflowed"] += len(overflowing.packets)
+            self._measures.offer(len(overflowing.packets), lot.node, lot.arrived, lost=True)
             self._overflows += [overflowing] if overflowing.packets else []
         activated = self.queues.activated
         return [
@@ -131,6 +132,7 @@ class PacketAudit:
     def backlog(self, line: Record) -> Checks:
         if not (lot := self.queues.take_lot(line.get("node"))):
             return [(False, f"packet {line['packet']} is in a backlog, but does not wait there")]
+        self._measures.offer(len(lot.packets), lot.node, lot.arrived, lost=False)
         self._measures.remain(len(lot.packets), lot.arrived)
         self._backlog_due = min(self._backlog_due, self.queues.due(lot, lot.node))
         return self._lot("the backlog's ", line, lot)
@@ -158,9 +160,9 @@ class PacketAudit:
         if len(self._node_lines) != self._terms.nodes:
             yield f"it has lines for {len(self._node_lines)} nodes, and not for {self._terms.nodes}"
         for node, line in enumerate(self._node_lines):
-            yield from (
-                f"node {node}: {fault}" for fault in differences(line, self._measures.of_node(node, slots))
-            )
+            derived = self._measures.of_node(node, slots)
+            derived |= stored_part(line, self._measures.rate_of_node(node, slots))
+            yield from (f"node {node}: {fault}" for fault in differences(line, derived))
             counts = self._measures.counts[node]
             least, most = counts["listens"], counts["listens"] + slots - counts["busy"]
             if not least <= line["listens"] <= most:

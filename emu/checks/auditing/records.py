@@ -17,6 +17,11 @@ def differences(stored: Record, derived: Record, source: str = "the events give"
             yield f"{key} is {json.dumps(found)[:200]}, but {source} {json.dumps(value)[:200]}"
 
 
+def stored_part(stored: Record, derived: Record) -> Record:
+    """Of measures that the releases did not all store, those that this record has."""
+    return {key: value for key, value in derived.items() if key in stored}
+
+
 def matches(subject: str, stored: Record, derived: Record) -> Checks:
     """The differences as failed checks, each with `subject` in front."""
     return [(False, f"{subject}{fault}") for fault in differences(stored, derived)]

@@ -9,6 +9,7 @@ from emu.checks.auditing.terms import StoredTerms
 
 _PACKET_COLUMNS = "trial,packet,arrived,started,left,fate,delay,sends,listens"
 _NODE_COLUMNS = "trial,node,group,arrived,delivered,dropped,overflowed,sends,listens,throughput,sojourn"
+_LATER_NODE_COLUMNS = "name", "bits_per_second"  # which the third release did not write
 _NEVER_STARTED = {"backlog": "waiting", "overflow": "overflowed"}  # the fate, by the kind of line
 
 
@@ -28,7 +29,10 @@ def first_fault(path: Path, header: str, trace: Iterable[Record], trials: int) -
     columns, rows_of = header.split(","), _node_rows if path.name == "nodes.csv" else _packet_rows
     with path.open(newline="") as file:
         rows = csv.reader(file)
-        if next(rows, None) != columns:
+        head = next(rows, None)
+        if rows_of is _node_rows and head != columns:
+            columns += _LATER_NODE_COLUMNS
+        if head != columns:
             return f"{path.name} does not begin with {header}"
         for wanted in (row for line in trace if line.get("trial", trials) < trials for row in rows_of(line)):
             cells = ["" if wanted.get(key) is None else str(wanted[key]) for key in columns]

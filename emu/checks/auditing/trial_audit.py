@@ -6,7 +6,7 @@ from typing import Any
 from emu.checks.auditing.clock import TraceClock
 from emu.checks.auditing.measures import Recount
 from emu.checks.auditing.packet_audit import PacketAudit
-from emu.checks.auditing.records import Checks, Record, differences
+from emu.checks.auditing.records import Checks, Record, differences, stored_part
 from emu.checks.auditing.terms import StoredTerms
 
 # The order within a slot. The first three open it, and can come round again.
@@ -150,6 +150,7 @@ class TrialAudit:
                 derived |= measures.of_waiting(slots)
         if terms.has_nodes_and_times:
             derived |= measures.of_nodes_and_time(slots)
+            derived |= stored_part(total, measures.of_later_releases(None, slots))
         yield from differences(total, derived)
         yield from self._group_faults(total.get("groups") or [], slots)
         if total["slots"] < max(self._packets.last_left, self._last_closed):
@@ -161,7 +162,8 @@ class TrialAudit:
         if len(groups) != (wanted := len(self._scenario["group"] or ())):
             yield f"it has {len(groups)} groups, but the scenario has {wanted}"
         for number, group in enumerate(groups, 1):
-            faults = differences(group, self._measures.of_group(number, slots))
+            later = stored_part(group, self._measures.of_later_releases(number, slots))
+            faults = differences(group, self._measures.of_group(number, slots) | later)
             yield from (f"group {number}: {fault}" for fault in faults)
 
     def _jam(self, line: Record) -> Checks:
