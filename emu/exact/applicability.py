@@ -33,4 +33,4 @@ def schedule_of(setup: Setup) -> Schedule:
 def _unrepeatable(program: Program, setup: Setup, is_protocol: bool) -> str | None:
     if varies(program, setup.scenario, is_protocol):
         return hidden_randomness(program)
-    return set_order(program, setup.scenario, is_protocol)
+    return set_order([program], setup.scenario, is_protocol)

@@ -4,12 +4,13 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from emu.adversary.moves import Schedule
 from emu.adversary.schedule import unroll
+from emu.errors import BadInput
 from emu.exact.budgets import QUICK, Budget
 from emu.exact.repeatability import REPEATS, STEPS, hidden_randomness, set_order, varies
 from emu.results.result import Exact
@@ -75,15 +76,13 @@ def forecast(setup: Setup, cancelled: threading.Event | None = None, budget: Bud
     protocol, adversary, scenario = setup.protocol, setup.adversary, setup.scenario
     if setup.manual_moves:
         return Forecast(why_not="a person plays the adversary, so its schedule is not fixed")
-    if setup.loaded_groups:  # each is only checked for whether a seed repeats it
-        alone = (replace(setup, protocol=each, loaded_groups=()) for each in setup.protocols)
-        found = (forecast(each, cancelled, budget) for each in alone)
-        return next((each for each in found if each.unrepeatable), Forecast(why_not=not_a_wakeup(scenario)))
-    if protocol is None:
+    if protocol is None and not setup.loaded_groups:
         return Forecast(
             why_not="name the nodes' protocol with --protocol to compare them with its exact values"
         )
     try:
+        if protocol is None:
+            return _of_groups(setup, cancelled)
         if protocol.built_in and adversary.built_in:
             return _forecast(protocol, adversary, scenario, budget)
         parcels = pack(protocol), pack(adversary)
@@ -96,11 +95,40 @@ def forecast(setup: Setup, cancelled: threading.Event | None = None, budget: Bud
         return Forecast(why_not=f"computing them failed, which is a bug: {type(error).__name__}: {error}")
 
 
+def _of_groups(setup: Setup, cancelled: threading.Event | None) -> Forecast:
+    """Groups have no exact values, so their code is only tried for whether a seed repeats it."""
+    if spoiled := spoiled_by_sets(setup, cancelled):
+        return spoiled
+    # One child for each piece of code, so that one that hangs or exits hides nothing about the others.
+    for programs, is_protocol in _users_code(setup):
+        with suppress(BadInput, Mistake):
+            parcels = [pack(each) for each in programs]
+            if warning := isolated(_first_to_vary, parcels, setup.scenario, is_protocol, cancelled=cancelled):
+                return Forecast(why_not=warning, unrepeatable=True)
+    return Forecast(why_not=not_a_wakeup(setup.scenario))
+
+
+def _users_code(setup: Setup) -> list[tuple[list[Program], bool]]:
+    """Each distinct piece, once for each choice of its parameters, and whether it is a protocol."""
+    pieces: dict[str, dict[object, Program]] = {}
+    for each in setup.protocols:
+        if not each.built_in:
+            # A file is loaded anew for each group, and two functions from Python may have one name.
+            variant = each.label, None if each.scope else id(each.function)
+            pieces.setdefault(each.name, {}).setdefault(variant, each)
+    adversary = [] if setup.adversary.built_in else [([setup.adversary], False)]
+    return adversary + [(list(each.values()), True) for each in pieces.values()]
+
+
+def _first_to_vary(parcels: Sequence[Parcel], scenario: Scenario, is_protocol: bool) -> str | None:
+    programs = (parcel.unpack() for parcel in parcels)
+    return next((hidden_randomness(each) for each in programs if varies(each, scenario, is_protocol)), None)
+
+
 def spoiled_by_sets(setup: Setup, cancelled: threading.Event | None = None) -> Forecast | None:
-    assert setup.protocol
-    in_this_process = [(setup.adversary, False), (setup.protocol, True)][: 1 + setup.scenario.simulate]
-    for program, is_protocol in in_this_process:
-        if warning := set_order(program, setup.scenario, is_protocol, cancelled):
+    for programs, is_protocol in _users_code(setup):
+        in_this_process = setup.scenario.simulate or not is_protocol
+        if in_this_process and (warning := set_order(programs, setup.scenario, is_protocol, cancelled)):
             return Forecast(why_not=warning, unrepeatable=True)
     return None
 

@@ -40,25 +40,39 @@ def varies(program: Program, scenario: Scenario, is_protocol: bool) -> bool:
 
 
 def set_order(
-    program: Program, scenario: Scenario, is_protocol: bool, cancelled: threading.Event | None = None
+    programs: Sequence[Program],
+    scenario: Scenario,
+    is_protocol: bool,
+    cancelled: threading.Event | None = None,
 ) -> str | None:
     """For code that runs in this process, whose order of sets we cannot fix as we do a child's."""
-    if program.built_in or not sys.flags.hash_randomization:
+    if not sys.flags.hash_randomization:
         return None
     with suppress(BadInput, Mistake):  # it cannot be read in a child, which the forecast reports
-        parcel, first = pack(program), None
-        for seed in range(HASH_SEEDS if parcel.has_sets else 0):
+        packed = ((each, pack(each)) for each in programs if not each.built_in)
+        parcels, first = {each: parcel for each, parcel in packed if parcel.has_sets}, None
+        for seed in range(HASH_SEEDS if parcels else 0):
             found = isolated(
-                _first_conduct, parcel, scenario, is_protocol, cancelled=cancelled, hash_seed=seed
+                _first_conducts,
+                list(parcels.values()),
+                scenario,
+                is_protocol,
+                cancelled=cancelled,
+                hash_seed=seed,
             )
-            if found is None:
-                return hidden_randomness(program)
-            if found != (first := first or found):
-                return (
-                    f"{program.label} depends on the order of a set, or on a hash, which changes each time "
-                    "Python starts, so a seed cannot repeat it; use a list or sorted(...)"
-                )
+            for program, conduct, before in zip(parcels, found, first := first or found, strict=True):
+                if conduct is None:
+                    return hidden_randomness(program)
+                if conduct != before:
+                    return (
+                        f"{program.label} depends on the order of a set, or on a hash, which changes each "
+                        "time Python starts, so a seed cannot repeat it; use a list or sorted(...)"
+                    )
     return None
+
+
+def _first_conducts(parcels: Sequence[Parcel], scenario: Scenario, is_protocol: bool) -> list[object]:
+    return [_first_conduct(parcel, scenario, is_protocol) for parcel in parcels]
 
 
 def _first_conduct(parcel: Parcel, scenario: Scenario, is_protocol: bool) -> Sequence[object] | None:

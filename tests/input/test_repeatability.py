@@ -65,7 +65,7 @@ def test_a_test_of_membership_costs_no_search(monkeypatch):
     monkeypatch.delattr(repeatability, "isolated")
     write("m.py", f"{HEAD}def p(mood='a'):\n    yield Chunk(1, mood in {{'a', 'b'}})\n")
     setup = prepare(from_flags({"protocol": "m.py:p"}))
-    assert repeatability.set_order(setup.protocol, setup.scenario, True) is None
+    assert repeatability.set_order([setup.protocol], setup.scenario, True) is None
 
 
 def test_reading_ahead_passes_over_a_debugger():
