@@ -2,17 +2,19 @@
 
 import math
 import shlex
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 from emu.cli import options
 from emu.cli.options import Text, flag, switch
-from emu.cli.output import say, say_json
+from emu.cli.output import complain, say, say_json
 from emu.errors import BadInput, Status, need_extra
 
 if TYPE_CHECKING:
     from emu.exact.expectation import Expectation
     from emu.study.attack import Attack
 
+MAX_ATTACKS = 1000
 _TERMS = (
     "Latency is the slot of the first success. The collision cost is the time for which collisions hold the "
     "channel before it."
@@ -134,43 +136,77 @@ def tune(
 
 def attack(
     nodes: Annotated[Text, flag("N", "The most packets that it may activate. Default: 16.")] = None,
-    cost: options.Cost = None,
-    protocol: options.Protocol = None,
+    cost: Annotated[list[str] | None, flag("C,C,...", "Collision costs. Default: 256.")] = None,
+    protocol: Annotated[list[str] | None, flag("NAME[,k=v]", "Repeat it for more. Default: lowball.")] = None,
     maximize: Annotated[
-        str, flag("WHAT", "latency, collision-cost, or the larger of the two. Default: larger.")
-    ] = "larger",
-    out: Annotated[str, flag("FILE", "Where the schedule goes. Default: attack.csv.")] = "attack.csv",
-    overwrite: Annotated[bool, switch("--overwrite", "Replace that file if it exists.")] = False,
+        Text,
+        flag(
+            "WHAT",
+            "latency, collision-cost, or the larger of the two. Default: larger, or with several costs or "
+            "protocols collision-cost.",
+        ),
+    ] = None,
+    out: Annotated[
+        Text,
+        flag(
+            "PATH",
+            "The schedule's file, or for several searches a folder. Default: attack.csv, or attacks.",
+        ),
+    ] = None,
+    overwrite: Annotated[bool, switch("--overwrite", "Replace files that exist there.")] = False,
     json: options.Json = None,
 ) -> int:
     """Search for the schedule of arrivals that is worst for a protocol.
 
-    It needs a protocol that takes no rng and never listens.
+    It needs a protocol that takes no rng and never listens. Given several costs or protocols, it searches
+    for each pair, and draws the worst collision cost against C.
 
     \b
-    Example:
+    Examples:
+      lowball attack --protocol lowball --protocol decrease-slowly --cost 16,256,4096
       lowball attack --protocol aloha --nodes 32 --out worst.csv
       lowball run --fast --protocol aloha --nodes 32 --adversary script,file=worst.csv
     """
     from typing import cast, get_args
 
+    from emu.cli.sweeps import as_read, listed_values
     from emu.exact.applicability import table_of
     from emu.files.folders import check_loose_file
     from emu.files.journal import make_folder, replace_file
     from emu.files.names import user_path
     from emu.results.words import formatting
     from emu.scenario import parsing
-    from emu.scenario.flags import from_flags, read
-    from emu.study.attack import Objective
+    from emu.scenario.flags import Given, from_flags, read
+    from emu.study.attack import AIMS, Objective, schedule_csv
     from emu.study.attack import attack as search
     from emu.study.exact_values import prepare_wakeup, total_of
+    from emu.study.sweep.planning.ranges import expand
 
-    setup = prepare_wakeup(from_flags({"nodes": nodes, "cost": cost, "protocol": protocol}))
+    given = (Given(text, "--cost") for text in listed_values("--cost", cost))
+    costs = [each.value for text in given for each in expand(text, MAX_ATTACKS)]
+    unset: Sequence[str | None] = [None]
+    if (count := len(costs or unset) * len(protocol or unset)) > MAX_ATTACKS:
+        raise BadInput(f"that is {count:,} searches, and the limit is {MAX_ATTACKS:,}")
+    setups = [
+        prepare_wakeup(from_flags({"nodes": nodes, "cost": each, "protocol": name}))
+        for name in dict.fromkeys(protocol or unset)
+        for each in dict.fromkeys(costs or unset)
+    ]
+    setup, several = setups[0], len(setups) > 1
+    aim = maximize if maximize is not None else "collision-cost" if several else "larger"
     try:
-        objective = cast(Objective, parsing.choice(maximize, get_args(Objective)))
+        objective = cast(Objective, parsing.choice(aim, get_args(Objective)))
     except ValueError as error:
         raise BadInput(f"--maximize: {error}") from None
-    table, path = table_of(setup), user_path(read("out", out))
+    path = user_path(read("out", out if out is not None else "attacks" if several else "attack.csv"))
+    if several:
+        from emu.cli.attacks import attack_several
+
+        if len(costs) > 1:
+            complain(as_read("--cost", costs))
+        attack_several(setups, objective, path, overwrite, bool(json))
+        return Status.OK
+    table = table_of(setup)
     if path.is_dir():
         raise BadInput(f"--out: {path} is a folder; name a file, such as {path / 'attack.csv'}")
     check_loose_file(path)
@@ -178,7 +214,7 @@ def attack(
         raise BadInput(f"{path} exists; choose another --out, or replace it with --overwrite")
     make_folder(path.parent)
     found = search(table, setup.scenario.nodes, objective)
-    replace_file(path, "slot,count\n" + "".join(f"{slot},{count}\n" for slot, count in found.schedule))
+    replace_file(path, schedule_csv(found.schedule))
     if json:
         built_in = {name: _means(each) for name, each in found.built_in.items()}
         say_json({"format": 1, "file": str(path), **_attack(found), "built_in": built_in})
@@ -187,13 +223,12 @@ def attack(
         [name, *map(formatting.expected, (each.latency, each.collision_cost, total_of(each)))]
         for name, each in {"worst found": found.expectation, **found.built_in}.items()
     ]
-    aim = "larger of latency and collision cost" if objective == "larger" else objective.replace("-", " ")
     note = formatting.sentence(found.expectation.note) if found.expectation.note else ""
     _say_blocks(
         formatting.paragraph(
             f"The search tried {formatting.counted(found.tried, 'schedule')} of arrivals against "
-            f"{formatting.short_name(setup.scenario.protocol)}, to make the {aim} as large as it could. "
-            "These are the exact means for the worst one, and for the built-in adversaries."
+            f"{formatting.short_name(setup.scenario.protocol)}, to make the {AIMS[objective]} as large as it "
+            "could. These are the exact means for the worst one, and for the built-in adversaries."
         ),
         formatting.table([["", "latency", "collision cost", "total time"], *rows]),
         formatting.paragraph(f"{_TERMS} Total time is their sum."),
@@ -228,6 +263,6 @@ def _attack(found: "Attack") -> dict[str, Any]:
 def _describe(found: "Attack") -> str:
     from emu.results.words.formatting import counted, expected
 
-    packets = counted(sum(count for _, count in found.schedule), "packet")
+    packets = counted(found.packets, "packet")
     latency, cost = expected(found.expectation.latency), expected(found.expectation.collision_cost)
     return f"{packets} in {counted(len(found.schedule), 'batch')}: latency {latency}, collision cost {cost}."

@@ -9,6 +9,7 @@ from emu.cli.options import Text, flag, switch
 from emu.cli.output import complain, say, say_json
 from emu.errors import BadInput, Status, need_extra
 from emu.files.names import user_path
+from nodes.loading.spelling import Quoted, split_name
 
 if TYPE_CHECKING:
     from emu.study.sweep.cells import Cell
@@ -27,8 +28,8 @@ def sweep(
         list[str] | None,
         flag(
             "NAME=V,V,...",
-            "Values for protocol.PARAMETER, adversary.PARAMETER, group1.PARAMETER, group1.nodes, or a flag "
-            "such as jam. A value may be a range, FIRST:LAST:STEP. Repeatable.",
+            "Values for protocol.PARAMETER, adversary.PARAMETER, group1.PARAMETER, group1.nodes, "
+            "group1.protocol, or a flag such as jam. A value may be a range, FIRST:LAST:STEP. Repeatable.",
         ),
     ] = None,
     until: options.Until = None,
@@ -79,20 +80,19 @@ def sweep(
     from emu.study.sweep.execution import run_sweep
     from emu.study.sweep.planning.grid import read_grid
     from emu.study.sweep.stored.folder import FORMAT
-    from emu.study.sweep.tables import caution_lines, cell_rows
+    from emu.study.sweep.tables import cell_rows, mean_lines
 
     for name in "until", "feedback", "jam", "success_cost", "max_slots", "seed", "queue", "warmup":
         _refuse_several(name.replace("_", "-"), flags[name] or "")
     if link and "," in link and "=" not in link:
         _refuse_several("link", link)
-    for name, texts in ("cost", cost), ("nodes", nodes):
-        flags[name] = [value for text in texts or [] for value in _values(f"--{name} ", text)]
+    flags |= {"cost": listed_values("--cost", cost), "nodes": listed_values("--nodes", nodes)}
     flags |= {name: flags[name] or None for name in ("cost", "nodes", "protocol", "adversary")}
     folder = user_path(read("out", out))
     grid = read_grid(flags, _varied(vary or []))
     for where, values in grid.values_read.items():
         if len(values) > 1:
-            (complain if json else say)(_as_read(where, values))
+            (complain if json else say)(as_read(where, values))
     with closing(SweepView(bool(json))) as view:
         stored, cells = run_sweep(grid, folder, view, scheduler)
     for warning in dict.fromkeys(cell.warning for cell in cells if cell.warning):
@@ -101,7 +101,7 @@ def sweep(
     if json:
         rows = cell_rows(stored)
         say_json({"format": FORMAT, "seed": stored.seed, "cells": rows})
-        for line in caution_lines(rows, len(rows)):
+        for line in mean_lines(rows, len(rows)):
             complain(f"Warning: {line}")
     else:
         say(f"{failed} of {len(cells)} cells failed." if failed else "Every cell is done.")
@@ -121,7 +121,12 @@ def _refuse_several(name: str, text: str) -> None:
         raise BadInput(f"--{name} takes one value{one}; for several, write --vary {name}={text}")
 
 
-def _as_read(where: str, values: list[str]) -> str:
+def listed_values(name: str, texts: list[str] | None) -> list[str]:
+    """Of a flag that may be repeated, and may have several values with commas between them."""
+    return [value for text in texts or [] for value in _values(f"{name} ", text)]
+
+
+def as_read(where: str, values: list[str]) -> str:
     """So that a user sees at once what a comma or a range was taken for."""
     shown = values if len(values) <= LISTED_RANGE else [*values[:3], "...", *values[-2:]]
     line = f"{where} has {len(values):,} values: {', '.join(shown[:-1])} and {shown[-1]}."
@@ -140,6 +145,8 @@ def _varied(texts: list[str]) -> dict[str, list[str]]:
             )
         if name == "link":
             varied.setdefault(name, []).extend(_links(values))
+        elif re.fullmatch(r"group\d+\.protocol", name):
+            varied.setdefault(name, []).extend(_protocols(name, values))
         elif re.search(r",\s*[\w.-]+\s*=", values) and not name.endswith(".file"):
             raise BadInput(f"--vary {text}: repeat --vary for each name")
         else:
@@ -157,6 +164,20 @@ def _links(text: str) -> list[str]:
         else:
             links.append([part])
     return [",".join(parts) for parts in links]
+
+
+def _protocols(name: str, text: str) -> list[str]:
+    """One with commas of its own stands in double quotes, inside which a double quote is written twice."""
+    protocols = []
+    while text.strip(", "):
+        protocol, text = split_name(text) if text.lstrip().startswith('"') else text.partition(",")[::2]
+        if not isinstance(protocol, Quoted) and re.match(r'\s*("|[\w.-]+\s*=)', protocol):
+            raise BadInput(
+                f"--vary {name}: put a protocol that has parameters in double quotes, and those in single "
+                f"""quotes for the shell, as in --vary '{name}=eca,"dcf,cw_min=3"'"""
+            )
+        protocols.append(protocol.strip())
+    return [each for each in protocols if each]
 
 
 def _values(lead: str, text: str) -> list[str]:

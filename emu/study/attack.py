@@ -7,7 +7,7 @@ effort is counted, not timed, so that its answer is the same on every machine.
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from random import Random
@@ -19,10 +19,16 @@ from emu.adversary.schedule import unroll
 from emu.exact.ages import AgeTable
 from emu.exact.budgets import SEARCH, THOROUGH
 from emu.exact.expectation import Expectation, expect
+from emu.results.document import Expected
 from emu.scenario.loading import find_adversary
 from nodes.loading.program import Mistake
 
 Objective = Literal["larger", "latency", "collision-cost"]
+AIMS: Mapping[Objective, str] = {
+    "larger": "larger of latency and collision cost",
+    "latency": "latency",
+    "collision-cost": "collision cost",
+}
 EFFORT = 40_000_000  # in cells of the exact computation
 CELLS_PER_TRY = 8000  # what one try costs however small it is
 MOST_BATCHES = 256  # in a schedule that the search makes up
@@ -38,6 +44,20 @@ class Attack:
     built_in: dict[str, Expectation]
     tried: int
 
+    @property
+    def packets(self) -> int:
+        return sum(count for _, count in self.schedule)
+
+
+def schedule_csv(schedule: Schedule) -> str:
+    """As an activation file."""
+    return "slot,count\n" + "".join(f"{slot},{count}\n" for slot, count in schedule)
+
+
+def measures_aimed_at(expectation: Expectation, objective: Objective) -> list[Expected]:
+    both = {"latency": expectation.latency, "collision-cost": expectation.collision_cost}
+    return [each for key, each in both.items() if objective in (key, "larger")]
+
 
 def spread(least: int, most: int, count: int) -> list[int]:
     """Whole numbers, evenly on a log scale; all of them if there are at most `count`."""
@@ -49,11 +69,8 @@ def spread(least: int, most: int, count: int) -> list[int]:
 def attack(table: AgeTable, nodes: int, objective: Objective = "larger", effort: int = EFFORT) -> Attack:
     def harm(expectation: Expectation) -> tuple[int, float]:
         """An infinite expectation is worse than one that does not converge, and that than any other."""
-        both = {"latency": expectation.latency, "collision-cost": expectation.collision_cost}
         ranks = {"finite": 0, "not-converged": 1, "infinite": 2}
-        return max(
-            (ranks[e.status], e.mean or 0.0) for key, e in both.items() if objective in (key, "larger")
-        )
+        return max((ranks[e.status], e.mean or 0.0) for e in measures_aimed_at(expectation, objective))
 
     schedules = dict(_built_in(table, nodes))
     built_in = {name: expect(table, schedule, FINAL) for name, schedule in schedules.items()}

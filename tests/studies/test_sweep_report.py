@@ -41,6 +41,7 @@ def test_the_varied_parameter_is_on_the_x_axis_and_users_text_stays_text():
     assert [axes.get_ylabel() for axes in figure.axes] == [
         "throughput",
         "delay (slots)",
+        "99th percentile of\nsojourn (slot times)",
         "sends per delivered packet",
     ]
     assert (figure.axes[0].get_xlabel(), figure.axes[0].get_xscale()) == ("protocol.p", "linear")

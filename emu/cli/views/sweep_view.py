@@ -9,6 +9,7 @@ from emu.results.events import Progress
 from emu.results.words.formatting import counted
 from emu.results.words.summary import undelivered
 from emu.study.sweep.cells import Cell, Sweep
+from emu.study.sweep.defaults import unlike_defaults
 from emu.study.sweep.execution import SweepWatcher
 from emu.study.sweep.result import engines, group_headlines, headline
 from emu.study.sweep.tables import cautions_of, cell_rows, setting_rows, show_cell, telling_settings
@@ -30,7 +31,13 @@ class SweepView(SweepWatcher):
             complain(text)
 
     def planned(self, sweep: Sweep, cells: Sequence[Cell], missing_trials: int) -> None:
-        self._shown, self._total = telling_settings(setting_rows(sweep, cells)), missing_trials
+        # The folder's table also sets these cells beside those that it held before.
+        stored = (each for each in unlike_defaults(sweep.cells) if not each.cells.isdisjoint(cells))
+        unlike = {each.setting: each.text for each in (*unlike_defaults(cells), *stored)}
+        for text in unlike.values():
+            (complain if self._json else self._tell)(f"Warning: {text}.")
+        rows = [row | {"unlike_defaults": " ".join(unlike)} for row in setting_rows(sweep, cells)]
+        self._shown, self._total = telling_settings(rows), missing_trials
         seed = "" if "seed" in self._shown else f" with seed {cells[0].key.seed}"
         how = engines([cell.key.simulate for cell in cells])
         self._tell(f"{counted(len(cells), 'cell')}{seed}, {how}: {counted(missing_trials, 'trial')} to run.")

@@ -10,8 +10,9 @@ from emu.errors import BadInput
 from emu.report.page import Section
 from emu.report.parameters import merged_parameters
 from emu.report.sweep.figure import BOUND, is_known, measures, plot
+from emu.report.sweep.heading import sweep_title
 from emu.report.sweep.layout import FAMILIES, FigureLayout, layouts
-from emu.report.sweep.panel import MEASURES, caution_about, measure_title, title
+from emu.report.sweep.panel import MEASURES, WAITS, caution_about, measure_title, title
 from emu.report.sweep.rows import group_rows, in_real_units
 from emu.results.words.formatting import counted, figure, sentence
 from emu.study.sweep.result import describe
@@ -19,11 +20,12 @@ from emu.study.sweep.stored.folder import read_sweep
 from emu.study.sweep.tables import (
     SETTINGS,
     Row,
-    caution_lines,
     cautions_of,
     cell_rows,
+    comparison_lines,
     differing,
     differing_settings,
+    mean_lines,
     show_cell,
     show_settings,
     show_value,
@@ -40,12 +42,14 @@ _DELIVERY_TERMS = (
     "Throughput is the share of the total time that carried successes, or with a link the bits that they "
     "carried in a second. The total time is the slots and their holds. A packet's sojourn is the time from "
     "its arrival to its delivery, and its delay is the slots in that time, without the holds. Both cover "
-    "only delivered packets. Fairness is Jain's index, which is 1 if all nodes delivered equally many. "
+    "only delivered packets. The 99th percentile is the sojourn that 99% of a trial's delivered packets do "
+    "not exceed. Fairness is Jain's index, which is 1 if all nodes delivered equally many. "
     "Energy is the slots that all packets spent sending or listening, per delivered packet."
 )
 _BOUND = (
-    "The paper's bound holds for the larger of latency and collision cost against the worst adversary. "
-    "Either one may lie below it, and so may both against a kinder adversary."
+    "The dashed line is the paper's lower bound. For any protocol that goes only by a packet's age, some "
+    "adversary makes the latency or the collision cost at least √C/2. Points above the line are therefore to "
+    "be expected. One of the two may lie below it, and so may both against a kinder adversary."
 )
 _PLAIN = {"until": "first", "feedback": "none", "jam": 0, "success_cost": 0, "queue": "shared", "warmup": 0}
 _WAKEUPS = "Cells that end at the first success"
@@ -62,29 +66,46 @@ def sweep_page(folder: Path) -> list[Section]:
 
 
 def sweep_sections(rows: Sequence[Row], unfinished: int = 0) -> list[Section]:
-    text = [sentence(describe(rows))]
-    text += merged_parameters(rows)
+    """Only what could make the figures mislead as a whole comes before them."""
+    lead = [f"Warning: {line}" for line in comparison_lines(rows)]
+    lead += dict.fromkeys(f"Warning: {row['warning']}." for row in rows if row["warning"])
+    lead.append(sentence(describe(rows)))
+    if unfinished:
+        lead.append(f"The sweep has not finished {counted(unfinished, 'cell')}. Run it again to resume it.")
+    notes = merged_parameters(rows)
     if len(rows) > len({row["seed"] for row in rows}):
-        text.append(
+        notes.append(
             "Cells with the same seed share their luck, so neighbouring points tend to err the same way."
         )
-    text += dict.fromkeys(f"Warning: {row['warning']}." for row in rows if row["warning"])
-    text += (f"Warning: {line}" for line in caution_lines(rows, MAX_NAMED))
-    if unfinished:
-        text.append(f"The sweep has not finished {counted(unfinished, 'cell')}. Run it again to resume it.")
     figures: list[Section] = []
     tables: list[Section] = []
+    doubts = [f"Warning: {line}" for line in mean_lines(rows, MAX_NAMED)]
     names: Counter[str] = Counter()
     for heading, part in _parts(rows):
         terms = _WAKEUP_TERMS if part[0]["until"] == "first" else _DELIVERY_TERMS
-        text += [terms] * (terms not in text)
-        chosen = list(layouts(part))
+        notes += [terms] * (terms not in notes)
+        # A cell with nothing to draw must not add a series, a panel or a place on an axis.
+        shown = measures(part)
+        drawable = [row for row in part if any(is_known([row], name) for name in shown)]
+        chosen = list(layouts(drawable)) if drawable else []
         figures += (_figure(layout, names) for layout in islice(chosen, MAX_FIGURES))
         if len(chosen) > MAX_FIGURES:
             more = counted(len(chosen) - MAX_FIGURES, "more figure")
-            text.append(f"Too much varies to draw it all: that would take {more}. cells.csv has every cell.")
+            doubts.append(
+                f"Too much varies to draw it all: that would take {more}. cells.csv has every cell."
+            )
+        doubts += [] if "group" in part[0] else _not_drawn(part, differing_settings(part))
         tables.append(_cells(part, heading))
-    return [Section(f"A sweep of {counted(len(rows), 'cell')}", text), *figures, *tables]
+    drawings = (section.figure[1] for section in figures if section.figure)
+    labels = {text.get_text() for each in drawings for legend in each.legends for text in legend.get_texts()}
+    notes += [_BOUND] * (BOUND in labels)
+    after = [Section("Warnings", doubts)] * bool(doubts) + [Section("How to read this", notes)]
+    return [
+        Section(sweep_title([row for row in rows if row["trials"]] or rows), lead),
+        *figures,
+        *after,
+        *tables,
+    ]
 
 
 def _parts(rows: Sequence[Row]) -> Iterator[tuple[str, list[Row]]]:
@@ -113,13 +134,9 @@ def _figure(layout: FigureLayout, names: Counter[str]) -> Section:
     engine = [f"the engine is the {rows[0]['engine']}"] * ("engine" in shared)
     common = ", ".join(filter(None, [*programs, settings, *engine]))
     text = [f"In all of these cells, {common}."] if common else []
-    drawing = plot(layout)
-    if any(each.get_text() == BOUND for legend in drawing.legends for each in legend.get_texts()):
-        text.append(_BOUND)
-    text += [] if of_groups else _not_drawn(rows, differing_settings(rows))
     name = stem + f"-{names[stem]}" * (names[stem] > 1)
     against = f"{'Each group against' if of_groups else 'Against'} {title(layout.x, rows)}"
-    return Section("Each group" if layout.x == "group" else against, text, figure=(name, drawing))
+    return Section("Each group" if layout.x == "group" else against, text, figure=(name, plot(layout)))
 
 
 def _program(row: Row, family: str) -> str:
@@ -186,10 +203,8 @@ def _tabulated(rows: Sequence[Row]) -> list[str]:
     if "group" in rows[0]:
         return shown
     if "delay" in shown:
-        at = shown.index("delay")
-        shown[at : at + 1] = [
-            n for n in ("sojourn", "delay", "fairness") if n == "delay" or is_known(rows, n)
-        ]
+        at = shown.index("throughput") + 1
+        shown[at:at] = [n for n in (*WAITS, "fairness") if n == "delay" or is_known(rows, n)]
     return list(dict.fromkeys([*shown, *["total_time"] * (not rows[0]["link"])]))
 
 

@@ -21,7 +21,7 @@ from emu.study.exact_values import total_of
 from emu.study.sweep.tables import Row
 from nodes.protocols.catalog import PROTOCOLS
 
-BOUND = "the paper's bound √C/2"
+BOUND = "lower bound √C/2: at worst, latency or collision cost is above it"
 BOUND_POINTS = 100
 WAKEUP = "total_time", "latency", "collision_cost"
 LEGEND_CHARACTERS = 110  # that fit across the figure
@@ -31,10 +31,12 @@ def measures(rows: Sequence[Row]) -> list[str]:
     if rows[0]["until"] == "first":
         return list(WAKEUP if any(row["cost"] for row in rows) else ["latency"])
     if "group" in rows[0]:
-        return ["node_throughput", "throughput", "sojourn"]
+        return ["node_throughput", "throughput", "sojourn", "sojourn_p99"]
     # Without holds the sojourn is the delay, and the total time of a fixed number of slots is that number.
     holds = any(row["cost"] or row["success_cost"] or row["link"] for row in rows)
     found = ["throughput", *["sojourn"] * (holds and is_known(rows, "sojourn")), "delay"]
+    if is_known(rows, "sojourn_p99"):
+        found.insert(2, "sojourn_p99")
     if any(row["nodes"] > 1 and (row["link"] or row["queue"] != "shared") for row in rows):
         found.append("fairness")
     found.append("sends_per_packet")
@@ -69,8 +71,8 @@ def plot(layout: FigureLayout) -> Figure:
                 axes.label_outer()
     for axes, rows in zip(grid[0], panels, strict=True) if layout.facets else ():
         axes.set_title(series_label(rows[0], layout.facets).replace(", ", "\n"), fontsize=10)
-    _legend(figure, series, "outside upper center")
-    _legend(figure, marks, "outside lower center")
+    add_legend(figure, series, "outside upper center")
+    add_legend(figure, marks, "outside lower center")
     return figure
 
 
@@ -85,7 +87,7 @@ def _one_panel_each(count: int) -> tuple[Figure, list[list[Axes]]]:
     return figure, [[mosaic[str(index)]] for index in range(count)]
 
 
-def _legend(figure: Figure, entries: Legend, place: str) -> None:
+def add_legend(figure: Figure, entries: Legend, place: str) -> None:
     labels = [label if len(label) <= 100 else f"{label[:40]}…{label[-59:]}" for label in entries]
     if labels:
         columns = max(1, LEGEND_CHARACTERS // (max(map(len, labels)) + 8))

@@ -28,6 +28,7 @@ class FigureLayout:
 def layouts(rows: Sequence[Row]) -> Iterator[FigureLayout]:
     """The rows are all wakeups, or none is. The first x axis shows every cell, and the others do so again."""
     columns = differing(rows, [*FAMILIES, *varied_parameters(rows[0])])
+    columns = [name for name in columns if not _in_the_family(rows, name)]
     columns += telling_settings([row | {"protocol": row["protocol_family"]} for row in rows])
     columns += ["group"] * ("group" in rows[0])
     axes = [
@@ -39,6 +40,11 @@ def layouts(rows: Sequence[Row]) -> Iterator[FigureLayout]:
         figures = _along(rows, x, [name for name in columns if name != x])
         if not index or len(figures) == 1:
             yield from figures
+
+
+def _in_the_family(rows: Sequence[Row], column: str) -> bool:
+    """A group's protocol, which the name of the mix already gives."""
+    return column.endswith(".protocol") and _count(rows, [FAMILIES[0], column]) == _count(rows, FAMILIES[:1])
 
 
 def _along(rows: Sequence[Row], x: str, others: list[str]) -> list[FigureLayout]:

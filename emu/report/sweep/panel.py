@@ -25,6 +25,7 @@ MEASURES = {
     "throughput": "throughput",
     "node_throughput": "throughput per node",
     "sojourn": "sojourn (slot times)",
+    "sojourn_p99": "99th percentile of sojourn (slot times)",
     "delay": "delay (slots)",
     "fairness": "fairness",
     "sends": "sends in a trial",
@@ -47,9 +48,10 @@ _TITLES_BY_UNIT = {
     ("warmup", SECONDS): "warm-up (s)",
     ("adversary.rate", PER_SECOND): "adversary.rate (packets a second)",
 }
-WAITS = "sojourn", "delay"  # they cover only delivered packets, and share their warnings
+WAITS = "sojourn", "sojourn_p99", "delay"  # they cover only delivered packets, and share their warnings
 _SHARES = "throughput", "node_throughput", "fairness"
 MOST_DELIVERED = 0.9  # below this share, the delay of those that were delivered says little of the others
+MARKERS = "osD^v"
 CURVE_POINTS = 25
 LOG_RANGE = 40  # a measure that spans a larger ratio gets a log scale
 _MARKS: Mapping[str, dict[str, Any]] = {
@@ -94,14 +96,14 @@ def draw(
         families.setdefault(series_label(row, series), set()).add(_protocol(row))
     labels = list(families)
     palette = colours([" + ".join(sorted(each)) for each in families.values()])
-    places, numeric = _set_x(axes, among, x), is_numeric(among, x)
+    places, numeric = set_x(axes, among, x), is_numeric(among, x)
     marked = {series_label(row, series) for row in among if row[x] in places}
     legend: Legend = {}
     marks: set[str] = set()
     for index, label in enumerate(labels):
         look: dict[str, Any] = {
             "color": palette[index],
-            "marker": "osD^v"[index % 5],
+            "marker": MARKERS[index % len(MARKERS)],
             "markersize": 5,
         }
         own = [row for row in rows if series_label(row, series) == label]
@@ -118,7 +120,7 @@ def draw(
             marks |= _curve(axes, placed, x, places, measure, look["color"], between)
         for row in own:
             marks |= set() if row[x] in places else _level(axes, row, measure, look["color"])
-        if own:
+        if any(row[f"{measure}_mean"] is not None for row in own):
             legend[label] = (
                 Line2D([], [], **look, linestyle="")
                 if label in marked
@@ -172,7 +174,7 @@ def _units(rows: Sequence[Row], column: str) -> set[str | None]:
     return {each and each.unit for each in found if not each or each.size or len(found) == 1}
 
 
-def _set_x(axes: Axes, rows: Sequence[Row], x: str) -> dict[Any, float]:
+def set_x(axes: Axes, rows: Sequence[Row], x: str) -> dict[Any, float]:
     """Return where each value lies."""
     axes.set_xlabel(title(x, rows))
     if not is_numeric(rows, x):
@@ -237,7 +239,7 @@ def _set_y(axes: Axes, rows: Sequence[Row], measure: str) -> None:
         min(row[f"{measure}_high"] or mean, 4 * mean) for row in rows if (mean := row[f"{measure}_mean"])
     ]
     top = max([*highs, *(min(value, 100 * max(positive, default=value)) for value in exact)], default=1)
-    axes.set_ylabel(measure_title(rows[0], measure))
+    axes.set_ylabel(measure_title(rows[0], measure).replace("percentile of ", "percentile of\n"))
     if measure in _SHARES or not positive or top < LOG_RANGE * min(positive):
         axes.set_ylim(0, 1.08 * top)
     else:

@@ -16,7 +16,7 @@ def group_rows(rows: Sequence[Row]) -> Iterator[Row]:
         for number in range(1, row["groups"] + 1):
             own = {
                 f"{measure}_{end}": row[f"group{number}_{measure}_{end}"]
-                for measure in ("throughput", "sojourn")
+                for measure in ("throughput", "sojourn", "sojourn_p99")
                 for end in _ENDS
             }
             each = _scaled(own, "throughput", 1 / row[f"group{number}_nodes"])
@@ -36,6 +36,7 @@ def in_real_units(rows: Sequence[Row]) -> list[Row]:
             ("throughput", rate.name, rate.scale * link.full_rate),
             ("node_throughput", rate.name, rate.scale * link.full_rate),
             ("sojourn", time.name, time.scale * link.slot_ns / first.slot_ns),
+            ("sojourn_p99", time.name, time.scale * link.slot_ns / first.slot_ns),
         ):
             if f"{measure}_mean" in row:
                 row = row | _scaled(row, measure, factor) | {f"{measure}_unit": name}

@@ -1,5 +1,7 @@
 """What a sweep holds, and how each line of its record changes that."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -12,6 +14,12 @@ Role = Literal["protocol", "adversary"]
 ROLES: tuple[Role, Role] = "protocol", "adversary"
 Value = int | float | str
 RELEASED_KEY = 4  # the fields of `Key` that the record's "key" lists; its "settings" has the others
+SET_BY = {"nodes": "group", "cost": "link", "success_cost": "link"}  # in a cell that has the latter
+
+
+def program_name(identity: str) -> str:
+    """A built-in program's name. For any other it is text that no built-in has for its name."""
+    return re.split("[, ]", identity)[0] if ":" not in identity.partition(",")[0] else ""
 
 
 class Key(NamedTuple):
@@ -32,6 +40,12 @@ class Key(NamedTuple):
     link: str | None = None  # with it, `cost` and `success_cost` are the link's
     warmup: int | str | None = None
     group: tuple[Group, ...] | None = None  # with it, `nodes` and `protocol` only sum the groups up
+
+    @property
+    def protocol_names(self) -> list[str]:
+        """Of its protocol, or of each group's, as `program_name` gives them."""
+        identities = [each.protocol for each in self.group] if self.group else [self.protocol]
+        return [program_name(each) for each in identities]
 
     def settings(self) -> dict[str, Any]:
         """As a line of the record has them."""
@@ -60,6 +74,8 @@ class Cell:
     warning: str | None = None  # why the seed would not repeat it
     error: str | None = None
     ignored_default_cost: bool = False  # nobody chose C, and the protocol does not take it
+    chosen: Sequence[str] | None = None  # the settings that its user last gave; a release did not record them
+    corrected: Sequence[str] = ()  # the built-in protocols whose corrections its trials have
 
 
 @dataclass
@@ -82,6 +98,7 @@ class Sweep:
             key, released = Key(*record["key"], **settings), "settings" not in record
             self.cells.append(Cell(len(self.cells), key, record["protocol"], record["adversary"], released))
             self.cells[-1].ignored_default_cost = record.get("ignored_default_cost", False)
+            self.cells[-1].corrected = record.get("corrected", ())
         cell = self.cells[record["cell"]]
         self.amend(cell, record)
         if event == "trial":
@@ -96,7 +113,8 @@ class Sweep:
             cell.error = record["error"]
 
     def amend(self, cell: Cell, record: dict[str, Any]) -> None:
-        """Any line of a cell may add to what is known of its programs."""
+        """Any line of a cell may add to what is known of its programs and its settings."""
+        cell.chosen = record.get("chosen", cell.chosen)
         if "identities" in record:
             cell.key, cell.released = cell.key._replace(**record["identities"]), False
             cell.protocol, cell.adversary = (record["names"][role] for role in ROLES)

@@ -13,6 +13,7 @@ from emu.scenario.flags import from_flags
 from emu.study.sweep.adoption import adopt_released_cells
 from emu.study.sweep.cells import Cell, Sweep
 from emu.study.sweep.cluster import Cluster, connect
+from emu.study.sweep.corrections import apart_from_outdated, why_outdated
 from emu.study.sweep.forecasts import Forecasts
 from emu.study.sweep.job import Ending, Job, run_cell
 from emu.study.sweep.planning.grid import Grid
@@ -51,9 +52,10 @@ def run_sweep(
     ):
         sweep = store.sweep
         adopt_released_cells(store, grid, watcher.notice)
-        points = store.cells(
-            list(grid.points(from_flags({"seed": sweep.seed, "max_slots": sweep.max_slots})))
-        )
+        for reason in dict.fromkeys(filter(None, map(why_outdated, sweep.cells))):
+            watcher.notice(f"Warning: {reason}.")
+        asked = list(grid.points(from_flags({"seed": sweep.seed, "max_slots": sweep.max_slots})))
+        points = store.cells(apart_from_outdated(asked, sweep))
         jobs = {
             Job(point, len(cell.trials)): cell
             for cell, point in points.items()

@@ -6,9 +6,17 @@ from typing import Any
 
 from emu.errors import need_extra
 from emu.results.result import call_above
-from emu.results.words.formatting import Unit, counted, engine, html_table, throughput_unit, time_unit
+from emu.results.words.formatting import (
+    Unit,
+    as_text,
+    counted,
+    engine,
+    html_table,
+    throughput_unit,
+    time_unit,
+)
 from emu.scenario.link import link_of
-from emu.study.sweep.tables import Row, caution_lines, differing_settings, show_value
+from emu.study.sweep.tables import Row, comparison_lines, differing_settings, mean_lines, show_value
 
 SHOWN_CELLS = 20
 
@@ -52,9 +60,10 @@ class SweepResult:
             for row, each in zip(shown, means, strict=True)
         )
         more = f" These are the means of the first {SHOWN_CELLS} cells." * (len(shown) < len(self.cells))
-        warnings = (f"Warning: {line}" for line in caution_lines(self.cells, SHOWN_CELLS))
+        warnings = (f"Warning: {line}" for line in mean_lines(self.cells, SHOWN_CELLS))
         notes = [f"{describe(self.cells)}.{more} Brackets hold 95% intervals.", *warnings]
-        return html_table([[name.replace("_", " ") for name in (*head, *measures)], *body], notes)
+        first = "".join(f"<p>Warning: {as_text(line)}</p>" for line in comparison_lines(self.cells))
+        return first + html_table([[name.replace("_", " ") for name in (*head, *measures)], *body], notes)
 
 
 def headline(row: Row, intervals: bool = False) -> dict[str, str]:
@@ -96,6 +105,7 @@ def engines(simulated: Sequence[bool]) -> str:
 def describe(rows: Sequence[Row]) -> str:
     flaws = {
         "failed": sum(row["error"] is not None for row in rows),
+        "differed from others in a default": sum(bool(row["comparison_caution"]) for row in rows),
         "had trials without a success": sum(row["no_success"] > 0 for row in rows),
         "disagreed with the exact values": sum(row["agrees"] is False for row in rows),
         "had queues that were still growing": sum(row["queues_growing"] for row in rows),

@@ -8,6 +8,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from emu.files.names import inert
+from emu.results.document import joined
 from emu.results.intervals import Estimate, mean_estimate
 from emu.results.measures import SOJOURNS
 from emu.results.result import Exact, Expected, total_time
@@ -16,7 +17,9 @@ from emu.results.words.cautions import cautions, queues_grew, waiting_in
 from emu.results.words.formatting import counted
 from emu.scenario.link import link_of
 from emu.scenario.settings import Scenario
-from emu.study.sweep.cells import ROLES, Cell, Sweep
+from emu.study.sweep.cells import ROLES, SET_BY, Cell, Sweep
+from emu.study.sweep.corrections import why_outdated
+from emu.study.sweep.defaults import unlike_defaults
 from emu.study.sweep.order import in_order
 
 Row = dict[str, Any]
@@ -45,8 +48,9 @@ _SIGNS = {
 }
 _OF_THE_CHANNEL = "until", "feedback", "jam", "success_cost", "max_slots"
 SETTINGS = "cost", "nodes", *_OF_THE_CHANNEL, "queue", "link", "warmup", "seed", "engine"
-_SET_BY = {"nodes": "groups", "cost": "link", "success_cost": "link"}  # in a cell that has the latter
+_SET_BY = {name: "groups" if source == "group" else source for name, source in SET_BY.items()}  # as columns
 CAUTIONS = "delay_caution", "throughput_caution"
+_ALSO = ". Also, "  # between the warnings in one column
 
 
 class _Placed(NamedTuple):
@@ -60,8 +64,9 @@ class _Placed(NamedTuple):
 
 def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
     rows, placed = [], _placed(sweep, cells)
-    groups = _most_groups(placed)
+    groups, unlike = _most_groups(placed), unlike_defaults(each.cell for each in placed)
     for cell, place, settings, network in placed:
+        defaults = [each for each in unlike if cell in each.cells]
         summary, exact = summarize(cell.trials, cell.key), cell.exact or Exact()
         planned = [trial for trial in cell.trials if as_planned(trial)]
         arrived = sum(trial.activated for trial in planned if trial.delivered is not None)
@@ -88,12 +93,14 @@ def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
                 "delivered_share": sum(t.delivered or 0 for t in planned) / arrived if arrived else None,
                 "dropped_share": sum(t.dropped or 0 for t in planned) / arrived if arrived else None,
                 "cut_short": len(cell.trials) - len(planned),
-                "warning": cell.warning,
+                "warning": joined(cell.warning, why_outdated(cell)),
                 **_caution_columns(cell),
                 **network,
                 "queues_growing": queues_grew(cell.trials, cell.key),
                 **{k: v for name in _OF_A_NETWORK for k, v in _columns(name, getattr(summary, name)).items()},
                 **_group_means(cell, groups),
+                "unlike_defaults": " ".join(each.setting for each in defaults) or None,
+                "comparison_caution": _ALSO.join(each.text for each in defaults) or None,
             }
         )
     return rows
@@ -116,13 +123,13 @@ def setting_rows(sweep: Sweep, cells: Iterable[Cell]) -> list[Row]:
 
 def cells_csv(sweep: Sweep) -> bytes:
     rows = cell_rows(sweep)
-    return _csv(rows, list(rows[0]) if rows else _PLACE)
+    return as_csv(rows, list(rows[0]) if rows else _PLACE)
 
 
 def trials_csv(sweep: Sweep) -> bytes:
     """While every trial is one that the first release stored, the file stays as that release wrote it."""
     widened = any(trial.slots is not None for cell in sweep.cells for trial in cell.trials)
-    return _csv(trial_rows(sweep), list(next(trial_rows(sweep))) if widened else _RELEASED_COLUMNS)
+    return as_csv(trial_rows(sweep), list(next(trial_rows(sweep))) if widened else _RELEASED_COLUMNS)
 
 
 def varied_parameters(row: Row) -> list[str]:
@@ -143,10 +150,13 @@ def differing_settings(rows: Sequence[Row]) -> list[str]:
 
 
 def telling_settings(rows: Sequence[Row]) -> list[str]:
-    """Those that tell the cells apart. The feedback and queue do not, where each protocol brings its own."""
+    """Those that tell the cells apart. The feedback and queue do not, where each protocol brings its own
+    and that changes no number.
+    """
     protocols = len({row["protocol"] for row in rows})
     own = [n for n in ("feedback", "queue") if len({(row["protocol"], row[n]) for row in rows}) == protocols]
-    return [name for name in differing_settings(rows) if name not in own]
+    unlike = {name for row in rows for name in (row.get("unlike_defaults") or "").split()}
+    return [name for name in differing_settings(rows) if name not in own or name in unlike]
 
 
 def show_value(value: object) -> str:
@@ -174,6 +184,16 @@ def cautions_of(row: Row) -> list[str]:
 
 
 def caution_lines(rows: Sequence[Row], most: int) -> list[str]:
+    """The warnings about comparing the cells, and then those about their means."""
+    return comparison_lines(rows) + mean_lines(rows, most)
+
+
+def comparison_lines(rows: Sequence[Row]) -> list[str]:
+    texts = (text for row in rows for text in (row["comparison_caution"] or "").split(_ALSO) if text)
+    return [f"{text}." for text in dict.fromkeys(texts)]
+
+
+def mean_lines(rows: Sequence[Row], most: int) -> list[str]:
     """A line for each warning about a mean, in the first `most` cells that have one."""
     shown, doubted = differing_settings(rows), [row for row in rows if cautions_of(row)]
     lines = [f"{show_cell(row, shown)}: {text}." for row in doubted[:most] for text in cautions_of(row)]
@@ -250,7 +270,7 @@ def _caution_columns(cell: Cell) -> Row:
     row: Row = {"unfinished_share": waiting.unfinished_share if waiting else None, **dict.fromkeys(CAUTIONS)}
     for caution in cautions(cell.trials, cell.key, cell.ignored_default_cost):
         name = f"{caution.measure}_caution"
-        row[name] = f"{row[name]}. Also, {caution.text}" if row[name] else caution.text
+        row[name] = row[name] + _ALSO + caution.text if row[name] else caution.text
     return row
 
 
@@ -270,7 +290,7 @@ def _per_packet(trials: Sequence[Trial], name: str, least: int) -> Estimate:
     return Estimate(ratio, found.low, found.high)
 
 
-def _csv(rows: Iterable[Row], columns: list[str]) -> bytes:
+def as_csv(rows: Iterable[Row], columns: list[str]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(_as_text, columns))

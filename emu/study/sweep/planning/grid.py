@@ -16,7 +16,7 @@ from emu.scenario.settings import Scenario
 from emu.study.sweep.cells import RELEASED_KEY, ROLES, Key
 from emu.study.sweep.planning.mixes import Mix, given_groups, members
 from emu.study.sweep.planning.ranges import expand
-from emu.study.sweep.planning.variants import Variant, is_text, load_programs, variants
+from emu.study.sweep.planning.variants import Variant, has_parameter, is_text, load_programs, variants
 from nodes.loading.mistakes import did_you_mean
 from nodes.loading.program import Program
 
@@ -44,6 +44,11 @@ class Point(NamedTuple):
     def ignores_default_cost(self) -> bool:
         chosen = "cost" in self.settings or "link" in self.settings
         return not chosen and all("cost" not in each.wants for each in self.protocols)
+
+    @property
+    def chosen(self) -> list[str]:
+        """The fields of its key that were not left to a default."""
+        return [name for name in VARIABLE if name in self.settings]
 
     def key(self) -> Key:
         """With the values that a run would fill in, so that naming a default gives the same cell."""
@@ -93,6 +98,11 @@ def read_grid(flags: Mapping[str, object], varied: Mapping[str, object], prefix:
         owner: load_programs("adversary" if owner == "adversary" else "protocol", named[owner], each)
         for owner, each in parameters.items()
     }
+    # A parameter that is itself called `protocol` comes first.
+    compared = [n for n in groups if "protocol" in parameters[n] and not has_parameter(loaded[n], "protocol")]
+    for name in compared:
+        named[name] = parameters[name].pop("protocol")
+        loaded[name] = load_programs("protocol", named[name], parameters[name])
     axes = {name: _expanded(axes[name]) for name in VARIABLE if name in axes}
     for owner, each in parameters.items():
         each |= {key: _expanded(values) for key, values in each.items() if not is_text(loaded[owner], key)}
@@ -104,7 +114,9 @@ def read_grid(flags: Mapping[str, object], varied: Mapping[str, object], prefix:
     fixed = {name: _checked(name, given) for name, given in fixed.items() if name not in (*_LISTS, "group")}
     protocols: Sequence[Variant | Mix]
     if groups:
-        choices = (members(group, loaded[name], parameters[name]) for name, group in groups.items())
+        choices = (
+            members(group, loaded[name], parameters[name], name in compared) for name, group in groups.items()
+        )
         protocols = [Mix(each, f"{prefix}group") for each in product(*choices)]
     else:
         protocols = variants(loaded["protocol"], parameters["protocol"])
@@ -177,7 +189,8 @@ def _cannot_vary(name: str, owners: Sequence[str], prefix: str) -> str:
         if not grouped:
             return f"there are no groups; give {prefix}group"
         which = "the only group is group1" if len(owners) == 2 else f"the groups are group1 to {owners[-2]}"
-        return f"{which}; write {owners[-2]}.nodes, or {owners[-2]}.NAME for a parameter of its protocol"
+        last = owners[-2]
+        return f"{which}; write {last}.nodes, {last}.protocol, or {last}.NAME for a parameter of its protocol"
     if name in ROLES:
         several = f"repeat --{name}" if prefix else f"give {name} a list"
         return f"to compare several, {several}; for one of its parameters, write {name}.NAME"

@@ -17,10 +17,14 @@ class Member(NamedTuple):
     nodes: int
     protocol: Variant
     nodes_vary: bool
+    protocol_varies: bool
 
     @property
     def values(self) -> dict[str, Value]:
-        return ({"nodes": self.nodes} if self.nodes_vary else {}) | self.protocol.values
+        own: dict[str, Value] = {"nodes": self.nodes} if self.nodes_vary else {}
+        return (
+            own | ({"protocol": self.protocol.family} if self.protocol_varies else {}) | self.protocol.values
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +73,15 @@ def given_groups(flags: Mapping[str, Given]) -> dict[str, Group]:
     return {f"group{number}": group for number, group in enumerate(groups, 1)}
 
 
-def members(group: Group, loaded: Loaded, axes: Axes) -> list[Member]:
+def members(group: Group, loaded: Loaded, axes: Axes, protocol_varies: bool) -> list[Member]:
     """All that one group can be."""
     protocols = variants(loaded, {key: values for key, values in axes.items() if key != "nodes"})
     counts = [read("nodes", each.value, each.where) for each in axes.get("nodes", ())]
-    return [Member(nodes, each, bool(counts)) for nodes in counts or [group.nodes] for each in protocols]
+    return [
+        Member(nodes, each, bool(counts), protocol_varies)
+        for nodes in counts or [group.nodes]
+        for each in protocols
+    ]
 
 
 def _count(member: Member) -> int | str:

@@ -42,6 +42,10 @@ def load_programs(role: Role, named: Sequence[Given], axes: Axes) -> Loaded:
     return [(given, _load(role, given, axes)) for given in named]
 
 
+def has_parameter(bases: Loaded, key: str) -> bool:
+    return any(_takes(base, key) for _, base in bases)
+
+
 def is_text(bases: Loaded, key: str) -> bool:
     """Whether any of the programs declares that parameter as text."""
     declared = (parameters_of(base.function).get(key) for _, base in bases)
@@ -51,7 +55,7 @@ def is_text(bases: Loaded, key: str) -> bool:
 def variants(bases: Loaded, axes: Axes) -> list[Variant]:
     """A parameter varies in those programs that have it. The others take part as they are."""
     for key, values in axes.items():
-        if not any(_takes(base, key) for _, base in bases):
+        if not has_parameter(bases, key):
             own = dict.fromkeys(name for _, base in bases for name in _own_parameters(base))
             whose = " and ".join(_name(*each) for each in bases) + (" have" if bases[1:] else " has")
             raise BadInput(f"{values[0].where}: {whose} no parameter {key!r}; {did_you_mean(key, own)}")

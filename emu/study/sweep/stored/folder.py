@@ -3,7 +3,7 @@
 In the record, a `cell` line has a `key` and `settings`, which together hold all that decides its trials. The
 key names each program by its identity: its name, and a digest of its code if it is the user's. Any line of a
 cell may also carry `varied`, which gives its programs' families, or `identities` and `names`, which replace
-those of version 0.1.0.
+those of version 0.1.0, or `chosen`, which lists the settings that the user gave.
 """
 
 import fcntl
@@ -21,6 +21,7 @@ from emu.results.result import Exact
 from emu.results.trial import Trial
 from emu.scenario.prepare import new_seed
 from emu.study.sweep.cells import RELEASED_KEY, ROLES, Cell, Role, Sweep, Variation
+from emu.study.sweep.corrections import corrected_in
 from emu.study.sweep.planning.grid import Point
 from emu.study.sweep.planning.mixes import Mix
 from emu.study.sweep.planning.variants import Variant
@@ -65,7 +66,9 @@ class SweepStore:
                 _, variation = named[variant] = named.get(variant) or names[role].enter(variant)
                 if variant.values and self.sweep.variations.get((role, variant.identity)) != variation:
                     varied[role] = vars(variation)
-            amendment = {"varied": varied} if varied else {}
+            amendment: dict[str, Any] = {"varied": varied} if varied else {}
+            if key not in by_key or by_key[key].chosen != point.chosen:
+                amendment["chosen"] = point.chosen
             if key not in by_key:
                 record = {
                     "event": "cell",
@@ -75,6 +78,7 @@ class SweepStore:
                     "adversary": named[point.adversary][0],
                     "settings": key.settings(),
                     "ignored_default_cost": point.ignores_default_cost,
+                    "corrected": corrected_in(key),
                 }
                 self._commit(record | amendment)
                 by_key[key] = self.sweep.cells[-1]
