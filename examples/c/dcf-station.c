@@ -81,7 +81,7 @@ static void on_outcome(const msgpack_object *field) {
     if (active && field[TRIAL].via.i64 == trial && field[TURN].via.i64 == turn + 1) {
         int64_t age = field[AGE].via.i64;
         bool quiet = text_is(field[SIGNAL].via.str, "quiet"); /* the slots before `age` always were */
-        if (field[SENT].via.boolean)
+        if (field[SENT].via.boolean) /* not by the signal, which can be a collision's for a delivery */
             after_send(field[DELIVERED].via.boolean);
         else if (has_slots())
             after_listening(age - offer.first + quiet);
