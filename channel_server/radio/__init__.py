@@ -1,0 +1,1 @@
+"""The radio: who hears whom, and what becomes of frames that overlap. Both engines use this."""

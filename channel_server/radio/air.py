@@ -1,0 +1,168 @@
+"""The rules of the radio. Frames go in, and outcomes and freed places come out.
+
+Times are in slot times. S, C and the gap G are those of the frame's sender. A span excludes its end, and at
+one time decisions come before sends.
+
+1. A node has a slot at every slot time at which it is not held.
+2. A frame that begins at time t holds all who hear its sender until t + 1 + min(S, C). It is on the air until
+   G before that.
+3. It is decided when it leaves the air, as `reception.py` says.
+4. If it got through, it holds all who hear its sender or its receiver until t + 1 + S. If not, it holds all
+   who hear its sender until t + 1 + C. At those radios, this *rest* is on the air until G before its end.
+5. A node that a frame or a rest reaches while it is not held has one busy slot, and is then held. Whatever
+   reaches it while it is held makes the hold longer. So does a rest that reaches it just as its hold ends.
+6. The busy slot sounds like a success if exactly one exchange reached the node, and that one got through.
+
+A jam reaches the nodes that are not held, as a failed exchange of no length. It spoils the frames that begin
+in it.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+
+from channel_server.radio.chances import Chances
+from channel_server.radio.frames import EVERYONE, OWN_RECEIVER, Frame, Load
+from channel_server.radio.reception import Exchange, Reception
+from channel_server.radio.settings import RadioRules
+from channel_server.radio.topology import lay_out
+from channel_server.wire import FOREVER
+
+
+@dataclass(slots=True, eq=False)
+class Place:
+    """Nodes that hear the same things, and so share a clock."""
+
+    number: int
+    nodes: list[int] = field(default_factory=list)
+    busy: bool = False  # from its busy slot until its hold ends
+    since: int = 0  # the time of that slot
+    until: int = 0  # the end of that hold
+    only: Exchange | None = None  # the exchange that has reached it, unless there were several or a jam
+
+    @property
+    def heard_success(self) -> bool:
+        return self.only is not None and self.only.through
+
+
+class Air:
+    """For each time in turn that it needs, its caller calls `jam` and `send`, and then `decide`."""
+
+    def __init__(self, rules: RadioRules, seed: int, trial: int) -> None:
+        self._links = rules.link_by_node()
+        self.layout = layout = lay_out(rules.topology, len(self._links), seed, trial)
+        self.places = [Place(number) for number in range(1 + max(layout.place_of[: len(self._links)]))]
+        for node in range(len(self._links)):
+            self.places[layout.place_of[node]].nodes.append(node)
+        self.first = FOREVER  # the next time at which a frame leaves the air or a hold ends
+        self.turned_busy: list[Place] = []  # for the caller to empty
+        self.last_end = 0  # of any hold so far
+        self._chances, self._channels = Chances(rules, layout.points, seed, trial), rules.channels
+        self._reception = Reception(layout, self._chances, rules.capture)
+        # By place: the places with nodes that hear it.
+        self._reached = [
+            [self.places[each] for each in near if each < len(self.places)] for near in layout.near
+        ]
+        self._due: dict[int, tuple[list[Exchange], list[Place]]] = {}  # by time: what is decided, and freed
+        self._times = [FOREVER]  # a heap
+        self._jam_time = -1
+        self._spoiled: set[Exchange] = set()
+
+    def jam(self, time: int, places: Iterable[Place]) -> None:
+        """`places` are the free ones that must be told. To any other it matters only if a rest follows."""
+        self._jam_time = time
+        for place in [*self.turned_busy, *places]:
+            self._reach(place, None, time, time + 1)
+            self._at(place.until)[1].append(place)
+
+    def send(self, time: int, node: int, packet: int, load: Load = ()) -> None:
+        link, size, to = self._links[node], 0, OWN_RECEIVER
+        success, collision = link.success, link.collision
+        if load:
+            size, to = load
+            success, collision = link.holds(size, to == EVERYONE)
+        if to == OWN_RECEIVER:
+            to = self.layout.to[node]
+        channel = self._chances.channel(node, time) if self._channels > 1 else 0
+        until = time + 1 + (success if success < collision else collision)
+        ends = until - link.gap, time + 1 + success, time + 1 + collision
+        exchange = Exchange(packet, node, to, size, channel, link, time, *ends)
+        if time == self._jam_time:
+            self._spoiled.add(exchange)
+        for place in self._reached[self.layout.place_of[node]]:
+            self._reach(place, None if time == self._jam_time else exchange, time, until)
+        self._reception.begin(exchange)
+        self._at(exchange.leaves_air)[0].append(exchange)
+
+    def decide(self) -> tuple[list[Frame], list[Place]]:
+        """Go to the time `first`. Return the frames that leave the air, by node, and the freed places."""
+        time = self.first
+        exchanges, places = self._due[time]
+        if len(exchanges) > 1:
+            exchanges.sort(key=lambda exchange: exchange.node)
+        frames = [*map(self._judge, exchanges)]
+        for exchange in exchanges:
+            self._rest(exchange, time)
+        freed = []
+        for place in places:
+            if place.busy and place.until == time:
+                place.busy = False
+                freed.append(place)
+        del self._due[heappop(self._times)]
+        self.first = self._times[0]
+        return frames, freed
+
+    def _judge(self, exchange: Exchange) -> Frame:
+        jammed = exchange in self._spoiled
+        if jammed:
+            self._spoiled.remove(exchange)
+        node, time, judge = exchange.node, exchange.time, self._reception.judge
+        reached: tuple[int, ...] = ()
+        if exchange.to == EVERYONE:
+            around = (each for place in self._reached[self.layout.place_of[node]] for each in place.nodes)
+            reached = tuple(
+                each for each in sorted(around) if each != node and not judge(exchange, each, jammed)[0]
+            )
+        cause, by = ("", ()) if exchange.to == EVERYONE else judge(exchange, exchange.to, jammed)
+        exchange.through = not cause
+        spans = exchange.leaves_air - time, (exchange.collision_end if cause else exchange.success_end) - time
+        what = exchange.packet, node, exchange.to, exchange.size, exchange.channel
+        return Frame(*what, time, *spans, cause, by, reached)
+
+    def _rest(self, exchange: Exchange, time: int) -> None:
+        place_of, until = (
+            self.layout.place_of,
+            exchange.success_end if exchange.through else exchange.collision_end,
+        )
+        radios = [exchange.node]
+        answered = exchange.through and exchange.to != EVERYONE and until > time
+        if answered and place_of[exchange.to] != place_of[exchange.node]:
+            radios.append(exchange.to)
+        if until > self.last_end:
+            self.last_end = until
+        for radio in radios:
+            if until - exchange.link.gap > time:
+                self._reception.spread((until - exchange.link.gap, time, exchange, True), radio)
+            for place in self._reached[place_of[radio]]:
+                if self._jam_time == time - 1 and not place.busy:
+                    self._reach(place, None, time - 1, time)
+                self._reach(place, exchange, time, until)
+                if place.until == until:  # otherwise a longer exchange will see to its end
+                    self._at(until)[1].append(place)
+
+    def _reach(self, place: Place, exchange: Exchange | None, time: int, until: int) -> None:
+        if not place.busy:
+            place.busy, place.since, place.until, place.only = True, time, until, exchange
+            self.turned_busy.append(place)
+            return
+        if place.only is not exchange:
+            place.only = None
+        if until > place.until:
+            place.until = until
+
+    def _at(self, time: int) -> tuple[list[Exchange], list[Place]]:
+        if time not in self._due:
+            self._due[time] = [], []
+            heappush(self._times, time)
+            self.first = self._times[0]
+        return self._due[time]
