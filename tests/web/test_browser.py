@@ -120,6 +120,14 @@ def test_a_game_by_clicks_and_keys_survives_a_pause_and_a_lost_connection(start,
     assert "same events in 2" in lowball("audit", "game", "--replay", "--simulate").stdout
 
 
+def test_each_group_has_its_sojourn(tab):
+    flags = {"adversary": "saturate", "until": 200, "cost": 3, "seed": 1}
+    result = emu.run(simulate=True, group=["2:dcf", "1:dcf,cw_min=7"], out="run", **flags)
+    tab.goto(write_report(Path("run").resolve()).as_uri())
+    sojourns = [f"mean sojourn {group.sojourn.mean:.4g} slot times" for group in result.groups]
+    expect(tab.locator(".wf-sojourn")).to_have_text(sojourns)
+
+
 def test_a_reports_waterfall_needs_nothing_but_itself(tab):
     source = write("<!--<script>.py", "from nodes import Chunk\ndef mine():\n    yield Chunk(2, 1)\n")
     emu.run(simulate=True, out="run", protocol=f"{source}:mine", until="all", nodes=8, seed=1)

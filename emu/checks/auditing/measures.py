@@ -120,7 +120,8 @@ class Recount:
         link, whole = self._terms.link, group is None
         sojourns = sum(self._sojourns.values(), Counter()) if group is None else self._sojourns[group]
         offered, lost = (each.total() if whole else each[group] for each in (self._offered, self._lost))
-        offered *= bool(self._warmup)
+        if self._terms.scenario["warmup"] and not self._warmup:  # it never ended
+            offered = 0
         found = {
             f"{key}_seconds": value * link.slot_ns / 1e9 if link and value else None
             for key, value in _sojourns(sojourns).items()
