@@ -32,7 +32,7 @@ def released_eca(rng):
 
 def stored_as(name, ran, older=True, **flags):
     """Store a run of one protocol under another's name, and return its result as a reader would have it."""
-    emu.run(simulate=True, protocol=ran, cost=2, seed=1, out="run", **flags)
+    emu.run(simulate=True, protocol=ran, feedback="carrier", cost=2, seed=1, out="run", **flags)
     trace, result = records("run/trace.jsonl"), json.loads(Path("run/result.json").read_text())
     trace[0]["scenario"]["protocol"] = result["scenario"]["protocol"] = name
     for trial in (trace[-1], *result["trials"]) if older else ():
