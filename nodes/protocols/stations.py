@@ -4,6 +4,7 @@ import math
 from random import Random
 
 from nodes.chunk import AwaitPacket, Chunk, Countdown, StationActions, station
+from nodes.protocols.slot_values import SlotValues
 
 
 @station
@@ -70,15 +71,14 @@ def aloha_q(rng: Random, nodes: int, frame: int | None = None, rate: float = 0.1
         raise ValueError(
             f"rate must be above 0 and at most 1, and frame from 1 to 1e6, not {rate:g} and {frame}"
         )
-    values = [0.0] * int(frame or nodes)
+    values = SlotValues(int(frame or nodes))
     while True:
-        best = max(values)
-        slot = rng.choice([slot for slot, value in enumerate(values) if value == best])
+        slot = values.choose(rng)
         yield Chunk(slot, 0)
         outcome = yield Chunk(1, 1)
         if outcome.sent:
-            values[slot] += rate * ((1 if outcome.delivered else -1) - values[slot])
-        yield Chunk(len(values) - slot - 1, 0)
+            values.learn(slot, 1 if outcome.delivered else -1, rate)
+        yield Chunk(values.frame - slot - 1, 0)
 
 
 def _check_windows(cw_min: int, cw_max: int) -> None:
