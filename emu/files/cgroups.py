@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path, PurePosixPath
 
 MEMBERSHIP = Path("/proc/self/cgroup")
@@ -9,10 +10,14 @@ ROOT = Path("/sys/fs/cgroup")
 
 
 def free_bytes() -> float:
-    """Memory that only caches files counts as free."""
+    """Memory that only caches files counts as free, but shared memory and tmpfs cannot be dropped.
+
+    Above `memory.high` the kernel slows a group to a crawl, so that is a limit too.
+    """
     return min(
-        _room("memory", "memory.max", "memory.stat", "anon"),
-        _room("memory", "memory.limit_in_bytes", "memory.stat", "total_rss"),
+        _room("memory", "memory.max", "memory.stat", "anon", "shmem"),
+        _room("memory", "memory.high", "memory.stat", "anon", "shmem"),
+        _room("memory", "memory.limit_in_bytes", "memory.stat", "total_rss", "total_shmem"),
     )
 
 
@@ -33,12 +38,14 @@ def cores() -> float:
     return min(shares)
 
 
-def _room(controller: str, limit_file: str, used_file: str, used_label: str = "") -> float:
+def _room(controller: str, limit_file: str, used_file: str, *used_labels: str) -> float:
+    """With labels, the use is the sum of those lines of its file. An older kernel may lack some."""
     rooms = [math.inf]
     for folder in _folders(controller):
         limit, used = _words(folder / limit_file), _words(folder / used_file)
         with suppress(ValueError, IndexError):  # there is no such file, or it says "max"
-            rooms.append(int(limit[0]) - int(used[used.index(used_label) + 1 if used_label else 0]))
+            counts = [count for label, count in pairwise(used) if label in used_labels] or used[:1]
+            rooms.append(max(0, int(limit[0]) - sum(map(int, counts))))
     return min(rooms)
 
 

@@ -62,3 +62,27 @@ def test_the_tightest_limit_counts(files):
 
 def test_a_system_without_them_has_no_limit():
     assert cgroups.free_bytes() == cgroups.free_processes() == cgroups.cores() == math.inf
+
+
+TMPFS = f"anon {50 * MB}\nfile {950 * MB}\nshmem {940 * MB}\nshmem_thp {7 * MB}"
+
+
+@pytest.mark.parametrize(
+    ("files", "free"),
+    [
+        ({"memory.max": 1024 * MB, "memory.high": "max", "memory.stat": TMPFS}, 34),
+        ({"memory.max": 1024 * MB, "memory.high": 1000 * MB, "memory.stat": TMPFS}, 10),
+        ({"memory.max": "max", "memory.high": 900 * MB, "memory.stat": TMPFS}, 0),
+        (
+            {
+                "memory/memory.limit_in_bytes": 1024 * MB,
+                "memory/memory.stat": f"shmem 1\ntotal_rss {50 * MB}\ntotal_shmem {940 * MB}",
+            },
+            34,
+        ),
+    ],
+)
+def test_tmpfs_is_not_free_and_the_limit_that_throttles_counts(files, free):
+    for name, text in files.items():
+        write(f"fs/{name}", f"{text}\n")
+    assert cgroups.free_bytes() == free * MB
