@@ -13,6 +13,7 @@ def parallel_env(scenario: str | os.PathLike[str] | None = None, /, **flags: Any
     """A PettingZoo environment, whose agents are the nodes with the protocol `agent`.
 
     It takes the flags of `emu.run`, and `reward="total"` to reward anyone's delivery and not only one's own.
+    With `observation="box"` its observations are floats in a `Box`.
     """
     need_extra("learn", "pettingzoo", "emu.parallel_env")
     from emu.learn.environments import ParallelEnv

@@ -2,20 +2,20 @@
 
 import operator
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any, NamedTuple
 
+from numpy.random import Generator
+
+from channel_server.rules import MAX_SEED
 from emu.errors import BadInput
-from emu.scenario.flags import Given, Settings, from_flags, read
-from emu.scenario.parsing import choice
-from emu.scenario.prepare import prepare
-from emu.scenario.settings import Setup
-from emu.scenario.toml_file import read_scenario
+from emu.learn.settings import Agents, chosen, packed, read_setup, unpacked
+from emu.scenario.flags import read
 from emu.simulation.trials import SimulatedTrial, blaming
-from nodes import Listen, Outcome, station
+from nodes import Listen, Outcome
 from nodes.loading.loader import AGENT
-from nodes.loading.program import Program
 
 NOTHING_YET = Outcome(0, False, "quiet", False, 0)
 _LISTENS = Listen(1, 0), Listen(1, 1)
@@ -35,43 +35,53 @@ class Game:
     """Its methods raise `BadInput`, and `RunBroke` if another group's protocol fails."""
 
     def __init__(self, scenario: str | os.PathLike[str] | None, flags: Mapping[str, object]) -> None:
-        flags = dict(flags)
-        try:
-            self._total = choice(flags.pop("reward", "own"), ("own", "total")) == "total"
-        except ValueError as error:
-            raise BadInput(f"reward: {error}") from None
-        self._actions: dict[int, Listen] = {}  # by node, for the next slot
-        agent = Program(AGENT, _agent, {"actions": self._actions}, ("node",), built_in=False)
-        layers = [{} if scenario is None else read_scenario(scenario), from_flags(flags, prefix="")]
-        self._setup = _simulation([_with_agent(layer, agent) for layer in layers])
+        self._total, self.box = chosen(flags, "reward") == "total", chosen(flags, "observation") == "box"
+        self._agents = Agents()
+        # While there is a seed, the episodes are the trials of the run with that seed.
+        self._setup, self.seed = read_setup(scenario, flags, self._agents)
         members = (group.protocol for group in self._setup.groups for _ in range(group.nodes))
-        self.nodes = [node for node, protocol in enumerate(members) if protocol is agent]
+        self.nodes = [node for node, each in enumerate(members) if each and each.function is self._agents]
         if not self.nodes:
             raise BadInput(f'no node has the protocol {AGENT}; add one, as in group=["1:{AGENT}", "9:dcf"]')
         self._number = -1
         self._trial: SimulatedTrial | None = None  # while an episode is under way
+        self._why_none = "the episode has not begun"
 
-    def reset(self, seed: int | None) -> None:
-        """With a seed, begin trial 0 of the run with that seed. Without one, begin the run's next trial."""
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy leaves out the episode under way, since a running generator cannot be copied."""
+        why = "a copy does not take over the episode under way" if self._trial else self._why_none
+        return vars(self) | {"_setup": packed(self._setup), "_trial": None, "_why_none": why}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _setup=unpacked(state["_setup"]))
+
+    def reset(self, seed: int | None, random: Generator) -> None:
+        """With a seed, begin trial 0 of the run with that seed. Without one, begin the run's next trial.
+
+        If no seed names a run, or it is too large to, each episode is of a run that `random` draws.
+        """
         if seed is not None:
-            scenario = replace(self._setup.scenario, seed=read("seed", seed, "seed"))
-            self._setup, self._number = replace(self._setup, scenario=scenario), -1
-        self._number += 1
-        self._trial = SimulatedTrial(self._setup, self._number, lambda event: None, detailed=lambda: False)
+            self.seed, self._number = seed if seed <= MAX_SEED else None, -1
+        if self.seed is None:
+            seed, self._number = int(random.integers(MAX_SEED)), 0
+        else:
+            seed, self._number = self.seed, self._number + 1
+        setup = replace(self._setup, scenario=replace(self._setup.scenario, seed=seed))
+        self._trial = SimulatedTrial(setup, self._number, lambda event: None, detailed=lambda: False)
+        self._why_none = "the episode is over"
 
     def check_under_way(self) -> SimulatedTrial:
         if self._trial is None:
-            state = "has not begun" if self._number < 0 else "is over"
-            raise BadInput(f"the episode {state}; call reset() before step()")
+            raise BadInput(f"{self._why_none}; call reset() before step()")
         return self._trial
 
     def step(self, actions: Sequence[object]) -> Turn:
         trial = self.check_under_way()
-        self._actions.update(zip(self.nodes, [*map(_listen, actions)], strict=True))
+        self._agents.actions.update(zip(self.nodes, [*map(_listen, actions)], strict=True))
         model, delivered, self._trial = trial.model, trial.recorder.delivered, None  # until it has gone well
         with blaming(self._number):
             played = model.visit()
-            terminated = not played or model.all_have_left()
+            terminated = not played or model.all_have_left() or self._last_are_dropped(trial)
         truncated = not terminated and model.slot > model.last
         stations = trial.population.stations
         outcomes = [stations[node].outcome if played else NOTHING_YET for node in self.nodes]
@@ -80,11 +90,30 @@ class Game:
         self._trial = None if terminated or truncated else trial
         return Turn(outcomes, rewards, terminated, truncated, model.clock.time_of(model.slot))
 
+    def _last_are_dropped(self, trial: SimulatedTrial) -> bool:
+        """A packet is dropped only as the next slot opens, so open that slot for all but the agents.
 
-@station
-def _agent(node: int, actions: Mapping[int, Listen]) -> Iterator[Listen]:
-    while True:
-        yield actions[node]
+        They have yet to choose their actions, and no other node's opening depends on those.
+        """
+        if self._setup.scenario.until != "all":
+            return False
+        model, steps = trial.model, trial.model._steps
+        agents = [each for each in steps.ready if each.terms.protocol.function is self._agents]
+        steps.ready = [each for each in steps.ready if each.terms.protocol.function is not self._agents]
+        goes_on = model._open(model.slot, model.slot > model.last)
+        steps.ready += agents
+        return not goes_on
+
+
+def read_seed(seed: object) -> int | None:
+    """Gymnasium's own seeds have 128 bits, so unlike a run's seed this has no upper limit."""
+    if seed is None:
+        return None
+    if isinstance(seed, Integral) and not isinstance(seed, bool):
+        if int(seed) < 0:
+            raise BadInput(f"seed: expected a whole number from 0 up, not {seed}")
+        return int(seed)
+    return int(read("seed", seed, "seed"))
 
 
 def _listen(action: Any) -> Listen:
@@ -94,28 +123,3 @@ def _listen(action: Any) -> Listen:
     except TypeError:
         pass
     raise BadInput(f"an action is the whole number 0, to listen, or 1, to send; not {action!r}")
-
-
-def _with_agent(settings: Settings, agent: Program) -> Settings:
-    def meant(protocol: object) -> object:
-        return agent if isinstance(protocol, str) and protocol.strip().lower() == AGENT else protocol
-
-    settings = dict(settings)
-    if given := settings.get("protocol"):
-        settings["protocol"] = given._replace(value=meant(given.value))
-    if given := settings.get("group"):
-        groups = [
-            replace(each, protocol=meant(each.protocol)) for each in read("group", given.value, given.where)
-        ]
-        settings["group"] = given._replace(value=groups)
-    return settings
-
-
-def _simulation(layers: list[Settings]) -> Setup:
-    """An agent listens, so it hears all that there is unless the user or a built-in rival says otherwise."""
-    setup = prepare(*layers, {"simulate": Given(True, "a learning environment")})
-    if setup.out:
-        raise BadInput("out: an environment stores nothing; run the trained policy with emu.run")
-    if setup.may_listen:
-        return setup
-    return replace(setup, may_listen=True, scenario=replace(setup.scenario, feedback="ternary"))

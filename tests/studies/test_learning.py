@@ -121,7 +121,7 @@ def test_misuse_is_named(monkeypatch):
         (BUSY | {"protocol": "dcf"}, "no node has the protocol agent"),
         (ONE | {"reward": "totals"}, "did you mean total"),
         (ONE | {"out": "run"}, "stores nothing"),
-        ({"protocol": "agent", "nodes": 1}, "add --until"),
+        ({"protocol": "agent", "nodes": 1}, "until=1000 gives it that many slots"),
     ):
         with pytest.raises(emu.BadInput, match=words):
             emu.gym_env(**flags)
