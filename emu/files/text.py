@@ -2,6 +2,8 @@
 
 import codecs
 import re
+import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from emu.errors import BadInput
@@ -12,7 +14,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CAPTURES = b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\n\r\r\n"  # pcap and pcapng
+# pcap in microseconds and in nanoseconds, each in both byte orders, and pcapng
+_CAPTURES = b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\xa1\xb2\x3c\x4d", b"\n\r\r\n"
+_COMPRESSED = re.compile(
+    rb"\x1f\x8b|\x28\xb5\x2f\xfd|\x04\x22\x4d\x18|\xfd7zXZ|BZh\d1AY"
+)  # gz zst lz4 xz bz2
 
 
 def read_text(path: str | Path, max_bytes: int, numbers_only: bool = False) -> str:
@@ -25,15 +31,9 @@ def read_text(path: str | Path, max_bytes: int, numbers_only: bool = False) -> s
             data = file.read(max_bytes + 1)
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    _refuse_other_formats(path, data)
     if len(data) > max_bytes:
         raise BadInput(f"{path} is larger than the limit of {max_bytes >> 20} MB")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise BadInput(f"{path} is a workbook or an archive; save it as plain text (CSV for activations)")
-    if data.startswith(_CAPTURES) and b"\0" in data[:24]:
-        raise BadInput(
-            f"{path} is a capture, not a text file; save its times with "
-            "tshark -r CAPTURE -T fields -E header=y -e frame.time_epoch"
-        )
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -51,3 +51,18 @@ def read_text(path: str | Path, max_bytes: int, numbers_only: bool = False) -> s
         raise BadInput(f"{path} is not a text file")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def _refuse_other_formats(path: str | Path, data: bytes) -> None:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise BadInput(f"{path} is a workbook or an archive; save it as plain text (CSV for activations)")
+    start, compressed = data[:24], _COMPRESSED.match(data)
+    with suppress(zlib.error):
+        start = zlib.decompressobj(wbits=31).decompress(data[:4096], 24) or start
+    if (start.startswith(_CAPTURES) and b"\0" in start) or (compressed and ".pcap" in Path(path).name):
+        raise BadInput(
+            f"{path} is a capture, not a text file; save its times with "
+            "tshark -r CAPTURE -T fields -E header=y -e frame.time_epoch"
+        )
+    if compressed:
+        raise BadInput(f"{path} is compressed, not a text file; unpack it first")

@@ -9,8 +9,10 @@ from functools import partial
 from typing import NamedTuple
 
 from channel_server.rules import MAX_SLOTS
+from emu.adversary.activations.account import alike_nodes, past_the_end, unheeded_nodes, what_was_read
+from emu.adversary.activations.columns import NO_COLUMN, Chosen
 from emu.adversary.activations.file import Readings, read_activations
-from emu.adversary.activations.nodes import number_nodes
+from emu.adversary.activations.nodes import Numbering, number_nodes
 from emu.adversary.moves import Moves
 from emu.errors import BadInput
 from emu.files.names import user_path
@@ -18,14 +20,18 @@ from emu.scenario.settings import Scenario
 from nodes.loading.program import Program
 from nodes.loading.spelling import join_spec
 
+_COLUMN_SETTING = re.compile(rf",\s*(?:{'|'.join(Chosen._fields)})\s*=")
+
 
 class Script(NamedTuple):
     path: str
+    chosen: Chosen
     readings: Readings
     digest: str
     piped: bool
     slot_ns: int | None = None  # of the run's link
-    nodes: Mapping[str, int] | None = None  # for each cell of its node column, if the run heeds that
+    nodes: Mapping[str, int] | None = None  # for each name in the file, if the run heeds any
+    own_queues: bool = False
     # For the run's `Setup`.
     assumed: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -39,57 +45,90 @@ def script_of(program: Program) -> Script | None:
 
 def with_file_read(program: Program, base: str) -> Program:
     script, file = script_of(program), program.parameters["file"]
-    if script is None or script.path != file:
+    chosen = Chosen(*map(program.parameters.get, Chosen._fields))
+    if script and script.piped and script.path == file and script.chosen != chosen:
+        raise BadInput(f"{file} is a pipe, which cannot be read again for other columns; save it to a file")
+    if script is None or (script.path, script.chosen) != (file, chosen):
         path = os.path.abspath(user_path(file, base))
-        readings, piped = read_activations(path), not os.path.isfile(path)
-        script = Script(path, readings, _pipe_digest(readings) if piped else _file_digest(path), piped)
-    return replace(program, function=partial(_play, script), parameters={"file": script.path})
+        readings, piped = read_activations(path, chosen), not os.path.isfile(path)
+        script = Script(path, chosen, readings, _digest(path, chosen, readings, piped), piped)
+    parameters = {**program.parameters, "file": script.path}
+    return replace(program, function=partial(_play, script), parameters=parameters)
 
 
 def fitted_script(program: Program, script: Script, scenario: Scenario) -> Program:
     """Tell it the link and the queues. Raises `BadInput` if its file does not suit the run."""
-    slot_ns = scenario.timing.slot_ns if scenario.timing else None
+    slot_ns, wakeup = scenario.timing.slot_ns if scenario.timing else None, scenario.until == "first"
     rows = script.readings.with_link if slot_ns else script.readings.without_link
     rows.check_link(slot_ns)
-    rows.check_total(scenario.nodes if scenario.until == "first" else MAX_SLOTS)
-    heeded = rows.names and scenario.queue != "shared"
-    nodes = number_nodes(script.path, rows.first_lines, scenario.nodes) if heeded else None
-    return replace(program, function=partial(_play, script._replace(slot_ns=slot_ns, nodes=nodes)))
+    rows.check_total(scenario.nodes if wakeup else MAX_SLOTS)
+    own_queues, numbering = scenario.queue != "shared", Numbering({}, ())
+    if rows.receivers or (rows.senders and own_queues):
+        numbering = number_nodes(script.path, rows.mentions, scenario.nodes)
+        rows.check_receivers(numbering.nodes)
+    warnings = [*rows.warnings, *alike_nodes(rows, numbering.names)]
+    if not own_queues:
+        warnings += unheeded_nodes(rows, wakeup)
+    if scenario.length:
+        warnings += past_the_end(rows, slot_ns, scenario.length, scenario.timed)
+    fitted = script._replace(
+        slot_ns=slot_ns,
+        nodes=numbering.nodes,
+        own_queues=own_queues,
+        assumed=(what_was_read(rows, scenario.nodes),),
+        warnings=tuple(warnings),
+        names=numbering.names,
+    )
+    return replace(program, function=partial(_play, fitted))
 
 
 def check_digest(program: Program, own_queues: bool, link: bool) -> None:
     """Raise `BadInput` if a script's digest leaves out something that decides the trials of such a run."""
     script = script_of(program)
-    if script and script.piped and not script.readings.without_link.time_header:
+    if script and script.piped and not any(script.chosen) and not script.readings.without_link.time_header:
         rows = script.readings.with_link
-        if (own_queues and rows.names) or (link and rows.time_header):
+        if (own_queues and rows.senders) or (link and rows.time_header):
             raise BadInput(
                 f"{script.path} is a pipe, which a sweep knows only by slot and count; save it to a file"
             )
 
 
 def quote_path(spec: str, base: str) -> str:
-    """A script has one parameter, so its path may hold bare commas, as the first release stored it."""
+    """A script's path may hold bare commas, as the first release stored it, when nothing could follow it."""
     match = re.fullmatch(r'\s*script\s*,\s*file\s*=\s*([^"\s].*?)\s*', spec, re.DOTALL | re.IGNORECASE)
-    if match and ("/" in match[1].partition(",")[2] or os.path.exists(user_path(match[1], base))):
-        return join_spec("script", {"file": match[1]}, {})
+    if not match:
+        return spec
+    text = match[1]
+    path = text if os.path.exists(user_path(text, base)) else _COLUMN_SETTING.split(text)[0]
+    if "/" in path.partition(",")[2] or os.path.exists(user_path(path, base)):
+        return join_spec("script", {"file": path}, {}) + text[len(path) :]
     return spec
 
 
-def _play(script: Script, nodes: int, file: str) -> Moves:
+def _play(
+    script: Script, nodes: int, file: str, node: str = NO_COLUMN, bytes: str = NO_COLUMN, to: str = NO_COLUMN
+) -> Moves:
+    """It declares the parameters of the built-in `script`, whose place it takes."""
     rows = script.readings.with_link if script.slot_ns else script.readings.without_link
-    yield from rows.moves(script.slot_ns, script.nodes)
+    yield from rows.moves(script.slot_ns, script.nodes or {}, script.own_queues)
 
 
-def _file_digest(path: str) -> str:
+def _digest(path: str, chosen: Chosen, readings: Readings, piped: bool) -> str:
+    """Stored sweeps know a script by this, so it changes only where the user has chosen columns."""
+    if piped:
+        return _hashed(_pipe_content(chosen, readings))
     with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return _hashed((digest, *chosen)) if any(chosen) else digest
 
 
-def _pipe_digest(readings: Readings) -> str:
+def _pipe_content(chosen: Chosen, readings: Readings) -> object:
     """A pipe can be read only once. Stored sweeps know a pipe of slots by its schedule alone."""
+    if any(chosen):
+        return [(r.moments, r.counts, r.senders, [*r.mentions], r.sizes, r.receivers) for r in readings]
     rows = readings.without_link
-    content = (
-        (rows.moments, rows.counts, rows.names, list(rows.first_lines)) if rows.time_header else rows.schedule
-    )
+    return (rows.moments, rows.counts, rows.senders, [*rows.mentions]) if rows.time_header else rows.schedule
+
+
+def _hashed(content: object) -> str:
     return hashlib.sha256(repr(content).encode()).hexdigest()

@@ -8,9 +8,15 @@ import pandas as pd
 import pytest
 
 import emu
-from emu.adversary.activations.file import read_script
+from emu.adversary.built_in import script
 
 PLAIN = "slot,count\n1,3\n10,5\n"
+
+
+def read_script(path, nodes):
+    moves = list(script(nodes, path))
+    slots = itertools.accumulate((move.wait for move in moves), initial=1)
+    return [(slot, move.activate) for slot, move in zip(slots, moves, strict=False)]
 
 
 @pytest.mark.parametrize(

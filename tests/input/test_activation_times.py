@@ -84,7 +84,7 @@ def test_time_begins_at_the_earliest_row_even_if_it_has_no_packet():
         ("time\nnan\n", "line 2: the time must be"),
         ("time\n01/02/2026 10:00\n", "line 2: the time must be.*ISO date"),
         ("time\n27:39.4\n", "line 2: the time must be"),
-        ("time\n11:00:00 PM\n", "line 2: the time must be"),
+        ("time\n13:00:00 AM\n", "line 2: there is no such date or time"),
         ("time\n2026-02-30 10:00:00\n", "line 2: there is no such date"),
         ("time\n2026-02-03 10:00:00\n2026-02-03 10:00:00Z\n", "line 3: .*with an offset, but"),
         ("time\n2026-03-29 01:59:59 CET\n2026-03-29 03:00:00 CEST\n", "line 3: .*in CEST, but"),
@@ -111,7 +111,7 @@ def test_a_doubtful_trace_is_refused(content, words):
 
 
 def test_times_need_a_link():
-    for content in "time,count\n1,3\n", "time\n0,25\n":
+    for content in "time,count\n1,3\n", "time\n0,025\n":
         with pytest.raises(emu.BadInput, match="line 1: times need --link"):
             arrivals(content, link=None)
 

@@ -42,12 +42,12 @@ def contradicts_usual_order(line: str, delimiter: str, width: int) -> bool:
         return True
     for mark, cells in readings(line).items():
         if len(cells) in (2, width) and _looks_like_names(line, cells, mark, mark == delimiter):
-            return [_meaning(cell) for cell in cells[:2]] != ["slot", "count"]
+            return [meaning(cell) for cell in cells[:2]] != ["slot", "count"]
     return False
 
 
 def _looks_like_names(line: str, cells: list[str], mark: str, like_the_rows: bool) -> bool:
-    if len({_meaning(cell) for cell in cells} - {None}) > 1:
+    if len({meaning(cell) for cell in cells} - {None}) > 1:
         return True
     if mark == " ":
         text = " ".join(cells)
@@ -55,6 +55,8 @@ def _looks_like_names(line: str, cells: list[str], mark: str, like_the_rows: boo
         return (
             like_the_rows and not sentence and all(re.fullmatch(r"\w[\w.()\[\]/]*", cell) for cell in cells)
         )
+    if all("=" in cell for cell in cells):
+        return False  # settings, as in "seed=4,n=16"
     # Prose has a space after its commas, and more than one word between them.
     return f"{mark} " not in line or not any(" " in cell for cell in cells)
 
@@ -63,6 +65,6 @@ def _words(text: str) -> list[str]:
     return [name(word) for word in re.findall(r"[^\W\d_]+", text)]
 
 
-def _meaning(cell: str) -> str | None:
+def meaning(cell: str) -> str | None:
     found = {_MEANINGS[word] for word in _words(cell) if word in _MEANINGS}
     return "index" if "index" in found else found.pop() if len(found) == 1 else None

@@ -20,8 +20,8 @@ class Layout(NamedTuple):
     columns: tuple[int, int]  # of the slot and the count
     width: int
     start: int  # the index of the line after the header
-    nodes: tuple[int, ...] = ()  # the columns that are named node
-    named: bool = True  # whether it has a header
+    names: list[str]  # empty if it has no header
+    may_be_a_name: int = 0  # the line of a one-word title, if the slots below it may be the rows' numbers
 
 
 def find_layout(path: str, lines: list[str], comments: dict[int, str]) -> Layout:
@@ -47,12 +47,21 @@ def find_layout(path: str, lines: list[str], comments: dict[int, str]) -> Layout
     return layout
 
 
-def node_columns(cells: list[str]) -> tuple[int, ...]:
-    return tuple(place for place, cell in enumerate(cells) if cell.lower() == "node")
-
-
 def filled(lines: list[str], start: int) -> Iterator[str]:
     return filter(_FILLED.search, islice(lines, start, None))
+
+
+def has_row_names(lines: list[str], delimiter: str, start: int, width: int) -> bool:
+    """Whether each row under a header of `width` names starts with one more cell, which is clearly a name."""
+    texts = list(islice(filled(lines, start), LOOKED_AT))
+    if not texts or any(len(split(text, delimiter)) != width + 1 for text in texts):
+        return False
+    table = [split(text, delimiter) for text in texts]
+    all_text = _numbered(table) and not is_number(table[0][1])  # R quotes every cell that is no number
+    if lines[start - 1].startswith('"') and (_quotes_row_name(texts[0], table[0]) or all_text):
+        return bool(re.match(rf'"[^"]*"\s*{"" if delimiter == " " else re.escape(delimiter)}', texts[0]))
+    # In "1 500 2", the first two cells may be one number.
+    return delimiter == " " and width > 1 and _numbered(table) and any(len(row[1]) != 3 for row in table)
 
 
 def _plain_headers(lines: list[str]) -> Iterator[Layout]:
@@ -61,7 +70,7 @@ def _plain_headers(lines: list[str]) -> Iterator[Layout]:
             cells = split(line, delimiter)
             if found := columns(cells):
                 padding = 0 if delimiter == " " else len(line) - len(line.rstrip(delimiter))
-                yield Layout(delimiter, found, len(cells) + padding, index + 1, node_columns(cells))
+                yield Layout(delimiter, found, len(cells) + padding, index + 1, cells)
 
 
 def _loose_headers(lines: list[str], comments: dict[int, str], first: int) -> Iterator[Layout]:
@@ -72,7 +81,7 @@ def _loose_headers(lines: list[str], comments: dict[int, str], first: int) -> It
                 row = next(filled(lines, index + 1), "")
                 for delimiter in DELIMITERS:
                     if len(values := split(row, delimiter)) == len(cells) and _numbers_at(values, found):
-                        yield Layout(delimiter, found, len(cells), index + 1, node_columns(cells))
+                        yield Layout(delimiter, found, len(cells), index + 1, cells)
 
 
 def _numbers_at(cells: list[str], places: tuple[int, int], shift: int = 0) -> bool:
@@ -109,13 +118,11 @@ def _past_row_names(path: str, lines: list[str], layout: Layout) -> Layout:
     table = [split(text, layout.delimiter) for text in texts]
     if {len(cells) for cells in table} != {layout.width + 1} or not _numbers_at(table[0], layout.columns, 1):
         return layout
-    quoted = lines[layout.start - 1].startswith('"') and _quotes_row_name(texts[0], table[0])
-    # In "1 500 2", the first two cells may be one number.
-    numbered = layout.delimiter == " " and _numbered(table) and any(len(cells[1]) != 3 for cells in table)
-    if quoted or numbered or not _numbers_at(table[0], layout.columns):
+    marked = has_row_names(lines, layout.delimiter, layout.start, layout.width)
+    if marked or not _numbers_at(table[0], layout.columns):
         slot, count = layout.columns
-        nodes = tuple(place + 1 for place in layout.nodes)
-        return layout._replace(columns=(slot + 1, count + 1), width=layout.width + 1, nodes=nodes)
+        names = ["", *layout.names]
+        return layout._replace(columns=(slot + 1, count + 1), width=layout.width + 1, names=names)
     raise BadInput(
         f"{path}, line {lines.index(texts[0], layout.start) + 1}: it has more numbers than the header has "
         "names; name every column, leave out row names, and write numbers without separators"
@@ -137,34 +144,39 @@ def _without_header(path: str, lines: list[str], comments: dict[int, str], first
     delimiter = next((mark for mark in ";\t|," if mark in lines[first].strip()), " ")
     texts = list(islice(filled(lines, first), LOOKED_AT))
     table = [split(text, delimiter) for text in texts]
-    row_names = _quotes_row_name(texts[0], table[0]) or (len(table) > 1 and _numbered(table))
+    quoted, numbered = _quotes_row_name(texts[0], table[0]), len(table) > 1 and _numbered(table)
+    may_be_a_name = 0
     for index, line in enumerate(lines[:first]):
         text = comments.get(index, line)
         if not _FILLED.search(text) or text.lower().startswith("sep="):
             continue
         cells = split(line, delimiter)
-        if list(map(name, cells)) == ["", "count"] and not row_names:
+        if list(map(name, cells)) == ["", "count"] and not (quoted or numbered):
             continue  # a pandas series of counts, whose index holds the slots
+        one_name = len(cells) == 1 and (delimiter == " " or " " not in cells[0])
         if delimiter == " ":  # pandas indents the one name over an index and a column
-            names = len(cells) == 1 and (row_names or line[0] == " ")
+            names = one_name and (quoted or line[0] == " ")
         else:
-            names = len(cells) > 1 or (row_names and len(cells) == 1 and " " not in cells[0])
+            names = len(cells) > 1 or (one_name and quoted)
+        if one_name and numbered:
+            may_be_a_name = index + 1
         if names or contradicts_usual_order(text, delimiter, len(table[0])):
             raise BadInput(f"{path}, line {index + 1}: {_not_understood(text)}")
-    if _quotes_row_name(texts[0], table[0]) and _numbered(table):
+    if quoted and _numbered(table):
         raise BadInput(f"{path}, line {first + 1}: the first column looks like row names; add a header")
     if any(map(NUMBER.fullmatch, table[0][2:])):
         raise BadInput(
             f"{path}, line {first + 1}: more than two columns of numbers; "
             "they need a header with one name for each, and slot and count, or time, among them"
         )
-    return Layout(delimiter, (0, 1), 2, first, named=False)
+    return Layout(delimiter, (0, 1), 2, first, [], may_be_a_name)
 
 
 def _not_understood(line: str) -> str:
     if [name(word) for word in re.findall(r"\w+", line)] == ["slot"]:
         return "the header has no count column; if each row is one packet, add a count of 1 to each"
     return (
-        f"name the columns slot and count, or one of them time, not {line.strip()[:60]!r} "
+        f"name the columns slot and count, or one of them time (or with a unit, as in time_ms), "
+        f"not {line.strip()[:60]!r} "
         "(if that is a title or a note, put a slot,count header below it)"
     )
