@@ -56,6 +56,7 @@ def test_pairs_under_one_name_are_slots_and_with_a_link_ambiguous(title, rows, s
         ("time / 01:00:00 P.M. / 01:00:01 P.M.", LINK, {0: 1, 1000: 1}),
         ("date,time / 2025-01-01,10:00:00 / 2025-01-01,10:00:01", LINK, {0: 1, 1000: 1}),
         ("time (min),timestamp / 3,0 / 3,1", LINK, {0: 1, 1000: 1}),
+        ("# time note / 2025-01-01 10:00:00,a / 2025-01-01 10:00:01,b", LINK, {0: 1, 1000: 1}),
         ("time_us / 20250101 / 20251101", LINK, {0: 1, 1: 1}),
     ],
 )

@@ -67,8 +67,8 @@ def find_time_layout(lines: list[str], comments: dict[int, str]) -> TimeLayout |
             as_written = cells == plain[mark] and mark != " "
             if len(names) == 1:  # a comma in its rows is then a decimal comma
                 marks = mark if as_written and mark in row and line.rstrip().endswith(mark) else "\t"
-            elif mark == " " and time_columns(names)[0] == 0 and ", " not in row:
-                marks = DELIMITERS[::-1] if "," in row else DELIMITERS  # in `0,5 a` it is a decimal comma too
+            elif mark == " " and time_columns(names)[0] == 0 and re.match(r"\s*\d+,\d+\s+[^\s,]", row):
+                marks = " " + DELIMITERS  # in `0,5 a` it is a decimal comma too
             else:
                 marks = mark if as_written else DELIMITERS
             for delimiter in marks:
