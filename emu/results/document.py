@@ -38,6 +38,17 @@ class Exact:
 
 
 @dataclass(frozen=True)
+class Caution:
+    """A warning about a number that is rightly computed, but would mislead."""
+
+    kind: str
+    measure: str | None  # its key in the summary, or None for all; "delay" may stand for the sojourn too
+    brief: str  # a few words
+    text: str  # the size of the error and the remedy, to follow "Warning: "
+    group: int | None = None  # from 1, if it concerns only that group
+
+
+@dataclass(frozen=True)
 class Document:
     format: int
     status: RunStatus
@@ -55,6 +66,7 @@ class Document:
     python: str | None = None  # the version that ran it; older runs did not store it
     groups: list[GroupSummary] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)  # sentences, such as how an input file was read
+    cautions: list[Caution] = field(default_factory=list)
 
 
 def joined(*warnings: str | None) -> str | None:

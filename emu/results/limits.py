@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from emu.adversary.moves import Until
+from emu.results.measures import SOJOURNS, SOJOURNS_IN_SECONDS
+from emu.scenario.groups import Group
+from emu.scenario.link import Link, link_of
 
 Range = tuple[float, float]  # the least and the most
 
@@ -12,6 +15,12 @@ Range = tuple[float, float]  # the least and the most
 class Settings(Protocol):
     """What a run's scenario and the key of a sweep's cell both have."""
 
+    @property
+    def protocol(self) -> str: ...
+    @property
+    def group(self) -> tuple[Group, ...] | None: ...
+    @property
+    def feedback(self) -> str: ...
     @property
     def adversary(self) -> str: ...
     @property
@@ -32,6 +41,10 @@ class Settings(Protocol):
     def link(self) -> str | None: ...
     @property
     def warmup(self) -> int | str | None: ...
+
+
+def timing_of(settings: Settings) -> Link | None:
+    return link_of(settings.link) if settings.link else None
 
 
 @dataclass(frozen=True)
@@ -63,3 +76,20 @@ def limits_of(settings: Settings, packets: int, jammed: bool) -> Limits:
         total_time=(fewest_slots + settings.success_cost * delivered, (1 + longest_hold) * most_slots),
         collisions=most_slots - delivered if can_collide else 0,
     )
+
+
+def group_ranges(settings: Settings) -> dict[str, Range]:
+    """Of the measures that each group has, as the whole network does."""
+    link, least = timing_of(settings), 1.0 + settings.success_cost
+    return {
+        "throughput": (0, 1),
+        **dict.fromkeys(("collision_probability", "loss"), (0.0, 1.0)),
+        **dict.fromkeys(SOJOURNS, (least, math.inf)),
+        **dict.fromkeys(SOJOURNS_IN_SECONDS, (link.seconds(least) if link else 0, math.inf)),
+        "bits_per_second": (0.0, math.inf),
+    }
+
+
+def network_ranges(settings: Settings) -> dict[str, Range]:
+    fairness = dict.fromkeys(("fairness", "fairness_with_traffic"), (1 / settings.nodes, 1.0))
+    return group_ranges(settings) | fairness | {"overflowed": (0.0, math.inf)}

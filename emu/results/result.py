@@ -8,9 +8,10 @@ from importlib import import_module
 from typing import Any
 
 from emu.errors import Status, need_extra
-from emu.results.document import Document, Exact, Expected, Network, RunStatus, total_time
+from emu.results.document import Caution, Document, Exact, Expected, Network, RunStatus, total_time
 from emu.results.intervals import Estimate
 from emu.results.trial import GroupSummary, Summary, Trial, summarize, summarize_groups
+from emu.results.words.cautions import cautions_of_run
 from emu.results.words.formatting import html_table
 from emu.results.words.summary import in_one_line, remarks
 from emu.results.words.summary_tables import figures, group_figures
@@ -79,7 +80,11 @@ def call_above(module: str, function: str, *arguments: object) -> Any:
 def result_of(run: Result, trials: Sequence[Trial]) -> Result:
     """That run with these trials, and with all that follows from them worked out anew."""
     summary, groups = summarize(trials, run.scenario), summarize_groups(trials, run.scenario)
-    return replace(run, trials=list(trials), summary=summary, groups=groups)
+    return with_cautions(replace(run, trials=list(trials), summary=summary, groups=groups))
+
+
+def with_cautions(result: Result) -> Result:
+    return replace(result, cautions=cautions_of_run(result))
 
 
 def large_cost_regime(protocol: Program | None, scenario: Scenario) -> bool | None:
@@ -113,5 +118,7 @@ def result_from(document: dict[str, Any]) -> Result:
         "groups": [_with_estimates(GroupSummary, group) for group in document.get("groups", ())],
         "exact": exact_from(known(Exact, document["exact"])),
         "network": Network(**known(Network, document["network"])),
+        "cautions": [Caution(**known(Caution, each)) for each in document.get("cautions", ())],
     }
-    return Result(**known(Result, document) | parts)
+    result = Result(**known(Result, document) | parts)
+    return result if "cautions" in document else result_of(result, result.trials)

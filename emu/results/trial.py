@@ -1,13 +1,12 @@
 """The totals of one trial, and their means over many. docs/formats.md explains each field."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
-from emu.results.intervals import Estimate, cost_estimate, mean_estimate, total_time_estimate
-from emu.results.limits import Range, Settings, limits_of
-from emu.results.measures import SOJOURNS
+from emu.results.intervals import Estimate, charge_estimate, mean_estimate, total_time_estimate
+from emu.results.limits import Range, Settings, group_ranges, limits_of, network_ranges
+from emu.results.sample import Sample, sample_of, time_of
 from emu.scenario.groups import Group
 from emu.scenario.settings import Scenario
 
@@ -89,6 +88,11 @@ class Summary:
     collision_probability: Estimate = field(default_factory=Estimate)
     overflowed: Estimate = field(default_factory=Estimate)
     bits_per_second: Estimate = field(default_factory=Estimate)
+    sojourn_seconds: Estimate = field(default_factory=Estimate)
+    sojourn_p50_seconds: Estimate = field(default_factory=Estimate)
+    sojourn_p99_seconds: Estimate = field(default_factory=Estimate)
+    loss: Estimate = field(default_factory=Estimate)
+    fairness_with_traffic: Estimate = field(default_factory=Estimate)
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,12 @@ class GroupSummary:
     sojourn: Estimate
     sojourn_p50: Estimate
     sojourn_p99: Estimate
+    sojourn_seconds: Estimate = field(default_factory=Estimate)
+    sojourn_p50_seconds: Estimate = field(default_factory=Estimate)
+    sojourn_p99_seconds: Estimate = field(default_factory=Estimate)
+    bits_per_second: Estimate = field(default_factory=Estimate)
+    collision_probability: Estimate = field(default_factory=Estimate)
+    loss: Estimate = field(default_factory=Estimate)
 
 
 def as_planned(trial: Trial) -> bool:
@@ -113,8 +123,7 @@ def measured(trials: Sequence[Trial]) -> list[Trial]:
 
 def trial_time(trial: Trial, settings: Settings) -> int:
     """Its slots and holds, in slot times."""
-    holds = trial.collision_cost + settings.success_cost * (trial.delivered or 0)
-    return (trial.slots or trial.latency or 0) + holds
+    return time_of(vars(trial), settings)
 
 
 def averaged(trials: Sequence[Trial]) -> tuple[list[int], list[int]]:
@@ -124,46 +133,38 @@ def averaged(trials: Sequence[Trial]) -> tuple[list[int], list[int]]:
 
 
 def summarize(trials: Sequence[Trial], settings: Settings) -> Summary:
-    latencies, collisions = averaged(trials)
+    latencies, _ = averaged(trials)
     planned, cost = measured(trials), settings.cost
+    charges = [trial.collision_cost for trial in planned if trial.outcome == "success"]
     limits = limits_of(settings, _always_delivered(planned), jammed=any(trial.jams for trial in trials))
     times = [trial_time(trial, settings) for trial in planned]
-    total_time = total_time_estimate(times, [t.collisions for t in planned], cost, limits)
+    total_time = total_time_estimate(times, [t.collision_cost for t in planned], cost, limits)
     return Summary(
         averaged=len(latencies),
         no_success=sum(trial.outcome != "success" for trial in trials),
         unfaithful=sum(not trial.faithful for trial in trials),
         latency=mean_estimate(latencies, *limits.latency),
-        collision_cost=cost_estimate(collisions, cost, limits.collisions),
-        throughput=mean_estimate([t.throughput for t in planned if t.throughput is not None], most=1),
+        collision_cost=charge_estimate(charges, cost, limits.collisions),
         delay=mean_estimate([t.delay for t in planned if t.delay is not None], *limits.delay),
         sends=mean_estimate([t.sends for t in planned if t.sends is not None], *limits.sends),
         total_time=total_time,
         time=total_time,
-        **_estimates([vars(trial) for trial in planned], _ranges(settings)),
+        **_estimates(sample_of(planned, settings), network_ranges(settings)),
     )
 
 
 def summarize_groups(trials: Sequence[Trial], scenario: Scenario) -> list[GroupSummary]:
     """A run without groups counts as one."""
-    planned, summaries = measured(trials), []
-    ranges = {key: each for key, each in _ranges(scenario).items() if key in SOJOURNS}
-    ranges["throughput"] = 0, 1
+    planned, ranges, summaries = measured(trials), group_ranges(scenario), []
     for index, group in enumerate(scenario.group or [Group(scenario.nodes, scenario.protocol)]):
-        rows = [trial.groups[index] if trial.groups else vars(trial) for trial in planned]
+        rows = sample_of(planned, scenario, index)
         summaries.append(GroupSummary(group.protocol, group.nodes, **_estimates(rows, ranges)))
     return summaries
 
 
-def _ranges(settings: Settings) -> dict[str, Range]:
-    sojourns = dict.fromkeys(SOJOURNS, (1.0 + settings.success_cost, math.inf))
-    shares = {"fairness": (1 / settings.nodes, 1.0), "collision_probability": (0.0, 1.0)}
-    return sojourns | shares | dict.fromkeys(("overflowed", "bits_per_second"), (0.0, math.inf))
-
-
-def _estimates(rows: Sequence[Mapping[str, Any]], ranges: Mapping[str, Range]) -> dict[str, Estimate]:
+def _estimates(rows: Sample, ranges: Mapping[str, Range]) -> dict[str, Estimate]:
     return {
-        key: mean_estimate([row[key] for row in rows if row[key] is not None], *limits)
+        key: mean_estimate([row[key] for row in rows if row.get(key) is not None], *limits)
         for key, limits in ranges.items()
     }
 

@@ -14,9 +14,10 @@ from emu.emulation.capacity import check_capacity
 from emu.errors import Failure, RunBroke
 from emu.results.document import joined
 from emu.results.events import ChannelEvent, Event, Jam, KeptState, Lost, Ready
-from emu.results.result import FORMAT, Exact, Network, Result, RunStatus, large_cost_regime
+from emu.results.result import FORMAT, Exact, Network, Result, RunStatus, large_cost_regime, with_cautions
 from emu.results.stored import run_folder
 from emu.results.trial import Trial, summarize, summarize_groups
+from emu.results.words.cautions import foreseen
 from emu.runner.background_forecast import BackgroundForecast
 from emu.runner.memory import memory_as_failure
 from emu.runner.watcher import Watcher
@@ -183,7 +184,9 @@ class Run:
             ignored_default_cost=self._setup.ignored_default_cost,
             python=platform.python_version(),
             assumed=list(self._setup.assumed),
+            cautions=[*map(foreseen, self._setup.warnings)],
         )
+        result = with_cautions(result)
         object.__setattr__(result, "_setup", self._setup)
         return result
 

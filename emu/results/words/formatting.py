@@ -74,6 +74,9 @@ class Unit(NamedTuple):
         return "-" if estimate.low is None else f"+-{figure(side)} {self.name}".rstrip()
 
 
+PERCENT = Unit("%", 100)  # for a share
+
+
 def time_unit(link: Link | None, typical: float | None) -> Unit:
     """For values in slot times: s, ms or us, whichever suits the typical one. Without a link they stay."""
     if link is None:
@@ -148,8 +151,9 @@ def span(seconds: float) -> str:
 
 
 def table(rows: list[list[str]], gap: int = 3) -> list[str]:
-    """The first column to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    """The first column to the left, the others to the right. An indented cell that is alone runs across."""
+    aligned = (row for row in rows if any(row[1:]) or not row[0].startswith(" "))
+    widths = [max(map(len, column)) for column in zip(*aligned, strict=True)]
     return [
         (" " * gap).join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in rows

@@ -1,28 +1,33 @@
 """A result in a few lines."""
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 
-from emu.results.document import Document
+from emu.results.document import Caution, Document
 from emu.results.trial import Trial, trial_time
-from emu.results.words.cautions import Caution, cautions, queued_packets, unfinished_packets, waiting_in
+from emu.results.words.cautions.waits import queued_packets, unfinished_packets, waiting_in
 from emu.results.words.formatting import (
     counted,
     engine,
     figure,
     percent,
+    rate_unit,
     round_up,
     sentence,
     short_name,
     show_time,
     span,
     table,
-    throughput_unit,
 )
 from emu.results.words.summary_tables import figures, group_figures
 from emu.scenario.parsing import show_duration
+from nodes.loading.spelling import split_spec
 
 TOLERATED_LAG = 0.1  # the share by which a paced run may take longer than the model's time
 NOTICEABLE_SECONDS = 0.05  # a shorter lag is one pause of the machine, and no flag would help
+WARNED_GROUPS = 3  # for each kind of caution; the table of groups marks them all
+LEAST_D = 3 * math.e  # that the proof of the paper's theorem asks for
 
 
 def summary(result: Document, out: str | None) -> list[str]:
@@ -52,13 +57,24 @@ def remarks(result: Document) -> list[str]:
     elif exact.agrees is None and exact.note and exact.note not in (result.warning or ""):
         lines.append(sentence(exact.note if exact.latency else f"there are no exact values: {exact.note}"))
     if result.large_cost_regime is not None:
-        nodes = counted(scenario.nodes, "node")
-        lines.append(
-            f"C is large enough for {nodes} that the paper's stronger bounds apply."
-            if result.large_cost_regime
-            else f"C is small for {nodes}, so only the paper's weaker bounds apply."
-        )
+        lines.append(_theorem(result))
     return lines + warnings(result)
+
+
+def _theorem(result: Document) -> str:
+    """Which of the paper's bounds on Lowball hold for this run, if any."""
+    nodes, d = (
+        counted(result.scenario.nodes, "node"),
+        float(split_spec(result.scenario.protocol)[1].get("d", 1)),
+    )
+    size = f"C is {'large' if result.large_cost_regime else 'small'} for {nodes}"
+    if d < LEAST_D:
+        return f"{size}, but the paper's theorem needs d >= 3e, not d = {d:g}."
+    if result.scenario.jam or any(trial.jams for trial in result.trials):
+        return f"{size}, but the paper's theorem does not cover jamming."
+    if result.large_cost_regime:
+        return f"C is large enough for {nodes} that the paper's stronger bounds apply."
+    return f"{size}, so only the paper's weaker bounds apply."
 
 
 def _definitions(result: Document) -> list[str]:
@@ -95,11 +111,16 @@ def undelivered(trials: Sequence[Trial], nodes: int, queue: int | str = "shared"
         "were dropped": sum(trial.dropped or 0 for trial in trials),
         "overflowed a full queue": sum(trial.overflowed or 0 for trial in trials),
     }
+    warm = any(trial.warmup for trial in trials)
     lines = [
-        f"{count:,} of the {counted(arrived, 'packet')} ({count / arrived:.1%}) {fate}."
+        f"{count:,} of the {counted(arrived, 'packet')} ({count / arrived:.1%}) {fate}"
+        f"{', warm-up included' * warm}."
         for fate, count in losses.items()
         if count
     ]
+    if lines and warm and (later := sum(trial.measured_arrivals or 0 for trial in trials)):
+        lost = sum((trial.loss or 0) * (trial.measured_arrivals or 0) for trial in trials)
+        lines.append(f"Of the {later:,} that arrived after the warm-up, {lost / later:.1%} were lost.")
     if queue == "shared" and (queued := queued_packets(trials, nodes)):
         lines.append(
             f"At least {counted(queued, 'packet')} never got a node. If the queue grows, so does the delay."
@@ -114,7 +135,7 @@ def in_one_line(result: Document) -> str:
         f"{measured.no_success:,} without a success": measured.no_success,
         f"{measured.unfaithful:,} not faithful": measured.unfaithful,
         "disagrees with the exact values": result.exact.agrees is False,
-    } | {caution.brief: True for caution in _cautions(result)}
+    } | {f"in group {each.group}, " * bool(each.group) + each.brief: True for each in _foremost(result)}
     return (
         f"{counted(len(result.trials), 'trial')} of {short_name(scenario.protocol)} "
         f"{engine(scenario.simulate)}; {_headline(result)}"
@@ -126,7 +147,8 @@ def _headline(result: Document) -> str:
     means, link = result.summary, result.scenario.timing
     if result.scenario.until == "first":
         return f"latency {figure(means.latency.mean)}, collision_cost {figure(means.collision_cost.mean)}"
-    throughput = throughput_unit(link, means.throughput.mean).show(means.throughput.mean)
+    rate = means.bits_per_second.mean
+    throughput = rate_unit(rate).show(rate) if link else figure(means.throughput.mean)
     if means.sojourn.mean is None:
         return f"throughput {throughput}, delay {figure(means.delay.mean)}"
     return f"throughput {throughput}, sojourn {show_time(link, means.sojourn.mean)}"
@@ -136,7 +158,9 @@ def warnings(result: Document) -> list[str]:
     """What even a reader of the JSON should be told."""
     measured, network, exact = result.summary, result.network, result.exact
     lines = [f"Warning: {result.warning}."] if result.warning else []
-    lines += (f"Warning: {caution.text}." for caution in _cautions(result))
+    lines += (f"Warning: {caution.text}." for caution in _foremost(result))
+    if more := len(result.cautions) - len(_foremost(result)):
+        lines.append(f"Warning: further groups have {counted(more, 'warning')} like these.")
     if exact.agrees is False:
         lines.append(
             f"The trials DISAGREE with the exact distribution (p = {exact.p_value:.2g}): {exact.note}."
@@ -195,5 +219,12 @@ def _lag(result: Document) -> list[str]:
     ]
 
 
-def _cautions(result: Document) -> list[Caution]:
-    return cautions(result.trials, result.scenario, result.ignored_default_cost)
+def _foremost(result: Document) -> list[Caution]:
+    """Its cautions, without those that only repeat for further groups what was said of the first few."""
+    seen: Counter[tuple[str, str | None]] = Counter()
+    kept = []
+    for caution in result.cautions:
+        seen[caution.kind, caution.measure] += bool(caution.group)
+        if not caution.group or seen[caution.kind, caution.measure] <= WARNED_GROUPS:
+            kept.append(caution)
+    return kept

@@ -2,18 +2,19 @@
 
 import os
 import shlex
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from emu.results.document import Document, Expected, total_time
+from emu.results.document import Caution, Document, Expected, total_time
 from emu.results.intervals import Estimate
-from emu.results.words.formatting import Unit, expected, short_name, throughput_unit, time_unit
+from emu.results.words.formatting import PERCENT, Unit, expected, rate_unit, short_name, time_unit
 
 LONGEST_NAME = 21  # of a group's protocol, so that its row fits in 80 columns
 
 
 class _Row(NamedTuple):
     name: str
-    measured: Estimate
+    key: str  # in the summary
     unit: Unit = Unit()
     exact: Expected | None = None
 
@@ -21,16 +22,29 @@ class _Row(NamedTuple):
 def figures(result: Document) -> list[list[str]]:
     """The measures of the whole network, with only the columns that have something to show."""
     rows = _wakeup_rows(result) if result.scenario.until == "first" else _delivery_rows(result)
-    several = any(row.measured.low is not None for row in rows)
-    columns = [
-        ["all groups" if result.groups[1:] else "", *(row.name for row in rows)],
-        ["mean" if several else "measured", *(row.unit.show(row.measured.mean) for row in rows)],
-    ]
-    if several:
-        columns.append(["95% interval", *(row.unit.interval(row.measured) for row in rows)])
-    if result.exact.latency:
-        columns.append(["exact mean", *(expected(row.exact) for row in rows)])
-    return [list(row) for row in zip(*columns, strict=True)]
+    means: list[Estimate] = [getattr(result.summary, row.key) for row in rows]
+    several = any(each.low is not None for each in means)
+    head = ["all groups" if result.groups[1:] else "", "mean" if several else "measured"]
+    head += ["95% interval"] * several + ["exact mean"] * bool(result.exact.latency)
+    lines = [head]
+    for row, measured in zip(rows, means, strict=True):
+        cells = [row.name, row.unit.show(measured.mean), *[row.unit.interval(measured)] * several]
+        lines.append(cells + [expected(row.exact)] * bool(result.exact.latency))
+        own = (each for each in result.cautions if not each.group and _place(each, result) == row.key)
+        lines += _notes(own, len(head))
+    return lines
+
+
+def _place(caution: Caution, result: Document) -> str | None:
+    """The key of the row that it stands beneath."""
+    if caution.measure == "throughput" and result.scenario.link:
+        return "bits_per_second"
+    both = caution.measure == "delay" and caution.kind != "mean-of-ratios"
+    return "sojourn" if both and result.summary.sojourn.mean is not None else caution.measure
+
+
+def _notes(cautions: Iterable[Caution], columns: int) -> list[list[str]]:
+    return [[f"  ! {caution.brief}", *[""] * (columns - 1)] for caution in cautions]
 
 
 def group_figures(result: Document) -> list[list[str]]:
@@ -38,7 +52,7 @@ def group_figures(result: Document) -> list[list[str]]:
     if len(result.groups) < 2:
         return []
     link = result.scenario.timing
-    rate = throughput_unit(link, result.summary.throughput.mean)
+    rate = rate_unit(result.summary.bits_per_second.mean) if link else Unit()
     time = time_unit(link, result.summary.sojourn_p99.mean)
     rows = [["group", "nodes", "throughput", "per node", "sojourn", "its p99"]]
     for number, group in enumerate(result.groups, 1):
@@ -48,9 +62,10 @@ def group_figures(result: Document) -> list[list[str]]:
         )
         if len(name) > LONGEST_NAME:  # groups often differ only in their last parameter
             name = f"{name[:8]}..{name[10 - LONGEST_NAME :]}"
+        throughput = group.bits_per_second if link else group.throughput
         cells = (
-            (rate, group.throughput),
-            (Unit(rate.name, rate.scale / group.nodes), group.throughput),
+            (rate, throughput),
+            (Unit(rate.name, rate.scale / group.nodes), throughput),
             (time, group.sojourn),
             (time, group.sojourn_p99),
         )
@@ -59,40 +74,48 @@ def group_figures(result: Document) -> list[list[str]]:
         )
         if any(each.low is not None for _, each in cells):
             rows.append(["  95% interval", "", *(unit.margin(each) for unit, each in cells)])
+        if group.loss.mean:
+            margin = "" if group.loss.low is None else f" {PERCENT.margin(group.loss)}"
+            rows.append([f"  loss: {PERCENT.show(group.loss.mean)}{margin}", *[""] * (len(rows[0]) - 1)])
+        rows += _notes((each for each in result.cautions if each.group == number), len(rows[0]))
     return rows
 
 
 def _wakeup_rows(result: Document) -> list[_Row]:
-    measured, exact = result.summary, result.exact
+    exact = result.exact
     return [
-        _Row("latency (slots)", measured.latency, exact=exact.latency),
-        _Row("collision cost", measured.collision_cost, exact=exact.collision_cost),
-        _Row("total time", measured.total_time, exact=total_time(exact)),
+        _Row("latency (slots)", "latency", exact=exact.latency),
+        _Row("collision cost", "collision_cost", exact=exact.collision_cost),
+        _Row("total time", "total_time", exact=total_time(exact)),
     ]
 
 
 def _delivery_rows(result: Document) -> list[_Row]:
     scenario, measured, link = result.scenario, result.summary, result.scenario.timing
-    rows = [_Row("throughput", measured.throughput, throughput_unit(link, measured.throughput.mean))]
+    rows = [_Row("  as a share of the time" if link else "throughput", "throughput")]
     if link:
-        rows.append(_Row("  as a share of the time", measured.throughput))
+        rows.insert(0, _Row("throughput", "bits_per_second", rate_unit(measured.bits_per_second.mean)))
     if measured.sojourn.mean is not None:  # an earlier version stored none
         time = time_unit(link, measured.sojourn.mean)
         rows += (
-            _Row("sojourn" if link else "sojourn (slot times)", measured.sojourn, time),
-            _Row("  median", measured.sojourn_p50, time),
-            _Row("  99th percentile", measured.sojourn_p99, time_unit(link, measured.sojourn_p99.mean)),
+            _Row("sojourn" if link else "sojourn (slot times)", "sojourn", time),
+            _Row("  median", "sojourn_p50", time),
+            _Row("  99th percentile", "sojourn_p99", time_unit(link, measured.sojourn_p99.mean)),
         )
-    rows.append(_Row("delay (slots)", measured.delay))
+    rows.append(_Row("delay (slots)", "delay"))
     if measured.fairness.mean is not None and scenario.nodes > 1:
-        rows.append(_Row("fairness", measured.fairness))
+        rows.append(_Row("fairness", "fairness"))
+        if any(0 < (trial.nodes_with_traffic or 0) < scenario.nodes for trial in result.trials):
+            rows.append(_Row("  of the nodes with traffic", "fairness_with_traffic"))
     if measured.collision_probability.mean is not None:
-        rows.append(_Row("collision probability", measured.collision_probability))
-    rows.append(_Row("sends", measured.sends))
+        rows.append(_Row("collision probability", "collision_probability"))
+    if measured.loss.mean:
+        rows.append(_Row("loss", "loss", PERCENT))
+    rows.append(_Row("sends", "sends"))
     if scenario.until == "all":  # in a trial of fixed length it is just about the last slot
-        rows.append(_Row("last delivery (slot)", measured.latency))
+        rows.append(_Row("last delivery (slot)", "latency"))
     return [
         *rows,
-        _Row("collision cost", measured.collision_cost, time_unit(link, measured.collision_cost.mean)),
-        _Row("total time", measured.total_time, time_unit(link, measured.total_time.mean)),
+        _Row("collision cost", "collision_cost", time_unit(link, measured.collision_cost.mean)),
+        _Row("total time", "total_time", time_unit(link, measured.total_time.mean)),
     ]

@@ -1,0 +1,108 @@
+"""Cautions about a channel that is not the one that the user is likely to have in mind."""
+
+from collections.abc import Sequence
+
+from emu.results.document import Caution
+from emu.results.limits import Settings
+from emu.results.trial import Trial
+from emu.results.words.formatting import percent, span
+from emu.scenario.link import LINKS, link_of
+from emu.scenario.parsing import duration_ns, show_duration
+from nodes.loading.spelling import split_settings
+from nodes.protocols.catalog import FEEDBACK, PROTOCOLS
+
+TOLERATED_ROUNDING = 0.02
+
+
+def channel_cautions(trials: Sequence[Trial], settings: Settings) -> list[Caution]:
+    found = (
+        _rounded_link(settings),
+        _nothing_to_hear(trials, settings),
+        _named_in_vain(trials, settings),
+        _deaf_with_holds(trials, settings),
+    )
+    return [caution for caution in found if caution]
+
+
+def written_ns(link: str, outcome: str) -> int:
+    """How long the link says that a "success" or a "collision" takes, before it is rounded to slots."""
+    return duration_ns(split_settings(LINKS.get(link, link))[outcome])
+
+
+def _rounded_link(settings: Settings) -> Caution | None:
+    if not settings.link:
+        return None
+    slot = link_of(settings.link).slot_ns
+    outcomes = ["collision"] if settings.until == "first" else ["success", "collision"]
+    times = {outcome: written_ns(settings.link, outcome) for outcome in outcomes}
+    if not (moved := _moved(times, slot)):
+        return None
+    shorter = (step * 10**power for power in range(len(str(slot)), -1, -1) for step in (5, 2, 1))
+    better = next(each for each in shorter if each < slot and not _moved(times, each))
+    changes = (f"a {key} from {span(times[key] / 1e9)} to {span(time / 1e9)}" for key, time in moved.items())
+    most = max(abs(time / times[key] - 1) for key, time in moved.items())
+    return Caution(
+        "rounded-link",
+        "collision_cost" if settings.until == "first" else "throughput",
+        f"rounding moves the link's times by up to {percent(most)}",
+        f"rounding to whole slots moves {' and '.join(changes)}, so the times and rates are not those of the "
+        f"link as it was written. Try slot={show_duration(better)}, though that also shortens every wait "
+        "that a protocol counts in slots",
+    )
+
+
+def _moved(times: dict[str, int], slot: int) -> dict[str, int]:
+    """What becomes of those times that rounding to that slot moves too far. All are in nanoseconds."""
+    rounded = {key: (2 * time + slot) // (2 * slot) * slot for key, time in times.items()}
+    return {
+        key: time for key, time in rounded.items() if abs(time - times[key]) > TOLERATED_ROUNDING * times[key]
+    }
+
+
+def _nothing_to_hear(trials: Sequence[Trial], settings: Settings) -> Caution | None:
+    if settings.feedback != "none" or not any(trial.listens for trial in trials):
+        return None
+    return Caution(
+        "nothing-to-hear",
+        None,
+        "nodes listened, but could hear nothing",
+        "nodes listened, but could hear nothing: with --feedback none, which is the default, every slot "
+        "sounds quiet. Try --feedback carrier or ternary",
+    )
+
+
+def _named_in_vain(trials: Sequence[Trial], settings: Settings) -> Caution | None:
+    # The nodes of a wakeup have no queues, and one node gets every packet anyway.
+    if settings.until == "first" or settings.nodes == 1 or not any(t.named_nodes_in_vain for t in trials):
+        return None
+    return Caution(
+        "named-in-vain",
+        None,
+        "the shared queue ignored the nodes that the adversary named",
+        "the adversary named nodes, but the shared queue ignores the names, so packets that were meant for "
+        "one node can collide with each other. Try --queue unlimited",
+    )
+
+
+def _deaf_with_holds(trials: Sequence[Trial], settings: Settings) -> Caution | None:
+    """A collision's hold alone, without a link, is the paper's model and surprises nobody."""
+    holds = settings.success_cost or (settings.link and settings.cost)
+    if settings.until == "first" or settings.nodes == 1 or not holds or not trials:
+        return None
+    nobody_listened = not any(trial.listens for trial in trials)
+    protocols = [group.protocol for group in settings.group] if settings.group else [settings.protocol]
+    names = (protocol.partition(",")[0] for protocol in protocols)
+    if not any(name not in FEEDBACK and (name in PROTOCOLS or nobody_listened) for name in names):
+        return None
+    textbook = "--cost 0 --success-cost 0"
+    if settings.link:
+        frame, bits = show_duration(written_ns(settings.link, "success")), link_of(settings.link).bits
+        textbook = f"--link slot={frame},success={frame},collision={frame},bits={bits}"
+    return Caution(
+        "deaf-with-holds",
+        "throughput",
+        "holds give carrier sense even to a protocol that never listens",
+        "even a protocol that never listens waits out every hold, and its idle slots are short. So ALOHA is "
+        f"p-persistent CSMA here, and TDMA's idle turns pass quickly. For the textbook's, try {textbook}, "
+        "or for unslotted ALOHA --topology hidden,sides=all",
+    )

@@ -1,0 +1,126 @@
+"""Cautions about a mean delay or sojourn that is too low, or has no steady value."""
+
+import math
+from collections.abc import Sequence
+from statistics import fmean
+
+from emu.results.document import Caution
+from emu.results.limits import Settings, timing_of
+from emu.results.trial import Trial
+from emu.results.words.cautions.load import TOLERATED, longer_trial, poisson_of, queue_count, runs_out
+from emu.results.words.cautions.waits import (
+    Waits,
+    deliveries,
+    overflowed_in,
+    queues_grew,
+    unfinished_packets,
+    waiting_in,
+)
+from emu.results.words.formatting import counted, figure, percent, show_time
+
+
+def growing_queue(trials: Sequence[Trial], settings: Settings) -> Caution | None:
+    if not queues_grew(trials, settings):
+        return None
+    left = percent(sum(map(unfinished_packets, trials)) / sum(trial.activated for trial in trials))
+    if isinstance(settings.queue, int):
+        brief = "the queues were still filling, so the sojourn and the delay are too low"
+        return Caution(
+            "filling",
+            "delay",
+            brief,
+            f"{brief}. Packets arrive faster than they leave, and {left} were still there at the end. Try a "
+            "smaller --queue, or a longer --until with a --warmup in which the queues fill",
+        )
+    where = "" if queue_count(settings) == 1 else " at one node or more"
+    return Caution(
+        "overloaded",
+        "delay",
+        "overloaded, so the sojourn and the delay have no steady value",
+        f"the sojourn and the delay have no steady value, and grow with --until. Packets arrive faster than "
+        f"they leave{where}, and {left} were still there at the end. Lower the load, or compare only the "
+        "throughput",
+    )
+
+
+def low_delay(trials: Sequence[Trial], settings: Settings) -> Caution | None:
+    waiting = waiting_in(trials, settings)
+    if waiting is None or settings.until == "all":
+        return None
+    if runs_out(trials, settings):
+        return _stopped_early(waiting) if waiting.missing_share > TOLERATED else None
+    filling = _filling_error(waiting, settings) if poisson_of(settings) else 0
+    longer = longer_trial(settings, max(waiting.missing_share, filling), warm_up=True)
+    if waiting.missing_share > TOLERATED:
+        return _cut_off(waiting, settings, longer)
+    if filling > TOLERATED:
+        return Caution(
+            "unsettled",
+            "delay",
+            "the queue has not settled, so the sojourn and the delay are too low",
+            f"the sojourn and the delay are roughly {percent(filling / (1 + filling))} too low, or more. The "
+            "load is near or above what the channel carries, and the queue, which begins empty, has not "
+            f"settled. Try {longer}",
+        )
+    return None
+
+
+def _cut_off(waiting: Waits, settings: Settings, longer: str) -> Caution:
+    # Little's law counts all waiting. Dropped packets keep their share of it.
+    share, scale = percent(waiting.missing_share), 1 / (1 - waiting.missing_share) / waiting.deliveries
+    estimate = f"a delay of {figure(waiting.delivered * scale)}"
+    if sojourns := sum((trial.sojourn or 0) * deliveries(trial) for trial in waiting.trials):
+        estimate = f"a sojourn of about {show_time(timing_of(settings), sojourns * scale)} and {estimate}"
+    if waiting.total - waiting.unfinished - waiting.delivered > TOLERATED * waiting.total or any(
+        trial.warmup and trial.dropped for trial in waiting.trials
+    ):
+        # Dropped packets may hold much of the waiting, and the old ones at the end are likely to follow.
+        brief = f"the sojourn and the delay may be up to {share} too low"
+        estimate += ", or less if many would be dropped"
+    else:
+        # Random arrivals also begin with no queue, which Little's law does not make up for.
+        brief = (
+            f"the sojourn and the delay are about {share} too low{', or more' * bool(poisson_of(settings))}"
+        )
+    return Caution(
+        "unfinished",
+        "delay",
+        brief,
+        f"{brief}. They leave out the unfinished packets; with those, Little's law gives {estimate}. "
+        f"Try {longer}. If the error does not fall, packets starve or pile up",
+    )
+
+
+def _stopped_early(waiting: Waits) -> Caution:
+    share, left = percent(waiting.unfinished_share), sum(map(unfinished_packets, waiting.trials))
+    so_far = (waiting.delivered + waiting.unfinished) / (waiting.deliveries + left)
+    higher = f"; with their waits so far the delay is already {figure(so_far)}"
+    return Caution(
+        "unfinished",
+        "delay",
+        f"the sojourn and the delay leave out {share} of all waiting",
+        f"the sojourn and the delay leave out {counted(left, 'unfinished packet')}, with {share} of all "
+        f"waiting{higher if so_far > waiting.delivered / waiting.deliveries else ''}. Try --until all",
+    )
+
+
+def _filling_error(waiting: Waits, settings: Settings) -> float:
+    """Roughly the share that a mean delay lacks because the queues of random arrivals began empty.
+
+    Near full load a queue moves like a random walk. To fill to a mean length of q then loses as much waiting
+    as 2 q^2 packets have, and most of that loss is over when twice as many have come.
+    """
+    trials, queues = waiting.trials, queue_count(settings)
+    slots = sum(trial.slots or 0 for trial in trials)
+    warm = sum(trial.warmup["slots"] for trial in trials if trial.warmup) / slots  # as a share of a trial
+    queue = max(0, waiting.total / (slots * (1 - warm)) - settings.nodes) / queues
+    error = 2 * queue**2 * queues / fmean(trial.activated for trial in trials)
+    if not error:
+        return 0
+    error *= math.exp(-warm / (2 * error))
+    if overflowed := overflowed_in(trials):
+        # A finite queue is half full on average while it fills, and from then on the surplus overflows.
+        left = sum(map(unfinished_packets, trials))
+        filled = left / (left + overflowed)
+        error = min(error, (filled - warm) ** 2 / (2 * filled) if filled > warm else 0)
+    return error / (1 - warm)

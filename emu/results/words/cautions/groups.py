@@ -1,0 +1,73 @@
+"""Cautions about one group, whose packets may starve while the whole network's means look well."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from emu.results.document import Caution
+from emu.results.limits import Settings, timing_of
+from emu.results.sample import Sample, sample_of
+from emu.results.trial import Trial
+from emu.results.words.cautions.averages import few_packets, means_of_ratios
+from emu.results.words.cautions.load import TOLERATED
+from emu.results.words.cautions.waits import Waits
+from emu.results.words.formatting import counted, percent, show_time
+
+
+def group_cautions(trials: Sequence[Trial], settings: Settings, finite: bool) -> list[Caution]:
+    """`finite` is whether the traffic runs out. A single group has only the whole network's cautions."""
+    groups = len(settings.group or ())
+    found: list[Caution] = []
+    for index in range(groups if groups > 1 else 0):
+        sample = sample_of(trials, settings, index)
+        own = (
+            *_starved(sample),
+            *_unfinished(sample, settings, finite),
+            *means_of_ratios(sample, settings),
+            *few_packets(sample, finite),
+        )
+        found += (replace(each, group=index + 1, text=f"in group {index + 1}, {each.text}") for each in own)
+    return found
+
+
+def _starved(sample: Sample) -> Iterator[Caution]:
+    """A trial in which the group is known to have had no packet hides nothing."""
+    empty = sum(not row["measured_deliveries"] and row.get("waiting") != 0 for row in sample)
+    if empty == len(sample):
+        yield Caution(
+            "starved", "delay", "no packet was delivered", "no packet was delivered, so there is no sojourn"
+        )
+    elif empty:
+        brief = f"the sojourn leaves out {empty:,} of {counted(len(sample), 'trial')}"
+        yield Caution("starved", "delay", brief, f"{brief}, in which the group delivered nothing")
+
+
+def _unfinished(sample: Sample, settings: Settings, finite: bool) -> Iterator[Caution]:
+    rows = [row for row in sample if row.get("waiting")]
+    delivered = sum(row["measured_deliveries"] for row in rows)
+    if not delivered:
+        return
+    waits = Waits(
+        sum(row["waiting"] for row in rows),
+        sum(row["unfinished_waiting"] for row in rows),
+        sum((row["delay"] or 0) * row["measured_deliveries"] for row in rows),
+        trials=(),
+    )
+    if waits.missing_share <= TOLERATED:
+        return
+    brief = f"the sojourn leaves out {percent(waits.missing_share)} of the waiting"
+    text = f"{brief}, which is that of unfinished packets"
+    if finite:
+        yield Caution("unfinished", "delay", brief, f"{text}. Try --until all")
+        return
+    # Waiting is counted in slots, and a slot with its hold takes this long on average.
+    pace = sum(row["measured_time"] for row in rows) / sum(row["measured_slots"] for row in rows)
+    sojourn = pace * (waits.delivered + waits.missing_share * waits.total) / delivered
+    little = f"Little's law gives {show_time(timing_of(settings), sojourn)}"
+    dropped = ", or less if many would be dropped" * any(row.get("loss") for row in rows)
+    yield Caution(
+        "unfinished",
+        "delay",
+        f"{brief}; {little}",
+        f"{text}. With those, {little}{dropped}. Try a longer --until. If the share does not fall, the "
+        "group's packets starve or pile up",
+    )

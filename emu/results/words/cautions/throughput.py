@@ -1,0 +1,54 @@
+"""Cautions about a throughput that measures something other than the protocol."""
+
+import math
+from collections.abc import Sequence
+
+from emu.results.document import Caution
+from emu.results.limits import Settings
+from emu.results.trial import Trial, trial_time
+from emu.results.words.cautions.load import TOLERATED, longer_trial, poisson_of, runs_out
+from emu.results.words.formatting import figure, percent
+
+
+def first_packet(trials: Sequence[Trial], settings: Settings) -> Caution | None:
+    """A trial begins with its first packet, so it lacks the empty slots that `poisson` would put before."""
+    poisson = poisson_of(settings)
+    if poisson is None or poisson.timed:
+        return None
+    # A warm-up that delivers that packet leaves it out of the throughput.
+    counting = sum(not (trial.warmup and trial.warmup["delivered"]) for trial in trials)
+    skipped = counting * math.exp(-poisson.rate) / -math.expm1(-poisson.rate)
+    if settings.until == "all":
+        excess, remedy = skipped / _total_time(trials, settings), "poisson,packets=200"
+    elif runs_out(trials, settings):
+        return None
+    else:
+        excess = skipped / sum(trial.slots or 0 for trial in trials)
+        remedy = longer_trial(settings, excess, warm_up=False)
+    if excess <= TOLERATED:
+        return None
+    size = f"{figure(round(1 + excess, 1))} times" if excess >= 1 else f"{percent(excess)} above"
+    return Caution(
+        "first-packet",
+        "throughput",
+        "the packet forced into slot 1 inflates the throughput",
+        f"the throughput is too high. A trial begins with a packet forced into slot 1, so the load is about "
+        f"{size} what poisson's rate asks for. Try {remedy}",
+    )
+
+
+def default_cost(trials: Sequence[Trial], settings: Settings) -> Caution | None:
+    share = sum(trial.collision_cost for trial in trials) / _total_time(trials, settings)
+    if share <= 0.5:
+        return None
+    return Caution(
+        "default-cost",
+        "throughput",
+        f"the default cost takes {percent(share)} of the time",
+        f"collisions take {percent(share)} of the total time, at the default cost C = {settings.cost}, which "
+        "this protocol ignores. Set --cost: with --cost 0 a collision takes only its slot",
+    )
+
+
+def _total_time(trials: Sequence[Trial], settings: Settings) -> int:
+    return sum(trial_time(trial, settings) for trial in trials)
