@@ -35,7 +35,7 @@ def test_piped_output_is_plain_lines():
     assert "\x1b" not in text and "\r" not in text
     assert re.search(r"latency \(slots\) +[\d.]+ +[\d.]+ to [\d.]+ +425.2\n", text)
     assert re.search(r"collision cost +[\d.]+ +[\d.]+ to [1-9][\d.]+ +1.003\n", text)
-    for words in "50 trials with seed 1", "agree with the exact", "C is large enough for 16 nodes":
+    for words in "50 trials with seed 1", "agree with the exact", "C is large for 16 nodes":
         assert words in text
 
 

@@ -61,12 +61,12 @@ def test_a_short_run_says_how_low_its_delay_is_and_the_remedy_works():
 def test_a_short_timed_run_says_how_low_its_sojourn_is_and_a_warm_up_mends_it():
     flags = {"protocol": "aloha,p=0.02", "adversary": "saturate", "nodes": 20, "trials": 20} | LINK
     steady = STEADY_DELAY * (1 + 3 * (1 - 0.98**20))  # in ms, as a busy slot takes 4
-    [text] = warnings(run(**flags, until="1s"))
+    text, deaf = warnings(run(**flags, until="1s"))
     assert number(r"sojourn of about ([\d.]+) ms", text) == pytest.approx(steady, rel=0.03)
     assert "Try --until 20s --warmup 2s." in text
     warmed = run(**flags, until="2s", warmup="1s")
-    assert warmed.summary.sojourn.mean == pytest.approx(steady, rel=0.05) and not warnings(warmed)
-    [text] = warnings(run(**flags, until="1020ms", warmup="20ms"))
+    assert warmed.summary.sojourn.mean == pytest.approx(steady, rel=0.05) and warnings(warmed) == [deaf]
+    text, _ = warnings(run(**flags, until="1020ms", warmup="20ms"))
     assert number(r"sojourn of about ([\d.]+) ms", text) == pytest.approx(steady, rel=0.03)
 
 

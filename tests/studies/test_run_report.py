@@ -85,7 +85,8 @@ def test_a_network_on_a_real_clock_is_drawn_in_real_units_without_its_overflow_o
         f"On average it was {trial.sojourn * 0.009:.4g} ms",
     ):
         assert words in text
-    assert figures["sojourn"].axes[0].get_xlabel() == "sojourn (ms)" and sections[1].table[2][0][0] == "2"
+    assert figures["sojourn"].axes[0].get_xlabel() == "sojourn (ms)"
+    assert [row[0][0] for row in sections[1].table[1:] if row[1]] == ["1", "2"]
 
 
 def test_a_saturated_network_shows_the_trials_own_percentiles_and_shares_and_no_flat_panel():

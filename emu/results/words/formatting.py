@@ -151,13 +151,18 @@ def span(seconds: float) -> str:
 
 
 def table(rows: list[list[str]], gap: int = 3) -> list[str]:
-    """The first column to the left, the others to the right. An indented cell that is alone runs across."""
-    aligned = (row for row in rows if any(row[1:]) or not row[0].startswith(" "))
+    """The first column to the left, the others to the right."""
+    aligned = (row for row in rows if not _runs_across(row))
     widths = [max(map(len, column)) for column in zip(*aligned, strict=True)]
     return [
         (" " * gap).join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in rows
     ]
+
+
+def _runs_across(row: Sequence[str]) -> bool:
+    """Whether it is a note on the row above: an indented first cell, and nothing else."""
+    return row[0].startswith(" ") and not any(row[1:])
 
 
 def as_text(text: str) -> str:
@@ -168,7 +173,9 @@ def as_text(text: str) -> str:
 def html_table(rows: Sequence[Sequence[str]], notes: Sequence[str] = ()) -> str:
     """The first row is the head."""
     lines = (
-        "".join(f"<{tag}>{as_text(cell)}</{tag}>" for cell in row)
+        f'<td colspan="{len(row)}" style="text-align: left">{as_text(row[0])}</td>'
+        if _runs_across(row)
+        else "".join(f"<{tag}>{as_text(cell)}</{tag}>" for cell in row)
         for index, row in enumerate(rows)
         for tag in ["td" if index else "th"]
     )

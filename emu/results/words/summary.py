@@ -135,7 +135,11 @@ def in_one_line(result: Document) -> str:
         f"{measured.no_success:,} without a success": measured.no_success,
         f"{measured.unfaithful:,} not faithful": measured.unfaithful,
         "disagrees with the exact values": result.exact.agrees is False,
-    } | {f"in group {each.group}, " * bool(each.group) + each.brief: True for each in _foremost(result)}
+    }
+    if result.cautions:
+        first, *others = result.cautions
+        flaws[f"in group {first.group}, " * bool(first.group) + first.brief] = True
+        flaws[counted(len(others), "more caution")] = len(others)
     return (
         f"{counted(len(result.trials), 'trial')} of {short_name(scenario.protocol)} "
         f"{engine(scenario.simulate)}; {_headline(result)}"

@@ -1,0 +1,195 @@
+"""A number that would mislead has a caution beside it, in every form of a result. A sound run has none."""
+
+import itertools
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import emu
+from emu.results.intervals import charge_estimate, cost_estimate
+from emu.results.result import result_from, result_of
+from emu.results.stored.run_folder import read_result
+from emu.results.trial import trial_time
+from emu.results.words.summary import summary, warnings
+from emu.runner.run import Run
+from emu.scenario.flags import from_flags
+from emu.scenario.prepare import prepare
+from nodes import Chunk, Listen
+
+WIFI = {"link": "802.11a-54", "adversary": "saturate", "until": "100ms"}
+SELFISH = WIFI | {"group": ["9:dcf", "1:dcf,cw_min=1"], "until": "2s"}
+PAIR = {"protocol": "aloha,p=0.5", "nodes": 2, "cost": 0, "until": "all", "trials": 600}
+NEW_KEYS = "loss|measured_|sojourn.*_seconds|.*with_traffic|named_"
+
+
+def run(**flags):
+    return emu.run(**{"simulate": True, "seed": 1} | flags)
+
+
+def of_kind(result, kind, group=None):
+    return [each for each in result.cautions if (each.kind, each.group) == (kind, group)]
+
+
+def beneath(result, row):
+    lines = summary(result, None)
+    return next(after for line, after in itertools.pairwise(lines) if line.strip().startswith(row + "  "))
+
+
+def as_the_third_release_stored(result):
+    document = json.loads(result.to_json())
+    del document["cautions"]
+    for trial in document["trials"]:
+        for key in [key for key in trial if re.match(NEW_KEYS, key)]:
+            del trial[key]
+        kept = "throughput", "sojourn", "sojourn_p50", "sojourn_p99"
+        trial["groups"] = trial["groups"] and [{key: each[key] for key in kept} for each in trial["groups"]]
+    return result_from(document)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        {},
+        {"protocol": "tree", "until": "all", "cost": 0},
+        {"protocol": "aloha,p=0.1", "nodes": 10, "cost": 0, "adversary": "saturate", "until": 2000},
+        WIFI | {"protocol": "dcf", "nodes": 10, "until": "3s"},
+    ],
+)
+def test_a_sound_run_has_no_caution(flags):
+    result = run(**flags)
+    assert not result.cautions and not result.assumed and not warnings(result)
+
+
+def test_loss_leaves_out_the_warm_up_and_groups_have_their_own_measures():
+    flags = WIFI | {"group": ["3:dcf,retries=0", "2:dcf"], "adversary": "poisson,rate=4000/s"}
+    result = run(**flags, queue=10, warmup="40ms", trials=2, out="run")
+    for trial in result.trials:
+        later = [row for row in result.packets(trial.trial) if row["arrived"] > trial.warmup["slots"]]
+        for loss, nodes in (trial.loss, range(5)), (trial.groups[0]["loss"], range(3)):
+            lost = [row["fate"] in ("dropped", "overflowed") for row in later if row["node"] in nodes]
+            assert loss == sum(lost) / len(lost) > 0
+        rates = [row["bits_per_second"] for row in result.nodes(trial.trial)]
+        assert trial.groups[1]["bits_per_second"] == pytest.approx(sum(rates[3:]))
+        assert trial.bits_per_second == pytest.approx(sum(rates))
+        assert trial.measured_sends == sum(group["measured_sends"] for group in trial.groups)
+    assert result.summary.loss.low < result.summary.loss.mean < result.summary.loss.high
+    for each in result.summary, *result.groups:
+        assert each.sojourn_p99_seconds.mean == pytest.approx(each.sojourn_p99.mean * 9e-6)
+    assert "that arrived after the warm-up" in "\n".join(summary(result, None))
+
+
+def test_a_groups_collision_probability_is_that_of_its_nodes():
+    result = run(**WIFI, group=["3:dcf", "1:dcf,cw_min=3"], out="run")
+    selfish = result.nodes()[3]
+    assert result.groups[1].collision_probability.mean == 1 - selfish["delivered"] / selfish["sends"] > 0
+
+
+def test_fairness_is_also_given_among_the_nodes_with_traffic_whose_names_are_stored():
+    flags = {"protocol": "dcf", "adversary": "poisson,rate=0.5,packets=2", "queue": "unlimited", "until": "all"}
+    setup = prepare(from_flags(flags | {"simulate": True, "seed": 1, "cost": 0, "out": "run"}))
+    result = Run(replace(setup, names=('Ä, "left"', "=1+1"))).run()
+    assert (result.summary.fairness.mean, result.summary.fairness_with_traffic.mean) == (2 / 16, 1)
+    assert beneath(result, "fairness").split() == ["of", "the", "nodes", "with", "traffic", "1"]
+    assert [row["name"] for row in result.nodes()[:3]] == ['Ä, "left"', "'=1+1", None]
+
+
+def test_a_mean_of_ratios_has_the_ratio_of_the_sums_beside_it():
+    result = run(**PAIR)
+    for row, right in ("throughput", 1 / 2), ("collision probability", 1 / 3):
+        assert float(beneath(result, row).split()[-1]) == pytest.approx(right, abs=0.03)
+    assert len(of_kind(result, "mean-of-ratios")) == 2
+    assert as_the_third_release_stored(result).cautions == result.cautions
+
+
+def test_a_percentile_of_few_packets_says_so():
+    result = run(**WIFI | {"adversary": "poisson,rate=1500/s", "until": "20ms"}, protocol="dcf", trials=10)
+    assert re.search(r"maxima of about [23]\d packets", beneath(result, "99th percentile"))
+
+
+@pytest.mark.parametrize(("success", "collision"), [("1400us", "1400us"), ("10ms", "2600us")])
+def test_a_link_that_rounding_moves_gets_a_slot_that_does(success, collision):
+    link = f"success={success},collision={collision},bits=1400"
+    flags = {"protocol": "tdma", "nodes": 1, "adversary": "saturate", "until": "20ms"}
+    [caution] = run(**flags, link=f"slot=1ms,{link}").cautions
+    assert not run(**flags, link=re.search(r"Try (slot=\w+,)", caution.text)[1] + link).cautions
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ({}, "needs d >= 3e, not d = 1."),
+        ({"nodes": 64, "cost": 16}, "C is small for 64 nodes, but"),
+        ({"protocol": "lowball,d=9", "jam": 0.1}, "does not cover jamming"),
+        ({"protocol": "lowball,d=17/2"}, "stronger bounds apply"),
+    ],
+)
+def test_the_papers_bounds_are_claimed_only_inside_its_theorem(flags, words):
+    assert words in summary(run(**flags), None)[-1]
+
+
+def test_a_starved_group_has_its_own_cautions_even_if_it_was_stored_without_them():
+    result = run(**SELFISH)
+    old = as_the_third_release_stored(result)
+    for each in result, old:
+        assert "Little's law gives 243.3 ms" in of_kind(each, "unfinished", group=1)[0].text
+        assert not [caution for caution in each.cautions if caution.group == 2]
+    assert old.groups[0].bits_per_second.mean == pytest.approx(result.groups[0].bits_per_second.mean)
+    assert "243.3 ms" in beneath(result, "1. dcf") and "243.3 ms" in result._repr_html_()
+
+
+def test_trials_in_which_a_group_delivers_nothing_are_counted():
+    result = run(**SELFISH | {"until": "5ms"}, trials=20)
+    empty = sum(trial.groups[0]["sojourn"] is None for trial in result.trials)
+    assert f"leaves out {empty} of 20 trials" in of_kind(result, "starved", group=1)[0].text
+
+
+def test_many_groups_do_not_repeat_one_warning_without_end():
+    result = run(**WIFI | {"until": "50ms"}, group=["1:dcf"] * 8)
+    assert sum(each.kind == "few-packets" for each in result.cautions) > 3
+    assert sum("99th" in line for line in warnings(result)) == 3 and "further groups" in warnings(result)[-1]
+
+
+def deaf():
+    while True:
+        yield Chunk(100, 0.02)
+
+
+@pytest.mark.parametrize("flags", [{"protocol": "tdma"}, {"protocol": deaf}, {"group": ["3:dcf", "1:aloha"]}])
+def test_a_deaf_protocol_with_holds_gets_the_textbooks_link(flags):
+    [caution] = of_kind(run(**WIFI, **flags), "deaf-with-holds")
+    textbook = run(**WIFI | flags | {"link": re.search(r"--link (\S+),", caution.text)[1]})
+    assert not of_kind(textbook, "deaf-with-holds") and textbook.trials[0].time == textbook.trials[0].slots
+
+
+def test_listening_without_feedback_is_warned_of():
+    def polite():
+        yield Listen(3)
+        yield Chunk(1, 1)
+
+    assert of_kind(run(protocol=polite, nodes=2, feedback="none"), "nothing-to-hear")
+    assert not run(protocol=polite, nodes=2, feedback="carrier").cautions
+
+
+def test_names_that_the_shared_queue_ignored_are_warned_of():
+    result = run(protocol="dcf", cost=0, until="all")
+    [caution] = result_of(result, [replace(result.trials[0], named_nodes_in_vain=True)]).cautions
+    assert "--queue unlimited" in caution.text
+
+
+def test_a_warning_from_before_the_run_is_stored_and_read_back():
+    setup = prepare(from_flags(PAIR | {"trials": 3, "simulate": True, "seed": 1, "out": "run"}))
+    result = Run(replace(setup, warnings=("the file is odd. Look at it",))).run()
+    assert warnings(result)[0] == "Warning: the file is odd. Look at it." and "is odd" in repr(result)
+    assert read_result(Path("run"), result.scenario, result.trials).cautions == result.cautions
+    stored = json.loads(Path("run/result.json").read_text())["cautions"]
+    assert stored == [vars(each) for each in result.cautions] and len(stored) > 1
+
+
+def test_times_and_costs_are_the_trials_own():
+    result = run(**PAIR | {"trials": 1})
+    assert trial_time(replace(result.trials[0], time=12_345), result.scenario) == 12_345
+    assert charge_estimate([0, 0, 30, 0], 30, 9) == cost_estimate([0, 0, 1, 0], 30, 9)
+    assert charge_estimate([0, 0, 30, 233], 30, 9).mean == 263 / 4
