@@ -116,7 +116,7 @@ def _repeat(setup: Setup, trials: Sequence[Trial], folder: str) -> None:
             continue
         differs = f"trial {before.trial} came out differently when it was repeated"
         if cause := correction(scenario, scenario, before, read_trace(Path(folder))[1]):
-            raise BadInput(f"{differs}. The likely cause is that {cause}. Run it anew for the corrected ones")
+            raise BadInput(f"{differs}. The likely cause is that {cause}. Run it anew with this version")
         raise _refusal(
             f"{differs}, so its protocol or adversary has changed since, or depends on more than the seed"
         )

@@ -94,7 +94,7 @@ def trials(result: Result) -> list[Section]:
     }
     if not result.scenario.timed:
         columns[time.label("total time", "slot times")] = (
-            [trial_time(t, result.scenario) for t in planned],
+            [each.time or trial_time(each, result.scenario) for each in planned],
             time,
         )
     samples = {

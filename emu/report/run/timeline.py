@@ -128,11 +128,11 @@ def _queue(axes: Axes, chosen: Chosen, ruler: Ruler) -> str:
     wakeup, shared = chosen.result.scenario.until == "first", chosen.result.scenario.queue == "shared"
     label = "active packets" if wakeup else "packets present"
     # Blue and orange would pass for the first two groups.
-    line, area = ("black", GREY) if chosen.result.groups[1:] else (BLUE, ORANGE)
+    line, area = (GREY, GREY) if chosen.result.groups[1:] else (BLUE, ORANGE)
     axes.stairs(present, ruler.end(edges), baseline=None, color=line, linewidth=1.5, label=label)
     if not wakeup and waiting.any():
         label = "waiting for a node" if shared else "queued behind another"
-        label += ", or for a hold to end" * ruler.timed
+        label = "waiting to start" if ruler.timed else label  # even at a free node, it waits out a hold
         axes.stairs(waiting, ruler.end(edges), fill=True, color=area, alpha=0.5, label=label)
     axes.set(ylabel="packets" if wakeup else "queue length (packets)", ylim=(0, 1.08 * max(present.max(), 1)))
     whole_numbers(axes.yaxis)
