@@ -107,7 +107,7 @@ def test_a_saturated_network_shows_the_trials_own_percentiles_and_shares_and_no_
     sends_per_delivery = sum(share / (1 - each) for share, each in zip(shares, collided, strict=True))
     assert 1 - 1 / sends_per_delivery == pytest.approx(trial.collision_probability)
     assert [axes.get_ylabel() for axes in figures["timeline"].axes] == ["throughput (Mb/s)"]
-    assert "group 2, the protocol dcf has cw_min = 3; cw_max = 1023; retries = unlimited." in said(sections)
+    assert "group 2, the protocol dcf has cw_min = 3; cw_max = 1023; retries = unlimited" in said(sections)
 
 
 def test_a_trial_that_no_packet_reaches_is_drawn():
