@@ -156,6 +156,8 @@ def test_a_run_says_what_it_read(content, line):
         ("time,node / 0,A / 0,A", {}, "add --queue unlimited"),
         ("time,node / 0,A", {"until": "first"}, "add --queue unlimited and --until all"),
         ("time,node / 0,Left / 0,left", {"queue": 1}, "'Left' and 'left' in a.csv count as two nodes"),
+        ("time,node / 0,a / 0,a.", {"queue": 1}, "count as two nodes"),
+        ("timestamp / 45670.416667 / 45671.395833", {}, "may be a spreadsheet's dates"),
         ("day,time / 1,36000 / 2,36001", {}, "'day' of a.csv was ignored, though it changes"),
         ("Time series / 1,2 / 10,3", {}, "line 1 of a.csv was taken for a header"),
         ("# time (ticks), count / 1,2", {}, "line 1 of a.csv was taken for a title"),

@@ -87,10 +87,11 @@ def number_nodes(path: str, mentions: Mapping[str, Mention], nodes: int) -> Numb
 
 
 def look_alikes(names: tuple[str, ...]) -> Iterator[tuple[str, str]]:
-    """Yield the names of different nodes that differ only in case, or in a dash for a colon."""
+    """Yield the names of different nodes that differ only in case, width or punctuation."""
     seen: dict[str, str] = {}
     for name in names:
-        if (other := seen.setdefault(name.casefold().replace("-", ":"), name)) != name:
+        plain = unicodedata.normalize("NFKC", name).casefold().replace("-", ":").rstrip(".")
+        if (other := seen.setdefault(plain, name)) != name:
             yield other, name
 
 

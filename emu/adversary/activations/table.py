@@ -125,7 +125,12 @@ def by_time(path: str, lines: list[str], layout: TimeLayout, chosen: Chosen) -> 
             f"with {layout.names[time]!r} in one column, as in 2025-01-31T12:00:00.25, or else remove it"
         )
     read = table.in_order(times.from_earliest(table.moments, table.lines), layout.start, times.unit)
-    # Such numbers may count from each midnight, but just as well from the start of a capture.
+    if times.may_be_days(table.moments):
+        read = read.with_warning(
+            f"the times of {read.name} were read as seconds, but may be a spreadsheet's dates, which count "
+            "days; save dates as in 2025-01-31T12:00:00, or name the column time_s"
+        )
+    # Numbers below a day may count from each midnight, but just as well from the start of a capture.
     for part in parts_of_the_time(path, lines, layout, places, ["day"] * times.within_a_day(table.moments)):
         read = read.with_warning(
             f"the column {part[:40]!r} of {read.name} was ignored, though it changes; "

@@ -17,6 +17,7 @@ _DECIMALS = 24  # so that even a number of nanoseconds keeps the digits of a flo
 _SECOND: int = 10**_DECIMALS
 _NANOSECOND = _SECOND // 10**9
 _DAY = 86_400 * _SECOND
+_SHEET_DAYS = range(40_000, 50_000)  # from 2009 to 2036
 _LATEST = 10**11 * _SECOND  # the year 5138. In milliseconds, every date since 1973 is more.
 # Each unit's nanoseconds, and its short spellings.
 _SPELLINGS = {
@@ -73,7 +74,8 @@ class Times:
         match = _HEADING.fullmatch(heading.lower())
         self._path, self._unit = path, _UNITS[(match and match[2]) or "s"]
         self._nanoseconds = _SPELLINGS[self._unit][0]
-        self._may_be_dates = not (match and match[2])  # without their dashes, as in 20250131
+        self._unit_assumed = not (match and match[2])
+        self._may_be_dates = self._unit_assumed  # without their dashes, as in 20250131
         self._kind = ""
         self._first_with: dict[str, tuple[int, str]] = {}  # the line and cell for each decimal mark
         self._comma_is_decimal = delimiter == ";"
@@ -91,6 +93,11 @@ class Times:
             "fraction": not any(time % _SECOND for time in times),
         }
         return [part for part, lacking in parts.items() if lacking]
+
+    def may_be_days(self, times: list[int]) -> bool:
+        """Whether they may be dates as a spreadsheet numbers them, which are days."""
+        first, last = min(times) // _SECOND, max(times) // _SECOND
+        return self._kind is _NUMBER and self._unit_assumed and first in _SHEET_DAYS and last in _SHEET_DAYS
 
     def within_a_day(self, times: list[int]) -> bool:
         return max(times) < _DAY
