@@ -1,7 +1,7 @@
 """Whether a mistake is bad input or breaks the run depends on its kind, and never on its words."""
 
 import pytest
-from support import write
+from support import slow, write
 
 import emu
 from emu.emulation import testbed
@@ -27,7 +27,7 @@ REAL = {"fast": True, "timeout": "60s"}
 pytestmark = pytest.mark.usefixtures("no_reading_ahead")
 
 
-@pytest.mark.parametrize("engine", [{"simulate": True}, REAL], ids=["simulated", "real"])
+@pytest.mark.parametrize("engine", [{"simulate": True}, slow(REAL)], ids=["simulated", "real"])
 @pytest.mark.parametrize(
     ("function", "failure", "words"),
     [

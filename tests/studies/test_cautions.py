@@ -88,7 +88,12 @@ def test_a_groups_collision_probability_is_that_of_its_nodes():
 
 
 def test_fairness_is_also_given_among_the_nodes_with_traffic_whose_names_are_stored():
-    flags = {"protocol": "dcf", "adversary": "poisson,rate=0.5,packets=2", "queue": "unlimited", "until": "all"}
+    flags = {
+        "protocol": "dcf",
+        "adversary": "poisson,rate=0.5,packets=2",
+        "queue": "unlimited",
+        "until": "all",
+    }
     setup = prepare(from_flags(flags | {"simulate": True, "seed": 1, "cost": 0, "out": "run"}))
     result = Run(replace(setup, names=('Ä, "left"', "=1+1"))).run()
     assert (result.summary.fairness.mean, result.summary.fairness_with_traffic.mean) == (2 / 16, 1)
