@@ -48,21 +48,25 @@ def cost_estimate(collisions: Sequence[int], cost: int, most_collisions: float =
     return _clipped(mean * cost, low * cost, high * cost, 0, most)
 
 
-def charge_estimate(charges: Sequence[int], cost: int, most_collisions: float) -> Estimate:
+def charge_estimate(
+    collisions: Sequence[int], charges: Sequence[int], cost: int, most_collisions: float
+) -> Estimate:
     """The same, from what each trial's collisions cost. They need not all have cost C."""
     if not (unit := math.gcd(cost, *charges)):
-        return cost_estimate(charges, 0)
+        return cost_estimate(collisions, 0)
     most = most_collisions * (cost // unit) if cost else math.inf
     return cost_estimate([charge // unit for charge in charges], unit, most)
 
 
-def total_time_estimate(times: Sequence[int], charges: Sequence[int], cost: int, limits: Limits) -> Estimate:
+def total_time_estimate(
+    times: Sequence[int], collisions: Sequence[int], charges: Sequence[int], cost: int, limits: Limits
+) -> Estimate:
     """Where collisions are rare, the margins of their cost and of the rest of the time add in squares."""
     whole = mean_estimate(times, *limits.total_time)
-    if whole.mean is None or whole.high is None or not _rare(charges) or not (cost or any(charges)):
+    if whole.mean is None or whole.high is None or not _rare(collisions):
         return whole
     rest = mean_estimate([time - each for time, each in zip(times, charges, strict=True)])
-    charge = charge_estimate(charges, cost, limits.collisions)
+    charge = charge_estimate(collisions, charges, cost, limits.collisions)
     below, above = map(math.hypot, margins(rest), margins(charge))
     return _clipped(whole.mean, whole.mean - below, max(whole.high, whole.mean + above), *limits.total_time)
 

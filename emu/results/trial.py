@@ -133,18 +133,20 @@ def averaged(trials: Sequence[Trial]) -> tuple[list[int], list[int]]:
 
 
 def summarize(trials: Sequence[Trial], settings: Settings) -> Summary:
-    latencies, _ = averaged(trials)
+    latencies, collisions = averaged(trials)
     planned, cost = measured(trials), settings.cost
     charges = [trial.collision_cost for trial in planned if trial.outcome == "success"]
     limits = limits_of(settings, _always_delivered(planned), jammed=any(trial.jams for trial in trials))
     times = [trial_time(trial, settings) for trial in planned]
-    total_time = total_time_estimate(times, [t.collision_cost for t in planned], cost, limits)
+    total_time = total_time_estimate(
+        times, [t.collisions for t in planned], [t.collision_cost for t in planned], cost, limits
+    )
     return Summary(
         averaged=len(latencies),
         no_success=sum(trial.outcome != "success" for trial in trials),
         unfaithful=sum(not trial.faithful for trial in trials),
         latency=mean_estimate(latencies, *limits.latency),
-        collision_cost=charge_estimate(charges, cost, limits.collisions),
+        collision_cost=charge_estimate(collisions, charges, cost, limits.collisions),
         delay=mean_estimate([t.delay for t in planned if t.delay is not None], *limits.delay),
         sends=mean_estimate([t.sends for t in planned if t.sends is not None], *limits.sends),
         total_time=total_time,

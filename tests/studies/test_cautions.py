@@ -196,5 +196,5 @@ def test_a_warning_from_before_the_run_is_stored_and_read_back():
 def test_times_and_costs_are_the_trials_own():
     result = run(**PAIR | {"trials": 1})
     assert trial_time(replace(result.trials[0], time=12_345), result.scenario) == 12_345
-    assert charge_estimate([0, 0, 30, 0], 30, 9) == cost_estimate([0, 0, 1, 0], 30, 9)
-    assert charge_estimate([0, 0, 30, 233], 30, 9).mean == 263 / 4
+    assert charge_estimate([0, 0, 1, 0], [0, 0, 30, 0], 30, 9) == cost_estimate([0, 0, 1, 0], 30, 9)
+    assert charge_estimate([0, 0, 1, 1], [0, 0, 30, 233], 30, 9).mean == 263 / 4
