@@ -65,6 +65,14 @@ class Flags(TypedDict, total=False):
     queue: int | str
     link: str | Mapping[str, str | int] | None
     warmup: int | str | None
+    topology: object  # a name, a file's path, or a graph of NetworkX
+    radios: Sequence[object] | None  # as a stored scenario has them
+    range: str | float | None
+    frame_loss: float
+    capture: str | None
+    path_loss: float | None
+    fading: Literal["rayleigh"] | None
+    channels: int
 
 
 def run(scenario: str | os.PathLike[str] | None = None, /, **flags: Unpack[Flags]) -> Result:

@@ -10,6 +10,7 @@ HEADINGS: Mapping[str, Mapping[str, str]] = {
     "run": {
         "For a first run": "--protocol --nodes --cost --adversary --trials --seed --fast --simulate --help",
         "The network, and how long a trial lasts": _NETWORK,
+        "The radio": "--topology --range --frame-loss --capture --path-loss --fading --channels",
         "Seeing and keeping the results": (
             "--out --overwrite --json --check --explain --web --web-listen --pcap"
         ),

@@ -44,14 +44,16 @@ Queue = Annotated[
     Text,
     flag(
         "shared|N|unlimited",
-        "One queue, or one for each node. Default: shared; unlimited with stations or groups.",
+        "One queue, or one for each node. Default: shared; unlimited with stations, groups, a topology, "
+        "periodic or bursts.",
     ),
 ]
 Link = Annotated[
     Text,
     flag(
         "NAME|k=v,...",
-        "Real units, in place of the costs: 802.11a-54, 802.11a-6, or slot=T,success=T,collision=T,bits=N.",
+        "Real units, in place of the costs: 802.11a-R[,bytes=1500,rts=off] with R from 6 to 54, or "
+        "slot=T,success=T,collision=T,bits=N[,gap=T].",
     ),
 ]
 Warmup = Annotated[
@@ -63,6 +65,30 @@ Feedback = Annotated[
 ]
 Jam = Annotated[Text, flag("P", "The probability that a slot is jammed. Default: 0.")]
 SuccessCost = Annotated[Text, flag("S", "Slot times for which a success holds the channel. Default: 0.")]
+Topology = Annotated[
+    Text,
+    flag(
+        "NAME|FILE", "Who hears whom: room, hidden[,sides=2], row, chain, scatter[,radius=50m] or a CSV file."
+    ),
+]
+Range = Annotated[
+    Text, flag("DISTANCE", "With positions, how far a radio is heard, as in 100m. Default: everywhere.")
+]
+FrameLoss = Annotated[
+    Text, flag("P", "The probability that a frame which would get through fails. Default: 0.")
+]
+Capture = Annotated[
+    Text,
+    flag(
+        "RATIO",
+        "A frame survives others if it is this much stronger, as in 10dB. It needs positions or fading.",
+    ),
+]
+PathLoss = Annotated[
+    Text, flag("EXPONENT", "With --capture, power falls as distance to this power. Default: 3.")
+]
+Fading = Annotated[Text, flag("rayleigh", "With --capture, each frame's power at each receiver is random.")]
+Channels = Annotated[Text, flag("K", "Each frame takes one of K channels at random. Default: 1.")]
 Simulate = Annotated[
     bool | None, switch("--simulate", "Run the same trials in memory, without node processes.")
 ]

@@ -6,6 +6,7 @@ from emu.scenario import parsing
 from emu.scenario.flags import Settings
 from emu.scenario.groups import describe
 from emu.scenario.link import NEEDS_LINK, link_of
+from emu.scenario.radio_checks import radio_conflicts
 from emu.scenario.settings import Scenario
 from nodes.loading.program import Program
 from nodes.lowball import lowball
@@ -26,9 +27,10 @@ def replaced_settings(settings: Settings) -> Iterator[tuple[str, str]]:
                 yield old, f"{settings[new].where} sets that too; leave one of them out"
 
 
-def conflicts(scenario: Scenario, protocols: Sequence[Program]) -> Iterator[tuple[str, str]]:
-    """Yield the setting to blame for each, and the cause."""
+def conflicts(scenario: Scenario, protocols: Sequence[Program | None]) -> Iterator[tuple[str, str]]:
+    """Yield the setting to blame for each, and the cause. There is a protocol, or None, for each group."""
     yield from _of_time(scenario)
+    yield from radio_conflicts(scenario, [each for each in protocols if each])
     yield from _of_protocols(scenario, protocols)
     until, max_slots, length = scenario.until, scenario.max_slots, scenario.length
     for key in "group", "queue", "warmup":
@@ -64,11 +66,15 @@ def conflicts(scenario: Scenario, protocols: Sequence[Program]) -> Iterator[tupl
         yield "net", f"with that delay, nodes could not join within {scenario.timeout}; raise --timeout"
 
 
-def _of_protocols(scenario: Scenario, protocols: Sequence[Program]) -> Iterator[tuple[str, str]]:
-    for protocol in protocols:
-        if protocol.function is lowball and scenario.cost < 2:
-            why = f"lowball needs a cost of at least 2, not {scenario.cost}; choose another --protocol"
-            yield "link" if scenario.link else "cost", why
+def _of_protocols(scenario: Scenario, protocols: Sequence[Program | None]) -> Iterator[tuple[str, str]]:
+    for index, protocol in enumerate(protocols):
+        if protocol is None:
+            continue
+        if protocol.function is lowball and (cost := scenario.radio.links[index].collision) < 2:
+            why = f"lowball needs a cost of at least 2, not {cost}"
+            if scenario.group and scenario.group[index].link:
+                yield "group", f"group {index + 1}: on its own link, {why}; choose another protocol"
+            yield "link" if scenario.link else "cost", f"{why}; choose another --protocol"
         if scenario.feedback not in (enough := FEEDBACK.get(protocol.name, [scenario.feedback])):
             yield "feedback", f"{protocol.name} needs {' or '.join(enough)}, not {scenario.feedback}"
         if protocol.is_station and scenario.until == "first" and not scenario.group:

@@ -6,10 +6,14 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from channel_server import rules, wire
+from channel_server.radio.settings import MAX_CHANNELS
 from emu.errors import BadInput
 from emu.scenario import parsing
 from emu.scenario.groups import read_command, read_groups, read_program
 from emu.scenario.link import read_link
+from emu.scenario.radio import units
+from emu.scenario.radio.rows import read_rows
+from emu.scenario.radio.topology import read_topology
 from nodes.loading.mistakes import did_you_mean, likely_meant
 
 MAX_TRIALS = 1_000_000
@@ -128,6 +132,14 @@ READERS: Mapping[str, Callable[[Any], Any]] = {
     "queue": _queue,
     "link": read_link,
     "warmup": lambda value: _length(value, 0) or None,
+    "topology": read_topology,
+    "radios": read_rows,
+    "range": lambda value: units.show_metres(units.metres(value)),
+    "frame_loss": lambda value: parsing.probability(value, 1),
+    "capture": lambda value: f"{units.decibels(value):.15g}dB",
+    "path_loss": units.path_loss,
+    "fading": lambda value: None if parsing.choice(value, ("rayleigh", "none")) == "none" else "rayleigh",
+    "channels": lambda value: parsing.whole(value, 1, MAX_CHANNELS),
     "out": _path,
     "overwrite": parsing.switch,
     "json": parsing.switch,

@@ -9,21 +9,26 @@ from typing import Any, NamedTuple
 
 from channel_server.rules import MAX_NODES
 from emu.scenario import parsing
+from emu.scenario.link import read_link
 from nodes.loading.mistakes import did_you_mean
 from nodes.loading.program import Program
 
 MAX_GROUPS = 1000
-GROUP_KEYS = "nodes", "protocol", "node_command"
+GROUP_KEYS = "nodes", "protocol", "node_command", "link", "frame_loss", "adversary"
 _FORM = "expected COUNT:PROTOCOL, such as 9:dcf or 1:dcf,cw_min=3"
 
 
 @dataclass(frozen=True)
 class Group:
-    """As a scenario stores it. Before it is loaded, `protocol` may also be a function."""
+    """As a scenario stores it. Before it is loaded, `protocol` and `adversary` may be functions."""
 
     nodes: int
     protocol: Any
     node_command: str | None = None
+    # For each of these, None means the run's.
+    link: str | None = None
+    frame_loss: float | None = None
+    adversary: Any = None
 
 
 class LoadedGroup(NamedTuple):
@@ -31,6 +36,7 @@ class LoadedGroup(NamedTuple):
     protocol: Program | None  # None if only the nodes know it
     label: str  # that its nodes must declare, or "" for any
     node_command: str | None
+    adversary: Program | None = None  # its own, which sees this group as all the nodes
 
 
 def read_groups(value: object) -> tuple[Group, ...]:
@@ -94,7 +100,11 @@ def _setting(key: str, value: object) -> Any:
         return parsing.whole(value, 1, MAX_NODES)
     if key == "protocol":
         return read_program(value)
-    return None if value is None else read_command(value)
+    if value is None:
+        return None
+    if key == "frame_loss":
+        return parsing.probability(value, 1)
+    return {"node_command": read_command, "link": read_link, "adversary": read_program}[key](value)
 
 
 def read_program(value: object) -> object:

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
+from channel_server.radio.links import WIFI_GAP, WIFI_RATES, WIFI_SLOT_US, whole_slots, wifi_microseconds
+from channel_server.radio.settings import MAX_BYTES
 from channel_server.rules import MAX_COST, MAX_SLOTS
 from emu.scenario import parsing
 from nodes.loading.mistakes import Mistake
 from nodes.loading.spelling import split_settings
 
-# The timings of ns-3's Bianchi reference, for a payload of 1,500 bytes.
-LINKS = {
-    "802.11a-54": "slot=9us,success=326us,collision=282us,bits=12000",
-    "802.11a-6": "slot=9us,success=2166us,collision=2106us,bits=12000",
-}
+WIFI = {f"802.11a-{rate}": rate for rate in WIFI_RATES}
+WIFI_DEFAULTS = {"bytes": "1500", "rts": "off"}
 NEEDS_LINK = "a unit of time needs --link, which says how long a slot is (as in --link 802.11a-54)"
 _KEYS = "slot", "success", "collision", "bits"
+_OWN_LINK = "your own: slot=1ms,success=10ms,collision=8ms,bits=1000"
 
 
 class Link(NamedTuple):
@@ -23,6 +23,9 @@ class Link(NamedTuple):
     success_cost: int
     cost: int
     bits: int  # that a success carries
+    gap: int = 0  # the slot times at the end of a hold in which the air is clear again
+    rate: int = 0  # of 802.11a, in Mb/s. Without one, all its frames take the same time.
+    rts: bool = False
 
     @property
     def full_rate(self) -> float:
@@ -41,51 +44,90 @@ class Link(NamedTuple):
 def read_link(value: object) -> str:
     """Check a link, and return its one spelling. Raises ValueError."""
     if isinstance(value, Mapping):
-        given = dict(value)
-    elif "=" not in (text := str(value).strip()):
-        if text.lower() not in LINKS:
-            raise ValueError(f"unknown link {text[:40]!r}; choose {' or '.join(LINKS)} ({_own_link()})")
-        return text.lower()
-    elif (name := text.partition(",")[0].strip().lower()) in LINKS:
-        raise ValueError(f"{name} takes no settings; to change one, write them all: {LINKS[name]}")
-    else:
-        try:
-            given = split_settings(text)
-        except Mistake as mistake:
-            raise ValueError(str(mistake)) from None
-    if len({parsing.choice(key, _KEYS) for key in given}) < len(given):
-        raise ValueError("one of its settings is given twice, in two spellings")
-    given = {parsing.choice(key, _KEYS): item for key, item in given.items()}
-    if missing := [key for key in _KEYS if key not in given]:
-        raise ValueError(f"it lacks {' and '.join(missing)} ({_own_link()})")
-    spelled = {}
-    for key in _KEYS:
-        try:
-            item = given[key]
-            spelled[key] = parsing.whole(item, 1, 10**12) if key == "bits" else _duration(item)
-        except ValueError as error:
-            raise ValueError(f"{key}: {error}") from None
-    spelling = ",".join(f"{key}={item}" for key, item in spelled.items())
-    link = link_of(spelling)
-    if not all(0 <= cost <= MAX_COST for cost in (link.cost, link.success_cost)):
-        raise ValueError("a success and a collision each take from 1 to 1e12 slots, their own slot included")
-    return spelling
+        return _own_link(value)
+    name, _, rest = (text := str(value).strip()).partition(",")
+    try:
+        if "=" in name:
+            return _own_link(split_settings(text))
+        if (name := name.strip().lower()) not in WIFI:
+            rates = ", ".join(map(str, WIFI_RATES))
+            raise ValueError(
+                f"unknown link {name[:40]!r}; choose 802.11a-R, with R one of {rates} ({_OWN_LINK})"
+            )
+        given = split_settings(rest)
+    except Mistake as mistake:
+        raise ValueError(str(mistake)) from None
+    if timings := [key for key in given if key.lower() in (*_KEYS, "gap")]:
+        raise ValueError(f"{name} takes bytes and rts; to change {timings[0]}, write them all: {LINKS[name]}")
+    spelled = _spelled(given, tuple(WIFI_DEFAULTS))
+    return ",".join([name, *(f"{key}={item}" for key, item in spelled.items() if item != WIFI_DEFAULTS[key])])
 
 
 @lru_cache
 def link_of(spelling: str) -> Link:
     """For a link that `read_link` has passed."""
-    given = split_settings(LINKS.get(spelling, spelling))
-    slot, success, collision = (parsing.duration_ns(given[key]) for key in _KEYS[:3])
-    holds = ((2 * whole + slot) // (2 * slot) - 1 for whole in (success, collision))  # to the nearest slot
-    return Link(slot, next(holds), next(holds), int(given["bits"]))
+    name, _, rest = spelling.partition(",")
+    if rate := WIFI.get(name):
+        given = WIFI_DEFAULTS | split_settings(rest)
+        rts = given["rts"] == "on"
+        timed = link_of(_wifi_timings(rate, int(given["bytes"]), rts))
+        return timed._replace(gap=WIFI_GAP, rate=rate, rts=rts)
+    given = {"gap": "0"} | split_settings(spelling)
+    slot = parsing.duration_ns(given["slot"])
+    success, collision, gap = (
+        whole_slots(parsing.duration_ns(given[key]), slot) for key in ("success", "collision", "gap")
+    )
+    return Link(slot, success - 1, collision - 1, int(given["bits"]), gap)
 
 
-def _duration(value: object) -> str:
-    if not (nanoseconds := parsing.duration_ns(value)):
+def _own_link(given: Mapping[str, object]) -> str:
+    if wifi := [key for key in given if str(key).lower() in WIFI_DEFAULTS]:
+        raise ValueError(
+            f"only a named link takes {wifi[0]}, as in 802.11a-54,bytes=200,rts=on ({_OWN_LINK})"
+        )
+    spelled = _spelled(given, (*_KEYS, "gap"))
+    if missing := [key for key in _KEYS if key not in spelled]:
+        raise ValueError(f"it lacks {' and '.join(missing)} ({_OWN_LINK})")
+    spelling = ",".join(f"{key}={item}" for key, item in spelled.items() if item != "0")
+    link = link_of(spelling)
+    if not all(0 <= cost <= MAX_COST for cost in (link.cost, link.success_cost)):
+        raise ValueError("a success and a collision each take from 1 to 1e12 slots, their own slot included")
+    if link.gap > (hold := min(link.cost, link.success_cost)):
+        most = parsing.show_duration(hold * link.slot_ns)
+        raise ValueError(
+            f"gap: it is the end of a hold, so it can be at most the shorter hold, which is {most}"
+        )
+    return spelling
+
+
+def _spelled(given: Mapping[str, object], keys: tuple[str, ...]) -> dict[str, str]:
+    """In the order of the keys."""
+    found, spelled = parsing.named(given, keys), {}
+    for key in filter(found.__contains__, keys):
+        try:
+            spelled[key] = _setting(key, found[key])
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from None
+    return spelled
+
+
+def _setting(key: str, value: object) -> str:
+    if key in ("bits", "bytes"):
+        return str(parsing.whole(value, 1, 10**12 if key == "bits" else MAX_BYTES))
+    if key == "rts":
+        word = str(value).strip().lower()
+        return parsing.choice({"true": "on", "false": "off"}.get(word, word), ("on", "off"))
+    if not (nanoseconds := parsing.duration_ns(value)) and key != "gap":
         raise ValueError("it must be above 0")
     return parsing.show_duration(nanoseconds)
 
 
-def _own_link() -> str:
-    return "your own: slot=1ms,success=10ms,collision=8ms,bits=1000"
+def _wifi_timings(rate: int, size: int, rts: bool) -> str:
+    success, collision = wifi_microseconds(rate, size, rts)
+    return f"slot={WIFI_SLOT_US}us,success={success}us,collision={collision}us,bits={8 * size}"
+
+
+# Each named link with its default settings, as a link of one's own would be written.
+LINKS = {
+    name: _wifi_timings(rate, int(WIFI_DEFAULTS["bytes"]), False) for name, rate in reversed(WIFI.items())
+}

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice
 
 from emu.adversary.built_in import ADVERSARIES
-from emu.adversary.player import Player
+from emu.adversary.player import AdversaryTerms, Player
 from emu.adversary.poisson import PoissonTerms, poisson_for
 from emu.scenario.chunks import chunks
 from emu.scenario.link import NEEDS_LINK
@@ -56,9 +56,9 @@ def load_adversary(
     scenario: Scenario,
     protocols: Sequence[Program],
     attended: bool,
+    terms: AdversaryTerms,
 ) -> tuple[Program, bool]:
     """Return it, checked as far as is possible before a run, and whether it was fitted to the protocol."""
-    terms = scenario.terms
     adversary = find_adversary(what, base)
     fitted = adversary.name == "flood" and "p" not in adversary.parameters
     if fitted:
@@ -66,17 +66,17 @@ def load_adversary(
             raise Mistake("flood takes its p from one protocol of packets; set flood,p=...")
         adversary = replace(adversary, parameters={"p": _first_probability_of(protocols[0], terms.cost)})
     if adversary.name == "poisson":
-        adversary = _fitted_poisson(adversary, scenario)
+        adversary = _fitted_poisson(adversary, scenario, terms.nodes)
     if script := script_of(adversary):
-        adversary = fitted_script(adversary, script, scenario)
+        adversary = fitted_script(adversary, script, replace(scenario, nodes=terms.nodes))
     if adversary.built_in and not (attended and adversary.name == "manual"):
         Player(adversary, terms, 0, 0).open()
     return adversary, fitted
 
 
-def _fitted_poisson(adversary: Program, scenario: Scenario) -> Program:
+def _fitted_poisson(adversary: Program, scenario: Scenario, nodes: int) -> Program:
     """Tell it the link and the queues, and how many packets there are if the user has not."""
-    slot_ns, nodes = scenario.timing and scenario.timing.slot_ns, scenario.nodes
+    slot_ns = scenario.timing and scenario.timing.slot_ns
     if isinstance(adversary.parameters["rate"], str) and not slot_ns:
         raise Mistake(f"poisson: rate={adversary.parameters['rate']}: {NEEDS_LINK}")
     if scenario.until == "first" and (adversary.parameters.get("packets") or 0) > nodes:

@@ -75,6 +75,14 @@ def choice(value: object, choices: tuple[str, ...]) -> str:
     return text
 
 
+def named(given: Mapping[Any, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    """Settings by the one spelling of their keys."""
+    found = {choice(key, keys): item for key, item in given.items()}
+    if len(found) < len(given):
+        raise ValueError("one of its settings is given twice, in two spellings")
+    return found
+
+
 def switch(value: object) -> bool:
     return choice(value, ("true", "false")) == "true"
 

@@ -14,13 +14,14 @@ from emu.errors import BadInput
 from emu.files.names import user_path
 from emu.scenario.conflicts import conflicts, replaced_settings
 from emu.scenario.flags import Given, Settings
-from emu.scenario.groups import Group, LoadedGroup, describe
+from emu.scenario.groups import LoadedGroup, describe
 from emu.scenario.layers import SIMULATED, merge, unused_in_simulation
 from emu.scenario.link import link_of
-from emu.scenario.loading import load_adversary
+from emu.scenario.loading import find_adversary, load_adversary
 from emu.scenario.parsing import show_duration
+from emu.scenario.radio_checks import NO_COMMON_SLOT, load_topology, radio_warnings
 from emu.scenario.script import script_of
-from emu.scenario.settings import Scenario, Setup
+from emu.scenario.settings import PER_GROUP, Scenario, Setup
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake, Program
 from nodes.loading.spelling import split_name
@@ -42,6 +43,7 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
     found = {key: given.value for key, given in settings.items()}
     if "link" in found:
         found = with_link(found)
+    read = load_topology(settings, found)
     groups = _load_groups(settings, found)
     protocols = [group.protocol for group in groups if group.protocol]
     found = {"seed": new_seed(), "spawn": found["nodes"], **defaults_for(protocols, found), **found}
@@ -55,16 +57,20 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
 
     ours = scenario.simulate or (scenario.spawn > 0 and not scenario.node_command)
     named = ours or "protocol" in settings or "group" in settings
-    for key, problem in conflicts(scenario, protocols if named else []):
+    for key, problem in conflicts(scenario, [group.protocol for group in groups] if named else []):
         raise BadInput(f"{settings[key].where if key in settings else '--' + key}: {problem}")
-    given = settings.get("adversary", Given(Scenario.adversary, "--adversary"))
-    with _blaming(given):
-        adversary, fitted = load_adversary(given.value, given.base, scenario, protocols, attended)
+    if scenario.group:
+        scenario, groups = _load_own_adversaries(settings["group"], scenario, groups)
+    adversary, fitted = _load_shared_adversary(settings, scenario, protocols, attended)
     known = protocols if named or fitted else []
     never_listens = len(known) == len(groups) and all(p.built_in and p.name not in FEEDBACK for p in known)
-    out, script = settings.get("out"), script_of(adversary)
+    out = settings.get("out")
+    scripts = [
+        *filter(None, (script_of(each) for each in (adversary, *(g.adversary for g in groups)) if each))
+    ]
+    assumed = [*read, *(line for script in scripts for line in script.assumed)]
     return Setup(
-        replace(scenario, adversary=adversary.spec),
+        replace(scenario, adversary=adversary.spec if scenario.shared_terms.nodes else PER_GROUP),
         known[0] if known and not scenario.group else None,
         adversary,
         out and str(user_path(out.value, out.base)),
@@ -75,11 +81,51 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
         ignored_default_cost="cost" not in found
         and bool(known)
         and all("cost" not in p.wants for p in known),
-        assumed=script.assumed if script else (),
-        warnings=script.warnings if script else (),
-        names=script.names if script else (),
+        assumed=tuple(assumed if scenario.radio.room else [*assumed, NO_COMMON_SLOT]),
+        warnings=(*radio_warnings(scenario), *(line for script in scripts for line in script.warnings)),
+        names=_names(scenario, adversary),
+        defaults=frozenset(field.name for field in fields(Scenario)) - settings.keys(),
         loaded_groups=groups if scenario.group else (),
     )
+
+
+def _load_own_adversaries(
+    given: Given, scenario: Scenario, groups: Sequence[LoadedGroup]
+) -> tuple[Scenario, tuple[LoadedGroup, ...]]:
+    stored, loaded = list(scenario.group or ()), list(groups)
+    for index, group in enumerate(stored):
+        if group.adversary is not None:
+            with _blaming(given, f"group {index + 1}: its adversary: "):
+                own, _ = load_adversary(
+                    group.adversary, given.base, scenario, [], False, scenario.terms_of(index)
+                )
+            stored[index], loaded[index] = (
+                replace(group, adversary=own.spec),
+                groups[index]._replace(adversary=own),
+            )
+    return replace(scenario, group=tuple(stored)), tuple(loaded)
+
+
+def _load_shared_adversary(
+    settings: Settings, scenario: Scenario, protocols: Sequence[Program], attended: bool
+) -> tuple[Program, bool]:
+    """Where every group has its own, the default stands in, and is never played."""
+    given = settings.get("adversary", Given(Scenario.adversary, "--adversary"))
+    with _blaming(given):
+        if scenario.shared_terms.nodes:
+            return load_adversary(
+                given.value, given.base, scenario, protocols, attended, scenario.shared_terms
+            )
+        if "adversary" in settings and given.value != PER_GROUP:
+            raise BadInput("it would do nothing, since every group has an adversary of its own")
+        return find_adversary(Scenario.adversary), False
+
+
+def _names(scenario: Scenario, adversary: Program) -> tuple[str, ...]:
+    if scenario.radios:
+        return tuple(row.name for row in scenario.radios[: scenario.nodes])
+    script = script_of(adversary)
+    return script.names if script and scenario.shared_terms.nodes == scenario.nodes else ()
 
 
 def with_link(found: dict[str, Any]) -> dict[str, Any]:
@@ -109,7 +155,9 @@ def _load_groups(settings: Settings, found: dict[str, Any]) -> tuple[LoadedGroup
         loaded.append(
             LoadedGroup(group.nodes, program, program.label if program else group.protocol, command)
         )
-        stored.append(Group(group.nodes, program.spec if program else group.protocol, own_command))
+        stored.append(
+            replace(group, protocol=program.spec if program else group.protocol, node_command=own_command)
+        )
     found["group"], found["nodes"] = tuple(stored), sum(group.nodes for group in stored)
     found["protocol"] = describe(found["group"])
     return tuple(loaded)
@@ -125,7 +173,8 @@ def defaults_for(protocols: Sequence[Program], found: dict[str, Any]) -> dict[st
     defaults = {}
     if needs := [FEEDBACK[protocol.name] for protocol in protocols if protocol.name in FEEDBACK]:
         defaults["feedback"] = next(kind for kind in needs[0] if all(kind in each for each in needs))
-    if "group" in found or any(protocol.is_station for protocol in protocols):
+    spread_out = "topology" in found and found.get("until", "first") != "first"
+    if spread_out or "group" in found or any(protocol.is_station for protocol in protocols):
         defaults["queue"] = "unlimited"
     return defaults
 

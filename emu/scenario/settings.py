@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Any
 
 from channel_server.queues import SHARED
+from channel_server.radio.links import LinkRules
+from channel_server.radio.settings import RadioRules
 from channel_server.wire import FOREVER
 from emu.adversary.manual import ManualMoves
 from emu.adversary.moves import Until
@@ -12,13 +15,21 @@ from emu.adversary.player import AdversaryTerms
 from emu.scenario import parsing
 from emu.scenario.groups import Group, LoadedGroup
 from emu.scenario.link import Link, link_of
+from emu.scenario.radio import units
+from emu.scenario.radio.rows import RadioRow, Rows
+from emu.scenario.radio.topology import hearing_of, topology_of
 from nodes.loading.program import Program
 from nodes.stepping.packet import Diary
+
+PER_GROUP = "per-group"  # stands for the adversary of a run in which every group has its own
 
 
 @dataclass(frozen=True)
 class Scenario:
     """The flags' names and, durations too, their spelling: `emu.run(**vars(scenario))` runs it again."""
+
+    # A slot keeps what is worked out once out of `vars` and the JSON.
+    __slots__ = ("__dict__", "__weakref__", "_radio")
 
     nodes: int = 16
     cost: int = 256
@@ -46,10 +57,23 @@ class Scenario:
     queue: int | str = "shared"
     link: str | None = None  # with it, `cost` and `success_cost` are the link's
     warmup: int | str | None = None  # like `until`, a number of slots or a duration
+    topology: str | None = None  # a name with its settings, a file's path, or "graph"
+    radios: Rows | None = None  # of a file or a graph, the nodes first; with them, no file is read
+    range: str | None = None
+    frame_loss: float = 0.0
+    capture: str | None = None
+    path_loss: float | None = None
+    fading: str | None = None
+    channels: int = 1
 
     def __post_init__(self) -> None:
         if isinstance(self.group, list):  # as JSON has it
             object.__setattr__(self, "group", tuple(Group(**each) for each in self.group))
+        if isinstance(self.radios, list):
+            object.__setattr__(self, "radios", tuple(RadioRow(**each) for each in self.radios))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
 
     @property
     def terms(self) -> AdversaryTerms:
@@ -57,6 +81,30 @@ class Scenario:
         return AdversaryTerms(
             self.nodes, self.cost, self.until, self.max_slots, self.success_cost, own_queues
         )
+
+    def terms_of(self, group: int) -> AdversaryTerms:
+        """For the own adversary of the group with that index: the group's nodes, and its link's costs."""
+        link = self.radio.links[group]
+        success_cost = 0 if self.until == "first" else link.success
+        return self.terms._replace(nodes=link.nodes, cost=link.collision, success_cost=success_cost)
+
+    @property
+    def shared_terms(self) -> AdversaryTerms:
+        """For the run's adversary, which has the nodes of the groups without their own. They may be 0."""
+        taken = sum(group.nodes for group in self.group or () if group.adversary is not None)
+        return self.terms._replace(nodes=self.nodes - taken)
+
+    @property
+    def links(self) -> list[Link | None]:
+        """One for each group. A run without groups counts as one."""
+        return [link_of(group.link) if group.link else self.timing for group in self._groups]
+
+    @property
+    def radio(self) -> RadioRules:
+        if not hasattr(self, "_radio"):
+            object.__setattr__(self, "_radio", self._radio_rules())
+        rules: RadioRules = self._radio  # type: ignore[attr-defined]
+        return rules
 
     @property
     def timing(self) -> Link | None:
@@ -97,11 +145,36 @@ class Scenario:
     @property
     def spawned(self) -> list[int]:
         """For each group, how many of its nodes the controller starts. They are the first `spawn` nodes."""
-        sizes = [group.nodes for group in self.group] if self.group else [self.nodes]
+        sizes = [group.nodes for group in self._groups]
         return [
             max(0, min(size, self.spawn - end + size))
             for size, end in zip(sizes, accumulate(sizes), strict=True)
         ]
+
+    @property
+    def _groups(self) -> tuple[Group, ...]:
+        return self.group or (Group(self.nodes, self.protocol),)
+
+    def _radio_rules(self) -> RadioRules:
+        reach = units.metres(self.range) if self.range else 0.0
+        topology = topology_of(self.topology, self.radios, self.nodes, reach)
+        rules = RadioRules(
+            tuple(map(self._link_rules, self._groups, self.links)),
+            topology,
+            hearing_of(topology, self.nodes).room,
+            10 ** (units.decibels(self.capture) / 10) if self.capture else 0.0,
+            fading=bool(self.fading),
+            channels=self.channels,
+        )
+        return rules if self.path_loss is None else rules._replace(path_loss=float(self.path_loss))
+
+    def _link_rules(self, group: Group, link: Link | None) -> LinkRules:
+        loss = float(self.frame_loss if group.frame_loss is None else group.frame_loss)
+        if link is None:
+            return LinkRules(group.nodes, self.success_cost, self.cost, loss=loss)
+        return LinkRules(
+            group.nodes, link.success_cost, link.cost, link.gap, loss, link.rate, link.rts, link.bits // 8
+        )
 
     def _counted(self, length: int | str) -> int:
         if isinstance(length, int):
@@ -133,6 +206,7 @@ class Setup:
     warnings: tuple[str, ...] = ()  # the same where that may well mislead; they join its result's cautions
     names: tuple[str, ...] = ()  # of the first nodes, where a file names them
     loaded_groups: tuple[LoadedGroup, ...] = ()  # if the scenario has groups
+    defaults: frozenset[str] = frozenset()  # the fields of the scenario that the user left unset
 
     @property
     def groups(self) -> tuple[LoadedGroup, ...]:

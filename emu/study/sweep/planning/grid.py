@@ -194,6 +194,8 @@ def _cannot_vary(name: str, owners: Sequence[str], prefix: str) -> str:
     if name in ROLES:
         several = f"repeat --{name}" if prefix else f"give {name} a list"
         return f"to compare several, {several}; for one of its parameters, write {name}.NAME"
+    if owner in ("topology", "range", "frame_loss", "capture", "path_loss", "fading", "channels"):
+        return "a sweep does not take the radio's settings"
     if name in READERS:
         return f"it does not decide a trial; choose from: {', '.join(VARIABLE)}"
     if "." in name:

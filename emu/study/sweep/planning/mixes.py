@@ -70,6 +70,8 @@ def given_groups(flags: Mapping[str, Given]) -> dict[str, Group]:
         raise BadInput(
             f"{given.where}: a sweep takes no node-command, as it could not tell when that changes"
         )
+    if any((group.link, group.frame_loss, group.adversary) != (None, None, None) for group in groups):
+        raise BadInput(f"{given.where}: a sweep takes no link, frame-loss or adversary of a group's own")
     return {f"group{number}": group for number, group in enumerate(groups, 1)}
 
 

@@ -1,0 +1,157 @@
+"""A topology file: a row for each radio, with `name`, `to`, and either `hears` or `x` and `y`."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from channel_server.radio.topology import MAX_RADIOS
+from emu.errors import BadInput
+from emu.files import cells
+from emu.files.text import read_text
+from emu.scenario.radio.rows import TOO_MANY_RADIOS, BadRow, RadioRow, Rows, checked
+from nodes.loading.mistakes import likely_meant
+
+MAX_FILE_BYTES = 64 << 20
+_COLUMNS = "name", "to", "hears", "x", "y"
+_NEEDED = "name, to, and either hears or x and y"
+_HEADER_LINES = 200  # within which the header must stand
+_NOTHING = "na", "n/a", "nan", "none", "null", "-"  # what tools and people write in an empty cell
+
+Record = dict[str, str]  # a row's cells, by their columns
+
+
+class TopologyFile(NamedTuple):
+    rows: Rows
+    unread: tuple[str, ...]  # its other columns
+
+
+class _Header(NamedTuple):
+    line: int
+    delimiter: str
+    columns: list[str]
+
+
+def read_topology_file(path: str) -> TopologyFile:
+    """Raises `BadInput`."""
+    # A name in an unknown code page may look odd, but it still matches itself.
+    lines = read_text(path, MAX_FILE_BYTES, numbers_only=True).split("\n")
+    header = _find_header(path, lines)
+    _check_columns(f"{path}, line {header.line}", header.columns)
+    records = dict(_records(path, lines, header))
+    names = {record["name"].casefold(): record["name"] for record in reversed(records.values())}
+    commas = any(_has_decimal_comma(record.get(axis, "")) for record in records.values() for axis in "xy")
+    rows = []
+    for line, record in records.items():
+        try:
+            rows.append(_row(record, names, commas))
+        except ValueError as error:
+            raise BadInput(f"{path}, line {line}: {error}") from None
+    try:
+        unread = tuple(column for column in header.columns if column and column not in _COLUMNS)
+        return TopologyFile(checked(rows, access_point="to" not in header.columns), unread)
+    except BadRow as error:
+        raise BadInput(f"{path}, line {[*records][error.index]}: {error}") from None
+    except ValueError as error:
+        raise BadInput(f"{path}: {error}") from None
+
+
+def _find_header(path: str, lines: list[str]) -> _Header:
+    """Whatever stands above it is a title. A comment is the header only if no other line can be."""
+    candidates = []
+    for number, line in enumerate(lines[:_HEADER_LINES], 1):
+        for delimiter in cells.DELIMITERS:
+            columns = [_column(cell) for cell in cells.split(line.lstrip("#"), delimiter)]
+            known = {*columns} & {*_COLUMNS}
+            # Cut at its spaces, a title may well hold some of these words.
+            if len(known) > 1 and (delimiter != " " or len(columns) <= len(known) + 1):
+                whole = "name" in known and ("hears" in known or known >= {"x", "y"})
+                rank = not whole, line.startswith("#"), delimiter == " ", -len(known)
+                candidates.append((rank, _Header(number, delimiter, columns)))
+    if not candidates:
+        raise BadInput(f"{path} has no header that names its columns, which are {_NEEDED}")
+    return min(candidates)[1]
+
+
+def _column(cell: str) -> str:
+    name = cell.strip().lower()
+    in_metres = re.fullmatch(r"([xyz])[\s_/]*[(\[]?(?:in )?(?:m|metres|meters)[)\]]?", name)
+    return in_metres[1] if in_metres else name
+
+
+def _check_columns(where: str, columns: list[str]) -> None:
+    for column in _COLUMNS:
+        if columns.count(column) > 1:
+            raise BadInput(f"{where}: the column {column} is repeated")
+    absent = [column for column in _COLUMNS[:3] if column not in columns]
+    for column in columns:
+        meant = ["to"] if column in ("receiver", "destination") else likely_meant(column, absent)
+        if column not in _COLUMNS and meant and meant[0] in absent:
+            raise BadInput(f"{where}: unknown column {column[:40]!r}; did you mean {meant[0]}?")
+    for column in ("name",) if "hears" in columns else ("name", "x", "y"):
+        if column not in columns:
+            raise BadInput(f"{where}: there is no column {column}; the columns are {_NEEDED} in metres")
+
+
+def _records(path: str, lines: list[str], header: _Header) -> Iterator[tuple[int, Record]]:
+    _, delimiter, columns = header
+    # A quote in a comment must not open a cell.
+    lines = ["" if line.lstrip().startswith("#") else line for line in lines]
+    for count, (line, untrimmed) in enumerate(cells.rows(path, lines, delimiter, header.line), 1):
+        if count > MAX_RADIOS:
+            raise BadInput(f"{path}: {TOO_MANY_RADIOS}")
+        if any(delimiter in cell.partition("\n")[2] for cell in untrimmed):
+            raise BadInput(f"{path}, line {line}: a quote is not closed")
+        row = [cells.trim(cell) for cell in untrimmed]
+        if delimiter == " " and columns[-1] == "hears":
+            row[len(columns) - 1 :] = [" ".join(row[len(columns) - 1 :])]
+        if any(cell and not cell.startswith("#") for cell in row[len(columns) :]):
+            cure = (
+                "separate the names in hears by spaces"
+                if "hears" in columns
+                else "write decimals with a point"
+            )
+            raise BadInput(f"{path}, line {line}: it has more cells than the header's {len(columns)}; {cure}")
+        if any(row):
+            yield line, dict.fromkeys(columns, "") | dict(zip(columns, row, strict=False))
+
+
+def _row(record: Record, names: Mapping[str, str], commas: bool) -> RadioRow:
+    name = names[record["name"].casefold()]
+    x, y = (_coordinate(axis, record.get(axis, ""), commas) for axis in "xy")
+    if "hears" not in record and x is None and y is None:
+        raise ValueError(f"{name[:40]!r} has no x and y")
+    if x is None and len(name.split()) > 1:
+        raise ValueError(f"the name {name[:40]!r} has a space, and in hears a space separates names")
+    heard = (_named(each, names) for each in re.findall(r"[^\s,;|]+", record.get("hears", "")))
+    return RadioRow(name, _named(record.get("to", ""), names), tuple(filter(None, heard)), x, y)
+
+
+def _named(cell: str, names: Mapping[str, str]) -> str | None:
+    """The name as its own row spells it. Where a column of numbers has a gap, pandas writes 2 as 2.0."""
+    key = cell.casefold()
+    if name := names.get(key) or names.get(re.sub(r"(?<=\d)[.,]0$", "", key)):
+        return name
+    return None if not key or key in _NOTHING else cell
+
+
+def _bare(cell: str) -> str:
+    return cell.replace("\u2212", "-").removesuffix("m").strip()
+
+
+def _may_be_grouped(number: str) -> bool:
+    return cells.GROUPED.fullmatch(number.lstrip("+-")) is not None
+
+
+def _has_decimal_comma(cell: str) -> bool:
+    return "," in cell and cells.is_number(_bare(cell)) and not _may_be_grouped(_bare(cell))
+
+
+def _coordinate(axis: str, cell: str, commas: bool) -> float | None:
+    """With `commas`, some cell of the file has what can only be a decimal comma."""
+    if not cell or cell.lower() in _NOTHING:
+        return None
+    if not cells.is_number(number := _bare(cell)):
+        raise ValueError(f"{axis} must be a number of metres, not {cell[:40]!r}")
+    if _may_be_grouped(number) and ("." if commas else ",") in number:
+        raise ValueError(f"{axis} is {cell}, which may mark thousands or decimals; write 1500, or 1.5")
+    return float(number.replace(",", "."))
