@@ -11,7 +11,7 @@ def rules_of(setup: Setup, guest_key: str) -> Rules:
     net = parsing.net(scenario.net) if scenario.net else parsing.Net()
     groups = tuple(
         GroupRules(nodes, nodes - spawned, wire.printable(label), bool(protocol and protocol.is_station))
-        for (nodes, protocol, label, _), spawned in zip(setup.groups, scenario.spawned, strict=True)
+        for (nodes, protocol, label, *_), spawned in zip(setup.groups, scenario.spawned, strict=True)
     )
     return Rules(
         nodes=scenario.nodes,

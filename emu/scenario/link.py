@@ -66,18 +66,24 @@ def read_link(value: object) -> str:
 @lru_cache
 def link_of(spelling: str) -> Link:
     """For a link that `read_link` has passed."""
-    name, _, rest = spelling.partition(",")
-    if rate := WIFI.get(name):
-        given = WIFI_DEFAULTS | split_settings(rest)
-        rts = given["rts"] == "on"
-        timed = link_of(_wifi_timings(rate, int(given["bytes"]), rts))
-        return timed._replace(gap=WIFI_GAP, rate=rate, rts=rts)
-    given = {"gap": "0"} | split_settings(spelling)
+    given = {"gap": "0"} | split_settings(timings_of(spelling))
     slot = parsing.duration_ns(given["slot"])
     success, collision, gap = (
         whole_slots(parsing.duration_ns(given[key]), slot) for key in ("success", "collision", "gap")
     )
-    return Link(slot, success - 1, collision - 1, int(given["bits"]), gap)
+    link = Link(slot, success - 1, collision - 1, int(given["bits"]), gap)
+    rate = WIFI.get(spelling.partition(",")[0])
+    return link._replace(gap=WIFI_GAP, rate=rate, rts="rts=on" in spelling) if rate else link
+
+
+def timings_of(spelling: str) -> str:
+    """Its times before they are rounded, as a link of one's own would be written."""
+    name, _, rest = spelling.partition(",")
+    if name not in WIFI:
+        return spelling
+    given = WIFI_DEFAULTS | split_settings(rest)
+    success, collision = wifi_microseconds(WIFI[name], size := int(given["bytes"]), given["rts"] == "on")
+    return f"slot={WIFI_SLOT_US}us,success={success}us,collision={collision}us,bits={8 * size}"
 
 
 def _own_link(given: Mapping[str, object]) -> str:
@@ -122,12 +128,4 @@ def _setting(key: str, value: object) -> str:
     return parsing.show_duration(nanoseconds)
 
 
-def _wifi_timings(rate: int, size: int, rts: bool) -> str:
-    success, collision = wifi_microseconds(rate, size, rts)
-    return f"slot={WIFI_SLOT_US}us,success={success}us,collision={collision}us,bits={8 * size}"
-
-
-# Each named link with its default settings, as a link of one's own would be written.
-LINKS = {
-    name: _wifi_timings(rate, int(WIFI_DEFAULTS["bytes"]), False) for name, rate in reversed(WIFI.items())
-}
+LINKS = {name: timings_of(name) for name in reversed(WIFI)}

@@ -16,7 +16,7 @@ class Population:
         self._terms: list[tuple[PacketTerms, Maker | None]] = []  # by node
         self._made: list[Packet] = []
         self.stations: dict[int, Station] = {}  # by node
-        for nodes, protocol, _, _ in setup.groups:
+        for nodes, protocol, *_ in setup.groups:
             assert protocol
             terms = PacketTerms(protocol, scenario.cost, setup.may_listen, leaves=scenario.until != "first")
             for node in range(len(self._terms), len(self._terms) + nodes) if protocol.is_station else ():

@@ -32,8 +32,8 @@ def test_the_example_has_two_groups_on_a_link():
         (GROUP.replace("[[group]]", "[group]") * 2, "line 5: .*double brackets"),
         (GROUP.replace("[[group]]", "[group.honest]"), "groups have no names"),
         ('group = "9:dcf, 1:aloha"', "several groups"),
-        ('link = "802.11a"', "choose 802.11a-54 or 802.11a-6"),
-        ('link = "802.11a-54,bits=8000"', "takes no settings"),
+        ('link = "802.11a"', "choose 802.11a-R, with R one of 6, 9"),
+        ('link = "802.11a-54,bits=8000"', "takes bytes and rts"),
     ],
 )
 def test_a_faulty_table_is_refused_with_its_cause(text, words):

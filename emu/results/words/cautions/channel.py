@@ -6,7 +6,7 @@ from emu.results.document import Caution
 from emu.results.limits import Settings
 from emu.results.trial import Trial
 from emu.results.words.formatting import percent, span
-from emu.scenario.link import LINKS, link_of
+from emu.scenario.link import link_of, timings_of
 from emu.scenario.parsing import duration_ns, show_duration
 from nodes.loading.spelling import split_settings
 from nodes.protocols.catalog import FEEDBACK, PROTOCOLS
@@ -26,7 +26,7 @@ def channel_cautions(trials: Sequence[Trial], settings: Settings) -> list[Cautio
 
 def written_ns(link: str, outcome: str) -> int:
     """How long the link says that a "success" or a "collision" takes, before it is rounded to slots."""
-    return duration_ns(split_settings(LINKS.get(link, link))[outcome])
+    return duration_ns(split_settings(timings_of(link))[outcome])
 
 
 def _rounded_link(settings: Settings) -> Caution | None:
