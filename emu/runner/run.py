@@ -183,12 +183,21 @@ class Run:
             startup_seconds=self._ready.startup_seconds if self._ready else 0.0,
             ignored_default_cost=self._setup.ignored_default_cost,
             python=platform.python_version(),
-            assumed=list(self._setup.assumed),
+            assumed=_assumed(self._setup),
             cautions=[*map(foreseen, self._setup.warnings)],
         )
         result = with_cautions(result)
         object.__setattr__(result, "_setup", self._setup)
         return result
+
+
+def _assumed(setup: Setup) -> list[str]:
+    scenario = setup.scenario
+    # The kind of queue changes nothing in a wakeup, for a lone node, or where every node always has a packet.
+    matters = scenario.until != "first" and scenario.nodes > 1 and scenario.adversary != "saturate"
+    if matters and scenario.link and scenario.queue == "shared" and "queue" in setup.defaults:
+        return [*setup.assumed, "All nodes share one queue. With --queue unlimited each has its own."]
+    return [*setup.assumed]
 
 
 def _adopt(setup: Setup, declared: str) -> Setup:

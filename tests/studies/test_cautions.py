@@ -63,6 +63,12 @@ def test_a_sound_run_has_no_caution(flags):
     assert not result.cautions and not result.assumed and not warnings(result)
 
 
+def test_a_run_with_a_link_says_that_its_queue_is_shared_unless_that_was_chosen():
+    flags = WIFI | {"protocol": "dcf", "adversary": "poisson,rate=1500/s", "until": "5ms"}
+    assert "All nodes share one queue" in "\n".join(summary(run(**flags), None))
+    assert not run(**flags, queue="shared").assumed and not run(**flags | {"protocol": "mild"}).assumed
+
+
 def test_loss_leaves_out_the_warm_up_and_groups_have_their_own_measures():
     flags = WIFI | {"group": ["3:dcf,retries=0", "2:dcf"], "adversary": "poisson,rate=4000/s"}
     result = run(**flags, queue=10, warmup="40ms", trials=2, out="run")
@@ -119,7 +125,15 @@ def test_a_link_that_rounding_moves_gets_a_slot_that_does(success, collision):
     link = f"success={success},collision={collision},bits=1400"
     flags = {"protocol": "tdma", "nodes": 1, "adversary": "saturate", "until": "20ms"}
     [caution] = run(**flags, link=f"slot=1ms,{link}").cautions
-    assert not run(**flags, link=re.search(r"Try (slot=\w+,)", caution.text)[1] + link).cautions
+    assert not run(**flags, link=re.search(r"Try the link (\S+),", caution.text)[1]).cautions
+
+
+def test_a_named_link_is_warned_of_only_where_its_success_moves():
+    flags = WIFI | {"protocol": "dcf", "nodes": 1, "until": "20ms"}
+    assert not of_kind(run(**flags | {"link": "802.11a-54,rts=on"}), "rounded-link")
+    [caution] = of_kind(run(**flags | {"link": "802.11a-54,bytes=100"}), "rounded-link")
+    finer = run(**flags | {"link": re.search(r"Try the link (\S+),", caution.text)[1]})
+    assert "from 122 us to 126 us" in caution.text and not of_kind(finer, "rounded-link")
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,13 @@ from nodes.loading.spelling import split_settings
 from nodes.protocols.catalog import FEEDBACK, PROTOCOLS
 
 TOLERATED_ROUNDING = 0.02
+_UNSLOTTED = "hidden,sides=all"  # the topology in which no node hears another
 
 
 def channel_cautions(trials: Sequence[Trial], settings: Settings) -> list[Caution]:
     found = (
-        _rounded_link(settings),
+        _rounded_link(settings.link, settings),
+        *(_rounded_link(each.link, settings, number) for number, each in enumerate(settings.group or (), 1)),
         _nothing_to_hear(trials, settings),
         _named_in_vain(trials, settings),
         _deaf_with_holds(trials, settings),
@@ -29,25 +31,29 @@ def written_ns(link: str, outcome: str) -> int:
     return duration_ns(split_settings(timings_of(link))[outcome])
 
 
-def _rounded_link(settings: Settings) -> Caution | None:
-    if not settings.link:
+def _rounded_link(link: str | None, settings: Settings, group: int | None = None) -> Caution | None:
+    if not link:
         return None
-    slot = link_of(settings.link).slot_ns
-    outcomes = ["collision"] if settings.until == "first" else ["success", "collision"]
-    times = {outcome: written_ns(settings.link, outcome) for outcome in outcomes}
-    if not (moved := _moved(times, slot)):
+    timing = link_of(link)
+    # The few microseconds that a named link's collision moves matter only where no success is timed.
+    outcomes = ["collision"] if settings.until == "first" else ["success", *["collision"] * (not timing.rate)]
+    slot, times = timing.slot_ns, {outcome: written_ns(link, outcome) for outcome in ("success", "collision")}
+    if not (moved := _moved({outcome: times[outcome] for outcome in outcomes}, slot)):
         return None
     shorter = (step * 10**power for power in range(len(str(slot)), -1, -1) for step in (5, 2, 1))
     better = next(each for each in shorter if each < slot and not _moved(times, each))
+    gap = f",gap={show_duration(timing.gap * slot)}" if timing.rate else ""
+    finer = f"slot={show_duration(better)},{timings_of(link).partition(',')[2]}{gap}"
     changes = (f"a {key} from {span(times[key] / 1e9)} to {span(time / 1e9)}" for key, time in moved.items())
     most = max(abs(time / times[key] - 1) for key, time in moved.items())
     return Caution(
         "rounded-link",
         "collision_cost" if settings.until == "first" else "throughput",
         f"rounding moves the link's times by up to {percent(most)}",
-        f"rounding to whole slots moves {' and '.join(changes)}, so the times and rates are not those of the "
-        f"link as it was written. Try slot={show_duration(better)}, though that also shortens every wait "
-        "that a protocol counts in slots",
+        f"{f'in group {group}, ' * bool(group)}rounding to whole slots moves {' and '.join(changes)}, so the "
+        f"times and rates are not the link's own. Try the link {finer}, though its slot also shortens every "
+        "wait that a protocol counts in slots",
+        group,
     )
 
 
@@ -89,6 +95,8 @@ def _deaf_with_holds(trials: Sequence[Trial], settings: Settings) -> Caution | N
     holds = settings.success_cost or (settings.link and settings.cost)
     if settings.until == "first" or settings.nodes == 1 or not holds or not trials:
         return None
+    if getattr(settings, "topology", None) == _UNSLOTTED:  # the key of a sweep's cell may have none
+        return None
     nobody_listened = not any(trial.listens for trial in trials)
     protocols = [group.protocol for group in settings.group] if settings.group else [settings.protocol]
     names = (protocol.partition(",")[0] for protocol in protocols)
@@ -104,5 +112,5 @@ def _deaf_with_holds(trials: Sequence[Trial], settings: Settings) -> Caution | N
         "holds give carrier sense even to a protocol that never listens",
         "even a protocol that never listens waits out every hold, and its idle slots are short. So ALOHA is "
         f"p-persistent CSMA here, and TDMA's idle turns pass quickly. For the textbook's, try {textbook}, "
-        "or for unslotted ALOHA --topology hidden,sides=all",
+        f"or for unslotted ALOHA --topology {_UNSLOTTED}",
     )
