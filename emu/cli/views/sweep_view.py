@@ -21,6 +21,7 @@ class SweepView(SweepWatcher):
         self._console = terminal(json)
         self._bar = progress_bar(self._console) if self._console else None
         self._shown: list[str] = []  # the settings that tell the cells apart
+        self._said: set[str] = set()  # the warnings
         self._lines = ProgressLines()
         self._done = self._total = 0  # trials
 
@@ -76,7 +77,12 @@ class SweepView(SweepWatcher):
             line += f"\n      {counted(empty, 'trial')} delivered nothing."
         if row["agrees"] is False:
             line += "\n      It DISAGREES with the exact distribution."
-        self._tell(line + "".join(f"\n      Warning: {text}." for text in cautions_of(row)))
+        for text in cautions_of(row):
+            # One that concerns the whole sweep would otherwise fill the screen.
+            first, _, rest = text.partition(". ")
+            line += f"\n      Warning: {f'{first} (see above)' if rest and text in self._said else text}."
+            self._said.add(text)
+        self._tell(line)
 
     def close(self) -> None:
         if self._bar:

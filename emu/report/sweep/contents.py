@@ -12,7 +12,7 @@ from emu.report.parameters import merged_parameters
 from emu.report.sweep.figure import BOUND, is_known, measures, plot
 from emu.report.sweep.heading import sweep_title
 from emu.report.sweep.layout import FAMILIES, FigureLayout, layouts
-from emu.report.sweep.panel import MEASURES, WAITS, caution_about, measure_title, title
+from emu.report.sweep.panel import MEASURES, WAITS, is_doubted, measure_title, title
 from emu.report.sweep.rows import group_rows, in_real_units
 from emu.results.words.formatting import counted, figure, sentence
 from emu.study.sweep.result import describe
@@ -20,7 +20,6 @@ from emu.study.sweep.stored.folder import read_sweep
 from emu.study.sweep.tables import (
     SETTINGS,
     Row,
-    cautions_of,
     cell_rows,
     comparison_lines,
     differing,
@@ -189,7 +188,7 @@ def _cells(rows: Sequence[Row], heading: str) -> Section:
         line += [verdict if wakeup else figure(row["delivered_share"])] * (not of_groups)
         table.append(line + ["still growing" if row["queues_growing"] else "-"] * growing)
     text = ["Each mean has its 95% interval in brackets, unless it rests on a few equal trials."]
-    if any(map(cautions_of, rows)):
+    if any(is_doubted(row, name) for row in rows for name in shown):
         text.append("A star marks a mean that has a warning. Its interval does not allow for that.")
     if len(rows) > MAX_TABLE_ROWS:
         text.append(f"These are the first {MAX_TABLE_ROWS} of {len(rows):,} rows; cells.csv has them all.")
@@ -210,5 +209,5 @@ def _tabulated(rows: Sequence[Row]) -> list[str]:
 
 def _estimate(row: Row, measure: str) -> str:
     mean, low, high = (row[f"{measure}_{key}"] for key in ("mean", "low", "high"))
-    shown = figure(mean) + "*" * bool(caution_about(row, measure))
+    shown = figure(mean) + "*" * is_doubted(row, measure)
     return shown if low is None else f"{shown} ({figure(low)}\xa0to\xa0{figure(high)})"

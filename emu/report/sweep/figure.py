@@ -30,11 +30,12 @@ LEGEND_CHARACTERS = 110  # that fit across the figure
 def measures(rows: Sequence[Row]) -> list[str]:
     if rows[0]["until"] == "first":
         return list(WAKEUP if any(row["cost"] for row in rows) else ["latency"])
+    loss = ["loss"] * any(row["loss_mean"] for row in rows)
     if "group" in rows[0]:
-        return ["node_throughput", "throughput", "sojourn", "sojourn_p99"]
+        return ["node_throughput", "throughput", "sojourn", "sojourn_p99", *loss]
     # Without holds the sojourn is the delay, and the total time of a fixed number of slots is that number.
     holds = any(row["cost"] or row["success_cost"] or row["link"] for row in rows)
-    found = ["throughput", *["sojourn"] * (holds and is_known(rows, "sojourn")), "delay"]
+    found = ["throughput", *["sojourn"] * (holds and is_known(rows, "sojourn")), "delay", *loss]
     if is_known(rows, "sojourn_p99"):
         found.insert(2, "sojourn_p99")
     if any(row["nodes"] > 1 and (row["link"] or row["queue"] != "shared") for row in rows):

@@ -27,6 +27,7 @@ MEASURES = {
     "sojourn": "sojourn (slot times)",
     "sojourn_p99": "99th percentile of sojourn (slot times)",
     "delay": "delay (slots)",
+    "loss": "share of packets lost",
     "fairness": "fairness",
     "sends": "sends in a trial",
     "sends_per_packet": "sends per delivered packet",
@@ -49,7 +50,7 @@ _TITLES_BY_UNIT = {
     ("adversary.rate", PER_SECOND): "adversary.rate (packets a second)",
 }
 WAITS = "sojourn", "sojourn_p99", "delay"  # they cover only delivered packets, and share their warnings
-_SHARES = "throughput", "node_throughput", "fairness"
+_SHARES = "throughput", "node_throughput", "loss", "fairness"
 MOST_DELIVERED = 0.9  # below this share, the delay of those that were delivered says little of the others
 MARKERS = "osD^v"
 CURVE_POINTS = 25
@@ -146,8 +147,10 @@ def measure_title(row: Row, measure: str) -> str:
     return f"{MEASURES[measure].partition(' (')[0]} ({unit})" if unit else MEASURES[measure]
 
 
-def caution_about(row: Row, measure: str) -> str | None:
-    return row.get("delay_caution" if measure in WAITS else f"{measure.removeprefix('node_')}_caution")
+def is_doubted(row: Row, measure: str) -> bool:
+    """Whether a warning concerns it. One about the delay holds for the sojourn too."""
+    names = {"all", measure.removeprefix("node_"), *["delay"] * (measure in WAITS)}
+    return not names.isdisjoint((row["doubted"] or "").split())
 
 
 def series_label(row: Row, series: Sequence[str]) -> str:
@@ -278,7 +281,7 @@ def _caveat(row: Row, measure: str) -> str:
         return PARTIAL
     if measure in WAITS and row["delivered_share"] < MOST_DELIVERED:
         return UNDELIVERED
-    return DOUBTED if caution_about(row, measure) else MEASURED
+    return DOUBTED if is_doubted(row, measure) else MEASURED
 
 
 def _curve(

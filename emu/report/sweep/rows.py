@@ -11,17 +11,18 @@ _ENDS = "mean", "low", "high"
 
 
 def group_rows(rows: Sequence[Row]) -> Iterator[Row]:
-    """A row for each group of each cell, in which the throughput and the sojourn are the group's."""
+    """A row for each group of each cell, in which the measures and their warnings are the group's."""
     for row in rows:
         for number in range(1, row["groups"] + 1):
             own = {
                 f"{measure}_{end}": row[f"group{number}_{measure}_{end}"]
-                for measure in ("throughput", "sojourn", "sojourn_p99")
+                for measure in ("throughput", "bits_per_second", "sojourn", "sojourn_p99", "loss")
                 for end in _ENDS
             }
-            each = _scaled(own, "throughput", 1 / row[f"group{number}_nodes"])
-            own |= {f"node_{name}": value for name, value in each.items()}
-            yield row | own | {"group": f"group {number}"}
+            for measure in "throughput", "bits_per_second":
+                own |= _scaled(own, measure, 1 / row[f"group{number}_nodes"], f"node_{measure}")
+            doubted = [name.removeprefix(f"group{number}_") for name in (row["doubted"] or "").split()]
+            yield row | own | {"group": f"group {number}", "doubted": " ".join(doubted)}
 
 
 def in_real_units(rows: Sequence[Row]) -> list[Row]:
@@ -32,14 +33,14 @@ def in_real_units(rows: Sequence[Row]) -> list[Row]:
     time = time_unit(first, _typical(rows, "sojourn"))
     converted = []
     for row, link in zip(rows, links, strict=True):
-        for measure, name, factor in (
-            ("throughput", rate.name, rate.scale * link.full_rate),
-            ("node_throughput", rate.name, rate.scale * link.full_rate),
-            ("sojourn", time.name, time.scale * link.slot_ns / first.slot_ns),
-            ("sojourn_p99", time.name, time.scale * link.slot_ns / first.slot_ns),
+        for measure, source, name, factor in (
+            ("throughput", "bits_per_second", rate.name, rate.scale),
+            ("node_throughput", "node_bits_per_second", rate.name, rate.scale),
+            ("sojourn", "sojourn", time.name, time.scale * link.slot_ns / first.slot_ns),
+            ("sojourn_p99", "sojourn_p99", time.name, time.scale * link.slot_ns / first.slot_ns),
         ):
             if f"{measure}_mean" in row:
-                row = row | _scaled(row, measure, factor) | {f"{measure}_unit": name}
+                row = row | _scaled(row, source, factor, measure) | {f"{measure}_unit": name}
         converted.append(row)
     return converted
 
@@ -48,6 +49,7 @@ def _typical(rows: Sequence[Row], measure: str) -> float:
     return float(median([mean for row in rows if (mean := row[f"{measure}_mean"])] or [0]))
 
 
-def _scaled(row: Row, measure: str, factor: float) -> Row:
-    columns = (f"{measure}_{end}" for end in _ENDS)
-    return {name: None if row[name] is None else row[name] * factor for name in columns}
+def _scaled(row: Row, measure: str, factor: float, name: str) -> Row:
+    """The measure's columns times that factor, under that name."""
+    values = {end: row[f"{measure}_{end}"] for end in _ENDS}
+    return {f"{name}_{end}": None if value is None else value * factor for end, value in values.items()}

@@ -7,12 +7,13 @@ from typing import Any
 from emu.errors import need_extra
 from emu.results.result import call_above
 from emu.results.words.formatting import (
+    PERCENT,
     Unit,
     as_text,
     counted,
     engine,
     html_table,
-    throughput_unit,
+    rate_unit,
     time_unit,
 )
 from emu.scenario.link import link_of
@@ -85,10 +86,12 @@ def group_headlines(row: Row, intervals: bool = False) -> dict[str, dict[str, st
 
 def _with_units(row: Row, prefix: str, intervals: bool) -> dict[str, str]:
     link = link_of(row["link"]) if row["link"] else None
-    throughput, sojourn = row[f"{prefix}throughput_mean"], row[f"{prefix}sojourn_mean"]
-    units = {"throughput": throughput_unit(link, throughput)}
-    units |= {} if sojourn is None else {"sojourn": time_unit(link, sojourn)}
-    return {name: _mean(row, prefix + name, unit, intervals) for name, unit in units.items()}
+    rate, sojourn, loss = (row[f"{prefix}{name}_mean"] for name in ("bits_per_second", "sojourn", "loss"))
+    carried, unit = ("bits_per_second", rate_unit(rate)) if link else ("throughput", Unit())
+    found = {"throughput": _mean(row, prefix + carried, unit, intervals)}
+    if sojourn is not None:
+        found["sojourn"] = _mean(row, f"{prefix}sojourn", time_unit(link, sojourn), intervals)
+    return found | ({"loss": _mean(row, f"{prefix}loss", PERCENT, intervals)} if loss else {})
 
 
 def _mean(row: Row, measure: str, unit: Unit, interval: bool) -> str:
@@ -111,6 +114,7 @@ def describe(rows: Sequence[Row]) -> str:
         "had queues that were still growing": sum(row["queues_growing"] for row in rows),
         "had a warning about the delay": sum(bool(row["delay_caution"]) for row in rows),
         "had a warning about the throughput": sum(bool(row["throughput_caution"]) for row in rows),
+        "had another warning": sum(bool(row["other_cautions"]) for row in rows),
     }
     seeds = {row["seed"] for row in rows}
     return (

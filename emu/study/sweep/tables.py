@@ -2,40 +2,41 @@
 
 import csv
 import io
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import zip_longest
-from statistics import fmean
 from typing import Any, NamedTuple
 
 from emu.files.names import inert
 from emu.results.document import joined
-from emu.results.intervals import Estimate, mean_estimate
-from emu.results.measures import SOJOURNS
 from emu.results.result import Exact, Expected, total_time
-from emu.results.trial import Trial, as_planned, summarize, summarize_groups
-from emu.results.words.cautions import cautions, queues_grew, waiting_in
+from emu.results.trial import as_planned, summarize
+from emu.results.words.cautions import queues_grew
 from emu.results.words.formatting import counted
 from emu.scenario.link import link_of
-from emu.scenario.settings import Scenario
 from emu.study.sweep.cells import ROLES, SET_BY, Cell, Sweep
+from emu.study.sweep.columns import (
+    ALSO,
+    CAUTIONS,
+    OF_A_NETWORK,
+    OF_A_TRIAL,
+    caution_columns,
+    estimate_columns,
+    group_and_later_means,
+    group_and_later_values,
+    means,
+    per_packet,
+)
+from emu.study.sweep.columns import Row as Row
 from emu.study.sweep.corrections import why_outdated
 from emu.study.sweep.defaults import unlike_defaults
 from emu.study.sweep.order import in_order
 
-Row = dict[str, Any]
-# Without the wall times, so that one seed always gives the same bytes.
-_OF_A_TRIAL = [
-    name
-    for name in Trial.__annotations__
-    if not name.endswith("_seconds") and name not in ("warmup", "groups")
-]
-_OF_A_NETWORK = *SOJOURNS, "fairness", "collision_probability", "overflowed", "bits_per_second"
-_OF_A_GROUP = "throughput", *SOJOURNS
+MOST_OF_A_CELL = 8  # warnings that are shown, since each group can add several
 _OF_A_WARMUP = "slots", "time", "delivered"
 # The columns of later keys follow the settings, so that no older column moves.
-_BEFORE_SETTINGS = _OF_A_TRIAL[: _OF_A_TRIAL.index("delay") + 1]
+_BEFORE_SETTINGS = OF_A_TRIAL[: OF_A_TRIAL.index("delay") + 1]
 _PLACE = ["protocol", "adversary", "cost", "nodes", "seed"]
-_RELEASED_COLUMNS = _PLACE + _OF_A_TRIAL[: _OF_A_TRIAL.index("faithful") + 1]
+_RELEASED_COLUMNS = _PLACE + OF_A_TRIAL[: OF_A_TRIAL.index("faithful") + 1]
 _SIGNS = {
     "cost": "C",
     "nodes": "n",
@@ -49,8 +50,6 @@ _SIGNS = {
 _OF_THE_CHANNEL = "until", "feedback", "jam", "success_cost", "max_slots"
 SETTINGS = "cost", "nodes", *_OF_THE_CHANNEL, "queue", "link", "warmup", "seed", "engine"
 _SET_BY = {name: "groups" if source == "group" else source for name, source in SET_BY.items()}  # as columns
-CAUTIONS = "delay_caution", "throughput_caution"
-_ALSO = ". Also, "  # between the warnings in one column
 
 
 class _Placed(NamedTuple):
@@ -67,6 +66,7 @@ def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
     groups, unlike = _most_groups(placed), unlike_defaults(each.cell for each in placed)
     for cell, place, settings, network in placed:
         defaults = [each for each in unlike if cell in each.cells]
+        warned, later_warned = caution_columns(cell)
         summary, exact = summarize(cell.trials, cell.key), cell.exact or Exact()
         planned = [trial for trial in cell.trials if as_planned(trial)]
         arrived = sum(trial.activated for trial in planned if trial.delivered is not None)
@@ -75,32 +75,33 @@ def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
                 **place,
                 "trials": len(cell.trials),
                 "no_success": summary.no_success,
-                **_columns("latency", summary.latency),
+                **estimate_columns("latency", summary.latency),
                 "latency_exact": _mean(exact.latency),
-                **_columns("collision_cost", summary.collision_cost),
+                **estimate_columns("collision_cost", summary.collision_cost),
                 "collision_cost_exact": _mean(exact.collision_cost),
                 "agrees": exact.agrees,
                 "note": exact.note,
                 "error": cell.error,
                 **settings,
-                **_columns("total_time", summary.total_time),
+                **estimate_columns("total_time", summary.total_time),
                 "total_time_exact": _mean(total_time(exact)),
-                **_columns("throughput", summary.throughput),
-                **_columns("delay", summary.delay),
-                **_columns("sends", summary.sends),
-                **_columns("sends_per_packet", _per_packet(planned, "sends", least=1)),
-                **_columns("listens_per_packet", _per_packet(planned, "listens", least=0)),
+                **estimate_columns("throughput", summary.throughput),
+                **estimate_columns("delay", summary.delay),
+                **estimate_columns("sends", summary.sends),
+                **estimate_columns("sends_per_packet", per_packet(planned, "sends", least=1)),
+                **estimate_columns("listens_per_packet", per_packet(planned, "listens", least=0)),
                 "delivered_share": sum(t.delivered or 0 for t in planned) / arrived if arrived else None,
                 "dropped_share": sum(t.dropped or 0 for t in planned) / arrived if arrived else None,
                 "cut_short": len(cell.trials) - len(planned),
                 "warning": joined(cell.warning, why_outdated(cell)),
-                **_caution_columns(cell),
+                **warned,
                 **network,
                 "queues_growing": queues_grew(cell.trials, cell.key),
-                **{k: v for name in _OF_A_NETWORK for k, v in _columns(name, getattr(summary, name)).items()},
-                **_group_means(cell, groups),
+                **means(summary, OF_A_NETWORK),
+                **group_and_later_means(cell, summary, groups),
+                **later_warned,
                 "unlike_defaults": " ".join(each.setting for each in defaults) or None,
-                "comparison_caution": _ALSO.join(each.text for each in defaults) or None,
+                "comparison_caution": ALSO.join(each.text for each in defaults) or None,
             }
         )
     return rows
@@ -111,9 +112,9 @@ def trial_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> Iterator[Ro
     groups = _most_groups(placed)
     for cell, place, settings, network in placed:
         for trial in cell.trials:
-            values = {name: getattr(trial, name) for name in _OF_A_TRIAL}
+            values = {name: getattr(trial, name) for name in OF_A_TRIAL}
             values |= {f"warmup_{name}": (trial.warmup or {}).get(name) for name in _OF_A_WARMUP}
-            of_groups = _group_values(cell, trial, groups)
+            of_groups = group_and_later_values(cell, trial, groups)
             yield place | dict.fromkeys(_BEFORE_SETTINGS) | settings | values | network | of_groups
 
 
@@ -180,7 +181,11 @@ def show_cell(row: Row, names: Iterable[str]) -> str:
 
 
 def cautions_of(row: Row) -> list[str]:
-    return [row[name] for name in CAUTIONS if row[name]]
+    *released, other = (row[name] for name in CAUTIONS)
+    others = other.split(ALSO) if other else []
+    if more := len(others[MOST_OF_A_CELL:]):
+        others[MOST_OF_A_CELL:] = [f"the column {CAUTIONS[-1]} has {counted(more, 'more warning')}"]
+    return [*filter(None, released), *others]
 
 
 def caution_lines(rows: Sequence[Row], most: int) -> list[str]:
@@ -189,16 +194,24 @@ def caution_lines(rows: Sequence[Row], most: int) -> list[str]:
 
 
 def comparison_lines(rows: Sequence[Row]) -> list[str]:
-    texts = (text for row in rows for text in (row["comparison_caution"] or "").split(_ALSO) if text)
+    texts = (text for row in rows for text in (row["comparison_caution"] or "").split(ALSO) if text)
     return [f"{text}." for text in dict.fromkeys(texts)]
 
 
 def mean_lines(rows: Sequence[Row], most: int) -> list[str]:
-    """A line for each warning about a mean, in the first `most` cells that have one."""
-    shown, doubted = differing_settings(rows), [row for row in rows if cautions_of(row)]
-    lines = [f"{show_cell(row, shown)}: {text}." for row in doubted[:most] for text in cautions_of(row)]
+    """A line for each warning about a mean, in the first `most` cells that have one that is new."""
+    shown, counts = differing_settings(rows), Counter(text for row in rows for text in cautions_of(row))
+    doubted = []
+    for row in rows:
+        if new := {text: counts.pop(text) - 1 for text in cautions_of(row) if text in counts}:
+            doubted.append((show_cell(row, shown), new))
+    lines = [
+        cell + f", and {counted(alike, 'other cell')}" * bool(alike) + f": {text}."
+        for cell, new in doubted[:most]
+        for text, alike in new.items()
+    ]
     if more := len(doubted[most:]):
-        lines.append(f"the columns {' and '.join(CAUTIONS)} warn of {counted(more, 'more cell')}.")
+        lines.append(f"the columns {', '.join(CAUTIONS)} warn of at least {counted(more, 'more cell')}.")
     return lines
 
 
@@ -232,27 +245,6 @@ def _most_groups(placed: Iterable[_Placed]) -> int:
     return max((each.network["groups"] for each in placed), default=0)
 
 
-def _group_means(cell: Cell, groups: int) -> Row:
-    """The columns of that many groups, which are empty where the cell has fewer."""
-    key, row = cell.key, {}
-    scenario = Scenario(nodes=key.nodes, success_cost=key.success_cost, group=key.group)
-    summaries = summarize_groups(cell.trials, scenario) if key.group else []
-    for number, summary in zip_longest(range(1, groups + 1), summaries):
-        row[f"group{number}_nodes"] = summary and summary.nodes
-        for name in _OF_A_GROUP:
-            row |= _columns(f"group{number}_{name}", getattr(summary, name, Estimate()))
-    return row
-
-
-def _group_values(cell: Cell, trial: Trial, groups: int) -> Row:
-    """As `_group_means`, for one trial."""
-    row = {}
-    for number, group, values in zip_longest(range(1, groups + 1), cell.key.group or (), trial.groups or ()):
-        row[f"group{number}_nodes"] = group and group.nodes
-        row |= {f"group{number}_{name}": values and values[name] for name in _OF_A_GROUP}
-    return row
-
-
 def _rank(sweep: Sweep, cell: Cell) -> list[object]:
     programs = (
         (each.family, [(name, in_order(value)) for name, value in sorted(each.values.items())])
@@ -261,33 +253,8 @@ def _rank(sweep: Sweep, cell: Cell) -> list[object]:
     return [*programs, *map(in_order, cell.key[len(ROLES) :])]
 
 
-def _columns(name: str, estimate: Estimate) -> Row:
-    return {f"{name}_{key}": value for key, value in vars(estimate).items()}
-
-
-def _caution_columns(cell: Cell) -> Row:
-    waiting = waiting_in(cell.trials, cell.key)
-    row: Row = {"unfinished_share": waiting.unfinished_share if waiting else None, **dict.fromkeys(CAUTIONS)}
-    for caution in cautions(cell.trials, cell.key, cell.ignored_default_cost):
-        name = f"{caution.measure}_caution"
-        row[name] = row[name] + _ALSO + caution.text if row[name] else caution.text
-    return row
-
-
 def _mean(value: Expected | None) -> float | None:
     return value.mean if value else None
-
-
-def _per_packet(trials: Sequence[Trial], name: str, least: int) -> Estimate:
-    """All the energy over all the packets delivered, with the interval of a ratio (the delta method)."""
-    pairs = [(getattr(trial, name), trial.delivered) for trial in trials if trial.delivered is not None]
-    if not any(delivered for _, delivered in pairs):
-        return Estimate()
-    spent, delivered = map(fmean, zip(*pairs, strict=True))
-    ratio = spent / delivered
-    sample = [ratio + (energy - ratio * packets) / delivered for energy, packets in pairs]
-    found = mean_estimate(sample, least)
-    return Estimate(ratio, found.low, found.high)
 
 
 def as_csv(rows: Iterable[Row], columns: list[str]) -> bytes:
