@@ -29,7 +29,10 @@ def test_a_cell_has_the_measures_and_the_warnings_of_its_run():
     for name in *SECONDS, "loss":
         assert cell[f"{name}_high"] == getattr(run.summary, name).high > 0
         assert cell[f"group2_{name}_mean"] == getattr(run.groups[1], name).mean > 0
-        assert (row[name], row[f"group1_{name}"]) == (getattr(run.trials[1], name), run.trials[1].groups[0][name])
+        assert (row[name], row[f"group1_{name}"]) == (
+            getattr(run.trials[1], name),
+            run.trials[1].groups[0][name],
+        )
     assert cell["sojourn_p99_seconds_mean"] == pytest.approx(9e-6 * cell["sojourn_p99_mean"])
     further = [each.text for each in run.cautions if each.group or each.measure == "sojourn_p99"]
     assert further and all(text in cell["other_cautions"] for text in further)
