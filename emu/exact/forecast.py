@@ -110,14 +110,14 @@ def _of_groups(setup: Setup, cancelled: threading.Event | None) -> Forecast:
 
 def _users_code(setup: Setup) -> list[tuple[list[Program], bool]]:
     """Each distinct piece, once for each choice of its parameters, and whether it is a protocol."""
-    pieces: dict[str, dict[object, Program]] = {}
-    for each in setup.protocols:
-        if not each.built_in:
+    adversaries = [setup.adversary, *filter(None, (group.adversary for group in setup.loaded_groups))]
+    pieces: dict[tuple[str, bool], dict[object, Program]] = {}
+    for programs, is_protocol in (adversaries, False), (setup.protocols, True):
+        for each in (each for each in programs if not each.built_in):
             # A file is loaded anew for each group, and two functions from Python may have one name.
             variant = each.label, None if each.scope else id(each.function)
-            pieces.setdefault(each.name, {}).setdefault(variant, each)
-    adversary = [] if setup.adversary.built_in else [([setup.adversary], False)]
-    return adversary + [(list(each.values()), True) for each in pieces.values()]
+            pieces.setdefault((each.name, is_protocol), {}).setdefault(variant, each)
+    return [(list(each.values()), is_protocol) for (_, is_protocol), each in pieces.items()]
 
 
 def _first_to_vary(parcels: Sequence[Parcel], scenario: Scenario, is_protocol: bool) -> str | None:

@@ -7,6 +7,7 @@ from study_support import command, drawn, table
 
 import emu
 from emu.report.sweep.contents import sweep_page
+from emu.report.sweep.rows import group_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # these short trials mislead, and say so
 SECONDS = "sojourn_seconds", "sojourn_p50_seconds", "sojourn_p99_seconds"
@@ -42,6 +43,8 @@ def test_a_cell_has_the_measures_and_the_warnings_of_its_run():
         assert columns[columns.index(last_released) + 1].startswith("sojourn_seconds")
     sections = sweep_page(Path("s"))
     assert all("share of packets lost" in [a.get_ylabel() for a in f.axes] for f in drawn(sections).values())
+    shares = [each["delivered_share"] for each in group_rows([cell | {"queues_growing": False}])]
+    assert shares == [1 - each.loss.mean for each in run.groups]
     head, first, *_ = sections[-1].table
     assert "*" in first[next(at for at, name in enumerate(head) if name.startswith("99th"))]
 

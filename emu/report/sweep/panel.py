@@ -17,6 +17,7 @@ from emu.report.page import GREY
 from emu.report.parameters import programs_in
 from emu.study.sweep.order import PER_SECOND, SECONDS, in_order, quantity
 from emu.study.sweep.tables import Row, show_settings, show_value
+from emu.web.inks import group_ink
 
 MEASURES = {
     "latency": "latency (slots)",
@@ -97,6 +98,8 @@ def draw(
         families.setdefault(series_label(row, series), set()).add(_protocol(row))
     labels = list(families)
     palette = colours([" + ".join(sorted(each)) for each in families.values()])
+    if list(series) == ["group"]:  # as in a run's report
+        palette = [group_ink(int(label.split()[-1]) - 1) for label in labels]
     places, numeric = set_x(axes, among, x), is_numeric(among, x)
     marked = {series_label(row, series) for row in among if row[x] in places}
     legend: Legend = {}

@@ -21,6 +21,8 @@ def group_rows(rows: Sequence[Row]) -> Iterator[Row]:
             }
             for measure in "throughput", "bits_per_second":
                 own |= _scaled(own, measure, 1 / row[f"group{number}_nodes"], f"node_{measure}")
+            if own["loss_mean"] is not None and not row["queues_growing"]:
+                own["delivered_share"] = 1 - own["loss_mean"]
             doubted = [name.removeprefix(f"group{number}_") for name in (row["doubted"] or "").split()]
             yield row | own | {"group": f"group {number}", "doubted": " ".join(doubted)}
 
