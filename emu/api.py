@@ -73,6 +73,7 @@ class Flags(TypedDict, total=False):
     path_loss: float | None
     fading: Literal["rayleigh"] | None
     channels: int
+    set: Mapping[str, object] | Sequence[str] | None
 
 
 def run(scenario: str | os.PathLike[str] | None = None, /, **flags: Unpack[Flags]) -> Result:

@@ -14,6 +14,7 @@ IMAGE_USER = 10001
 FLAGS = (
     *("adversary", "cost", "trials", "seed", "slot", "lookahead", "timeout"),
     *("until", "feedback", "jam", "success-cost", "max-slots", "link", "queue", "warmup"),
+    *("topology", "range", "frame-loss", "capture", "path-loss", "fading", "channels"),
 )
 WITHOUT_LINK = {"cost": "16", "slot": "50ms", "lookahead": "1"}  # defaults; a link brings its own
 FURTHER_GROUPS = 2, 3, 4
@@ -64,7 +65,7 @@ def scenario_flags() -> list[str]:
     for flag in FLAGS:
         if value := os.environ.get("LOWBALL_" + flag.upper().replace("-", "_")) or defaults.get(flag):
             flags.append(f"--{flag}={value}")
-    return flags
+    return flags + [f"--set={change}" for change in os.environ.get("LOWBALL_SET", "").split()]
 
 
 def running_nodes() -> set[str]:

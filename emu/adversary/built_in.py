@@ -13,7 +13,9 @@ from emu.adversary.activations.nodes import number_nodes
 from emu.adversary.manual import manual
 from emu.adversary.moves import Move, Moves, Schedule
 from emu.adversary.poisson import poisson
-from nodes.loading.program import Function
+from emu.adversary.sources import bursts, periodic
+from nodes.loading.program import Function, Program
+from nodes.loading.spelling import split_name
 
 
 def batch(nodes: int) -> Moves:
@@ -100,7 +102,18 @@ def _check(name: str, value: int, most: int, note: str = "") -> None:
 
 ADVERSARIES: Mapping[str, Function] = {
     function.__name__: function
-    for function in (batch, pair, drip, uniform, flood, reactive, script, saturate, poisson, manual)
+    for function in (
+        *(batch, pair, drip, uniform, flood, reactive, script, saturate),
+        *(poisson, periodic, bursts, manual),
+    )
 }
 # Those whose moves do not depend on the channel, and so can be asked for ahead.
 OBLIVIOUS = ADVERSARIES.keys() - {"reactive", "manual"}
+
+
+def adversary_name(what: object) -> str | None:
+    """Which built-in adversary a setting names, if any. Nothing is loaded."""
+    if isinstance(what, str | Program):
+        name = split_name(what)[0].lower() if isinstance(what, str) else what.name
+        return name if name in ADVERSARIES else None
+    return next((name for name, function in ADVERSARIES.items() if function is what), None)

@@ -29,10 +29,7 @@ def poisson(rng: Random, rate: Rate, packets: int | None = None) -> Moves:
 def poisson_for(network: PoissonTerms, rng: Random, rate: Rate, packets: int | None = None) -> Moves:
     timed = isinstance(rate, str)
     per_slot = (per_second(rate) or 0) * (network.slot_ns or 0) / 1e9 if isinstance(rate, str) else rate
-    if not 1e-12 <= per_slot <= 1e6:
-        raise ValueError(f"rate must be from 1e-12 to 1e6 packets a slot, not {per_slot:g}")
-    if packets is not None and (not 1 <= packets <= MAX_SLOTS or packets % 1):
-        raise ValueError(f"packets must be from 1 to {MAX_SLOTS:,}, not {packets}")
+    check_arrivals(per_slot, packets)
     places = Random(copy(rng).getrandbits(128))  # a stream of its own, so that the times stay as they are
     # An arrival in time is rounded up. Released seeds force one by the slot into slot 1.
     first = rng.expovariate(per_slot) + 1 if timed else rng.expovariate(per_slot) % 1
@@ -40,6 +37,13 @@ def poisson_for(network: PoissonTerms, rng: Random, rate: Rate, packets: int | N
         nodes = network.own_queues
         activate = Counter(places.randrange(nodes) for _ in range(count)) if nodes else count
         yield Move(activate, wait_time=wait) if timed and wait < math.inf else Move(activate, wait)
+
+
+def check_arrivals(per_slot: float, packets: int | None) -> None:
+    if not 1e-12 <= per_slot <= 1e6:
+        raise ValueError(f"rate must be from 1e-12 to 1e6 packets a slot, not {per_slot:g}")
+    if packets is not None and (not 1 <= packets <= MAX_SLOTS or packets % 1):
+        raise ValueError(f"packets must be from 1 to {MAX_SLOTS:,}, not {packets}")
 
 
 def _arrivals(rng: Random, rate: float, moment: float, left: float) -> Iterator[tuple[int, float]]:

@@ -81,8 +81,9 @@ def conform(
 
     from emu.checks.conform.examination import Examination
     from emu.scenario.flags import read
+    from emu.scenario.groups import only_a_name
     from emu.scenario.parsing import duration_ns
-    from emu.scenario.prepare import only_a_name, resolve_command
+    from emu.scenario.prepare import resolve_command
     from nodes.loading.loader import load_protocol
 
     command = resolve_command(read("node_command", node_command), ".")

@@ -9,7 +9,7 @@ _NETWORK = "--group --queue --link --until --warmup --success-cost --feedback --
 HEADINGS: Mapping[str, Mapping[str, str]] = {
     "run": {
         "For a first run": "--protocol --nodes --cost --adversary --trials --seed --fast --simulate --help",
-        "The network, and how long a trial lasts": _NETWORK,
+        "The network, and how long a trial lasts": f"{_NETWORK} --set",
         "The radio": "--topology --range --frame-loss --capture --path-loss --fading --channels",
         "Seeing and keeping the results": (
             "--out --overwrite --json --check --explain --web --web-listen --pcap"

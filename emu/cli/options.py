@@ -89,6 +89,12 @@ PathLoss = Annotated[
 ]
 Fading = Annotated[Text, flag("rayleigh", "With --capture, each frame's power at each receiver is random.")]
 Channels = Annotated[Text, flag("K", "Each frame takes one of K channels at random. Default: 1.")]
+Set = Annotated[
+    list[str] | None,
+    flag(
+        "NAME=VALUE", "Change one part of a setting, as in group2.link=802.11a-6 or link.rts=on; repeat it."
+    ),
+]
 Simulate = Annotated[
     bool | None, switch("--simulate", "Run the same trials in memory, without node processes.")
 ]

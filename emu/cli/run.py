@@ -24,6 +24,7 @@ def run(
     protocol: options.Protocol = None,
     adversary: options.Adversary = None,
     group: options.Group = None,
+    set: options.Set = None,
     queue: options.Queue = None,
     link: options.Link = None,
     until: options.Until = None,
@@ -85,6 +86,8 @@ def run(
       lowball run --fast --protocol dcf --adversary saturate --link 802.11a-54 --until 1s
       lowball run --simulate --group 9:dcf --group 1:dcf,cw_min=3 --link 802.11a-54 \\
           --adversary poisson,rate=1500/s --until 3s --warmup 1s
+      lowball run --simulate --protocol dcf --nodes 10 --topology hidden --adversary saturate \\
+          --link 802.11a-54,rts=on --until 1s
       lowball run --simulate --protocol tree --until all --cost 0 --explain 3
       lowball run --web --adversary manual --cost 49 --slot 250ms --trials 10
       lowball run --net loss=0.2,jitter=2ms --out runs/lossy

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from channel_server.rules import MAX_SLOTS
 from emu.scenario import parsing
 from emu.scenario.flags import Settings
 from emu.scenario.groups import describe
@@ -85,6 +86,9 @@ def _of_time(scenario: Scenario) -> Iterator[tuple[str, str]]:
     timed_warmup = isinstance(scenario.warmup, str)
     if not scenario.link and (scenario.timed or timed_warmup):
         yield "until" if scenario.timed else "warmup", NEEDS_LINK
+    for key, length in ("until", scenario.length or 0), ("warmup", scenario.warmup_length):
+        if length > MAX_SLOTS:
+            yield key, "on this link that is more than 1e15 slot times, which is the limit"
     # Slots take at least their number of slot times, so only a time against slots cannot be compared.
     comparable = scenario.length and (scenario.timed or not timed_warmup)
     if comparable and scenario.warmup_length >= (scenario.length or 0):

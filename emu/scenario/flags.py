@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from channel_server import rules, wire
@@ -14,7 +15,7 @@ from emu.scenario.link import read_link
 from emu.scenario.radio import units
 from emu.scenario.radio.rows import read_rows
 from emu.scenario.radio.topology import read_topology
-from nodes.loading.mistakes import did_you_mean, likely_meant
+from nodes.loading.mistakes import Mistake, did_you_mean, likely_meant
 
 MAX_TRIALS = 1_000_000
 
@@ -32,18 +33,27 @@ class Given(NamedTuple):
 Settings = dict[str, Given]
 
 
+@contextmanager
+def blaming(given: Given, part: str = "", also: type[Exception] = BadInput) -> Iterator[None]:
+    """Say where the setting stands in any `Mistake` or `BadInput`, and in the errors of `also`."""
+    try:
+        yield
+    except (Mistake, BadInput, also) as error:
+        raise BadInput(f"{given.where}: {part}{error}") from None
+
+
 def from_flags(flags: Mapping[str, object], prefix: str = "--") -> Settings:
     """With no prefix they are Python's arguments."""
     return {
         key: Given(value, prefix + key.replace("_", "-") if prefix else key)
         for key, value in flags.items()
-        if value is not None and not (key == "group" and prefix and not value)
+        if value is not None and not (key in ("group", "set") and prefix and not value)
     }
 
 
-def _duration(least_ns: int) -> Callable[[object], str]:
+def _duration(least_ns: int, most_ns: int = rules.MAX_DURATION_NS) -> Callable[[object], str]:
     def read(value: object) -> str:
-        nanoseconds = parsing.duration_ns(value)
+        nanoseconds = parsing.duration_ns(value, most_ns)
         if nanoseconds < least_ns:
             raise ValueError(f"it must be at least {parsing.show_duration(least_ns)}")
         return parsing.show_duration(nanoseconds)
@@ -76,7 +86,7 @@ def _length(value: object, least: int) -> int | str:
         except ValueError as error:
             fraction = re.fullmatch(r"\d*\.\d{1,2}", str(value).strip())
             raise ValueError(f"{error}; for seconds, write {value}s" if fraction else str(error)) from None
-    return _duration(least)(value) if parsing.duration_ns(value) or least else 0
+    return _duration(least, parsing.MAX_MODEL_NS)(value) if parsing.duration_ns(value) or least else 0
 
 
 def _queue(value: object) -> int | str:
@@ -102,6 +112,24 @@ def _path(value: object) -> str:
     path = os.fspath(value) if isinstance(value, os.PathLike) else value
     parsing.text(path)
     return str(path)
+
+
+def _changes(value: object) -> list[tuple[str, object]]:
+    """From `NAME=VALUE`, a list of those, or a table. TOML makes a table of a name with a dot, too."""
+    changes: list[tuple[str, object]] = []
+    if isinstance(value, Mapping):
+        for name, item in value.items():
+            nested = isinstance(item, Mapping)
+            changes += (
+                [(f"{name}.{key}", each) for key, each in _changes(item)] if nested else [(str(name), item)]
+            )
+        return changes
+    for item in value if isinstance(value, list | tuple) else [value]:
+        name, _, text = (part.strip() for part in parsing.text(item).partition("="))
+        if not (name and text):
+            raise ValueError(f"expected NAME=VALUE, such as group2.link=802.11a-6, not {str(item)[:60]!r}")
+        changes.append((name, text))
+    return changes
 
 
 READERS: Mapping[str, Callable[[Any], Any]] = {
@@ -140,6 +168,7 @@ READERS: Mapping[str, Callable[[Any], Any]] = {
     "path_loss": units.path_loss,
     "fading": lambda value: None if parsing.choice(value, ("rayleigh", "none")) == "none" else "rayleigh",
     "channels": lambda value: parsing.whole(value, 1, MAX_CHANNELS),
+    "set": _changes,
     "out": _path,
     "overwrite": parsing.switch,
     "json": parsing.switch,

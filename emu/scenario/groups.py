@@ -12,6 +12,8 @@ from emu.scenario import parsing
 from emu.scenario.link import read_link
 from nodes.loading.mistakes import did_you_mean
 from nodes.loading.program import Program
+from nodes.loading.spelling import split_name
+from nodes.protocols.catalog import PROTOCOLS
 
 MAX_GROUPS = 1000
 GROUP_KEYS = "nodes", "protocol", "node_command", "link", "frame_loss", "adversary"
@@ -109,6 +111,12 @@ def _setting(key: str, value: object) -> Any:
 
 def read_program(value: object) -> object:
     return value if callable(value) or isinstance(value, Program) else parsing.text(value)
+
+
+def only_a_name(protocol: object) -> bool:
+    """A node program may run a protocol that we have no code for."""
+    name = split_name(protocol)[0].lower() if isinstance(protocol, str) else ""
+    return bool(re.fullmatch(r"[\w-]+", name)) and name not in PROTOCOLS
 
 
 def read_command(value: object) -> str:

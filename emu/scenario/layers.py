@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from emu.errors import BadInput
 from emu.scenario.flags import Settings, read
+from emu.scenario.overrides import split_set, with_parts
 from emu.scenario.settings import Scenario
 
 # The settings of real processes, with the values that a simulation stores for them.
@@ -27,7 +28,7 @@ _HARMLESS = "slot", "lookahead", "timeout", "nodes_per_process", "net"
 def merge(layers: Iterable[Settings]) -> Settings:
     """Check each setting. A later layer overrides an earlier one, in its choice of engine too."""
     merged: Settings = {}
-    for layer in layers:
+    for layer, parts in map(split_set, layers):
         checked = {
             key: given._replace(value=read(key, given.value, given.where)) for key, given in layer.items()
         }
@@ -36,7 +37,7 @@ def merge(layers: Iterable[Settings]) -> Settings:
         if _is_on(merged, "simulate") and not _is_on(checked, "simulate") and _asks_for_processes(checked):
             # A simulation's `spawn = 0` does not mean that nodes will join from outside.
             merged = {key: given for key, given in merged.items() if key not in ("simulate", "spawn")}
-        merged |= checked
+        merged = with_parts(merged | checked, parts)
     if _is_on(merged, "fast"):
         return {key: merged["fast"]._replace(value=value) for key, value in _FAST.items()} | merged
     return merged

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from channel_server.radio.links import WIFI_GAP, WIFI_RATES, WIFI_SLOT_US, whole_slots, wifi_microseconds
 from channel_server.radio.settings import MAX_BYTES
-from channel_server.rules import MAX_COST, MAX_SLOTS
+from channel_server.rules import MAX_COST, MAX_DURATION_NS
 from emu.scenario import parsing
 from nodes.loading.mistakes import Mistake
 from nodes.loading.spelling import split_settings
@@ -34,8 +34,7 @@ class Link(NamedTuple):
 
     def slot_times(self, duration: str) -> int:
         """How many slots would begin within that time."""
-        count = -(-parsing.duration_ns(duration) // self.slot_ns)
-        return min(count, MAX_SLOTS)
+        return -(-parsing.duration_ns(duration) // self.slot_ns)
 
     def seconds(self, slot_times: float) -> float:
         return slot_times * self.slot_ns / 1e9
@@ -123,7 +122,7 @@ def _setting(key: str, value: object) -> str:
     if key == "rts":
         word = str(value).strip().lower()
         return parsing.choice({"true": "on", "false": "off"}.get(word, word), ("on", "off"))
-    if not (nanoseconds := parsing.duration_ns(value)) and key != "gap":
+    if not (nanoseconds := parsing.duration_ns(value, MAX_DURATION_NS)) and key != "gap":
         raise ValueError("it must be above 0")
     return parsing.show_duration(nanoseconds)
 

@@ -11,6 +11,7 @@ from nodes.loading.mistakes import Mistake, did_you_mean
 from nodes.loading.spelling import number, split_settings
 
 _UNITS_NS = {"h": 3600 * 10**9, "min": 60 * 10**9, "s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+MAX_MODEL_NS = 1_000_000 * _UNITS_NS["h"]  # of a time within a trial, as opposed to one on the wall clock
 
 
 class Net(NamedTuple):
@@ -47,7 +48,7 @@ def whole(value: object, least: int, most: int) -> int:
     raise ValueError(f"expected a whole number from {least:,} to {most:,}, not {str(value)[:40]!r}")
 
 
-def duration_ns(value: object) -> int:
+def duration_ns(value: object, most: int = MAX_MODEL_NS) -> int:
     """`2ms`, `2 ms`, `9us`, `9µs`, `0.5s`; only 0 needs no unit."""
     refuse_separators(value)
     text = re.sub("[µμ]", "u", str(value).strip().lower())
@@ -57,8 +58,8 @@ def duration_ns(value: object) -> int:
     if not match[2] and Decimal(match[1]):
         raise ValueError(f"{text} needs a unit, as in {text}ms or {text}s")
     nanoseconds = Decimal(match[1]) * _UNITS_NS.get(match[2], 0)
-    if nanoseconds > MAX_DURATION_NS or 0 < nanoseconds < 1:
-        raise ValueError(f"a duration is 0, or from 1ns to 24h, not {text}")
+    if nanoseconds > most or 0 < nanoseconds < 1:
+        raise ValueError(f"a duration is 0, or from 1ns to {most // _UNITS_NS['h']:,}h, not {text}")
     return round(nanoseconds)
 
 
@@ -106,7 +107,11 @@ def net(value: object) -> Net:
             raise ValueError(f"{key} is given twice")
         try:
             timed = key in ("delay", "jitter")
-            found[key] = duration_ns(item) if timed else probability(item, MAX_LOSS if key == "loss" else 1)
+            found[key] = (
+                duration_ns(item, MAX_DURATION_NS)
+                if timed
+                else probability(item, MAX_LOSS if key == "loss" else 1)
+            )
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from None
     return Net(**found)

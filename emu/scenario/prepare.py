@@ -1,31 +1,30 @@
 """From layers of settings to a run that is ready to start."""
 
+import math
 import os
-import re
 import secrets
 import shlex
 import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any
 
+from emu.adversary.built_in import adversary_name
 from emu.errors import BadInput
 from emu.files.names import user_path
 from emu.scenario.conflicts import conflicts, replaced_settings
-from emu.scenario.flags import Given, Settings
-from emu.scenario.groups import LoadedGroup, describe
+from emu.scenario.flags import Given, Settings, blaming
+from emu.scenario.groups import LoadedGroup, describe, only_a_name
 from emu.scenario.layers import SIMULATED, merge, unused_in_simulation
 from emu.scenario.link import link_of
-from emu.scenario.loading import find_adversary, load_adversary
+from emu.scenario.loading import SOURCES, load_own_adversaries, load_shared_adversary
 from emu.scenario.parsing import show_duration
-from emu.scenario.radio_checks import NO_COMMON_SLOT, load_topology, radio_warnings
+from emu.scenario.radio_checks import load_topology, radio_assumptions, radio_notices, radio_warnings
 from emu.scenario.script import script_of
 from emu.scenario.settings import PER_GROUP, Scenario, Setup
 from nodes.loading.loader import load_protocol
-from nodes.loading.program import Mistake, Program
-from nodes.loading.spelling import split_name
-from nodes.protocols.catalog import FEEDBACK, PROTOCOLS
+from nodes.loading.program import Program
+from nodes.protocols.catalog import FEEDBACK
 
 
 def new_seed() -> int:
@@ -43,7 +42,7 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
     found = {key: given.value for key, given in settings.items()}
     if "link" in found:
         found = with_link(found)
-    read = load_topology(settings, found)
+    origin = load_topology(settings, found)
     groups = _load_groups(settings, found)
     protocols = [group.protocol for group in groups if group.protocol]
     found = {"seed": new_seed(), "spawn": found["nodes"], **defaults_for(protocols, found), **found}
@@ -60,15 +59,13 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
     for key, problem in conflicts(scenario, [group.protocol for group in groups] if named else []):
         raise BadInput(f"{settings[key].where if key in settings else '--' + key}: {problem}")
     if scenario.group:
-        scenario, groups = _load_own_adversaries(settings["group"], scenario, groups)
-    adversary, fitted = _load_shared_adversary(settings, scenario, protocols, attended)
+        scenario, groups = load_own_adversaries(settings["group"], scenario, groups)
+    adversary, fitted = load_shared_adversary(settings, scenario, protocols, attended)
     known = protocols if named or fitted else []
     never_listens = len(known) == len(groups) and all(p.built_in and p.name not in FEEDBACK for p in known)
     out = settings.get("out")
-    scripts = [
-        *filter(None, (script_of(each) for each in (adversary, *(g.adversary for g in groups)) if each))
-    ]
-    assumed = [*read, *(line for script in scripts for line in script.assumed)]
+    adversaries = adversary, *(group.adversary for group in groups if group.adversary)
+    scripts = [script for each in adversaries if (script := script_of(each))]
     return Setup(
         replace(scenario, adversary=adversary.spec if scenario.shared_terms.nodes else PER_GROUP),
         known[0] if known and not scenario.group else None,
@@ -77,48 +74,22 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
         found.get("overwrite", False),
         found.get("json", False),
         may_listen="feedback" in found and not never_listens,
-        notices=tuple(notices),
+        notices=(*notices, *radio_notices(settings)),
         ignored_default_cost="cost" not in found
         and bool(known)
         and all("cost" not in p.wants for p in known),
-        assumed=tuple(assumed if scenario.radio.room else [*assumed, NO_COMMON_SLOT]),
+        assumed=(
+            *radio_assumptions(scenario, origin),
+            *(line for script in scripts for line in script.assumed),
+        ),
         warnings=(*radio_warnings(scenario), *(line for script in scripts for line in script.warnings)),
         names=_names(scenario, adversary),
         defaults=frozenset(field.name for field in fields(Scenario)) - settings.keys(),
+        foreign_label=""
+        if protocols or scenario.group or scenario.protocol == "unknown"
+        else scenario.protocol,
         loaded_groups=groups if scenario.group else (),
     )
-
-
-def _load_own_adversaries(
-    given: Given, scenario: Scenario, groups: Sequence[LoadedGroup]
-) -> tuple[Scenario, tuple[LoadedGroup, ...]]:
-    stored, loaded = list(scenario.group or ()), list(groups)
-    for index, group in enumerate(stored):
-        if group.adversary is not None:
-            with _blaming(given, f"group {index + 1}: its adversary: "):
-                own, _ = load_adversary(
-                    group.adversary, given.base, scenario, [], False, scenario.terms_of(index)
-                )
-            stored[index], loaded[index] = (
-                replace(group, adversary=own.spec),
-                groups[index]._replace(adversary=own),
-            )
-    return replace(scenario, group=tuple(stored)), tuple(loaded)
-
-
-def _load_shared_adversary(
-    settings: Settings, scenario: Scenario, protocols: Sequence[Program], attended: bool
-) -> tuple[Program, bool]:
-    """Where every group has its own, the default stands in, and is never played."""
-    given = settings.get("adversary", Given(Scenario.adversary, "--adversary"))
-    with _blaming(given):
-        if scenario.shared_terms.nodes:
-            return load_adversary(
-                given.value, given.base, scenario, protocols, attended, scenario.shared_terms
-            )
-        if "adversary" in settings and given.value != PER_GROUP:
-            raise BadInput("it would do nothing, since every group has an adversary of its own")
-        return find_adversary(Scenario.adversary), False
 
 
 def _names(scenario: Scenario, adversary: Program) -> tuple[str, ...]:
@@ -138,20 +109,22 @@ def with_link(found: dict[str, Any]) -> dict[str, Any]:
 def _load_groups(settings: Settings, found: dict[str, Any]) -> tuple[LoadedGroup, ...]:
     """Load the protocols, and put in `found` how a scenario stores them. Without --group there is one."""
     if given := settings.get("node_command"):
-        with _blaming(given):
+        with blaming(given):
             found["node_command"] = resolve_command(given.value, given.base)
+    spawn = math.inf if found.get("simulate") else found.get("spawn", math.inf)
     if "group" not in settings:
-        with _blaming(given := settings.get("protocol", Given(Scenario.protocol, "--protocol"))):
-            protocol = load_protocol(given.value, given.base)
-        found |= {"protocol": protocol.spec, "nodes": found.get("nodes", Scenario.nodes)}
-        return (LoadedGroup(found["nodes"], protocol, protocol.label, found.get("node_command")),)
+        command, nodes = found.get("node_command"), found.setdefault("nodes", Scenario.nodes)
+        with blaming(given := settings.get("protocol", Given(Scenario.protocol, "--protocol"))):
+            program = _protocol(given.value, given.base, ours=spawn > 0 and not command)
+        found["protocol"] = program.spec if program else given.value
+        return (LoadedGroup(nodes, program, program.label if program else given.value, command),)
     given, loaded, stored = settings["group"], [], []
     for number, group in enumerate(given.value, 1):
-        with _blaming(given, f"group {number}: "):
+        with blaming(given, f"group {number}: "):
             own_command = group.node_command and resolve_command(group.node_command, given.base)
             command = own_command or found.get("node_command")
-            foreign = command and only_a_name(group.protocol)
-            program = None if foreign else load_protocol(group.protocol, given.base)
+            program = _protocol(group.protocol, given.base, ours=spawn > 0 and not command)
+        spawn -= group.nodes
         loaded.append(
             LoadedGroup(group.nodes, program, program.label if program else group.protocol, command)
         )
@@ -163,28 +136,20 @@ def _load_groups(settings: Settings, found: dict[str, Any]) -> tuple[LoadedGroup
     return tuple(loaded)
 
 
-def only_a_name(protocol: object) -> bool:
-    """A node program may run a protocol that we have no code for."""
-    name = split_name(protocol)[0].lower() if isinstance(protocol, str) else ""
-    return bool(re.fullmatch(r"[\w-]+", name)) and name not in PROTOCOLS
+def _protocol(what: Any, base: str, ours: bool) -> Program | None:
+    """Unless a node of `ours` must run it, a name is enough."""
+    return load_protocol(what, base) if ours or not only_a_name(what) else None
 
 
 def defaults_for(protocols: Sequence[Program], found: dict[str, Any]) -> dict[str, Any]:
     defaults = {}
     if needs := [FEEDBACK[protocol.name] for protocol in protocols if protocol.name in FEEDBACK]:
         defaults["feedback"] = next(kind for kind in needs[0] if all(kind in each for each in needs))
-    spread_out = "topology" in found and found.get("until", "first") != "first"
+    by_node = "topology" in found or adversary_name(found.get("adversary")) in SOURCES
+    spread_out = by_node and found.get("until", "first") != "first"
     if spread_out or "group" in found or any(protocol.is_station for protocol in protocols):
         defaults["queue"] = "unlimited"
     return defaults
-
-
-@contextmanager
-def _blaming(given: Given, part: str = "") -> Iterator[None]:
-    try:
-        yield
-    except (Mistake, BadInput) as error:
-        raise BadInput(f"{given.where}: {part}{error}") from None
 
 
 def resolve_command(command: str, base: str) -> str:

@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from channel_server.radio.topology import MAX_PAIRS, MAX_RADIOS, TooManyPairs, expected_pairs
+from channel_server.radio.topology import MAX_PAIRS, MAX_RADIOS, TooManyPairs, Topology, expected_pairs
+from emu.adversary.built_in import adversary_name
 from emu.errors import BadInput
 from emu.files.names import user_path
+from emu.scenario import parsing
 from emu.scenario.flags import Settings
 from emu.scenario.radio.file import read_topology_file
 from emu.scenario.radio.rows import ACCESS_POINT, Rows, node_count
@@ -15,7 +17,7 @@ from emu.scenario.settings import Scenario
 from nodes.loading.mistakes import did_you_mean
 from nodes.loading.program import Program
 
-NO_COMMON_SLOT = (
+_NO_COMMON_SLOT = (
     "Not all radios hear one another, so there is no common slot: each node counts its own slots, and the "
     "run's slots, latency and delay, and bare numbers in flags and moves, count slot times, holds included."
 )
@@ -23,15 +25,22 @@ _NEED_COMMON_SLOT = "tdma", "aloha-q"
 _POSITIONS = "positions (--topology scatter, or a file with x and y)"
 _BOUND = "bound the trial with --until N or --max-slots"
 _NAMED = 5
+_WAKE_ALL = "batch", "drip", "uniform"  # the adversaries that give every node a packet
+_NEGLIGIBLE = 1e-6  # as the chance that some trial of a run never ends
 
 
-def load_topology(settings: Settings, found: dict[str, Any]) -> tuple[str, ...]:
-    """Put in `found` how a scenario stores its topology, and return a sentence on what was read."""
+class TopologyOrigin(NamedTuple):
+    name: str  # as the subject of a sentence
+    unread: tuple[str, ...] = ()  # a file's other columns
+
+
+def load_topology(settings: Settings, found: dict[str, Any]) -> TopologyOrigin | None:
+    """Put in `found` how a scenario stores its topology. If it lists radios, return where they came from."""
     given, rows, unread = settings.get("topology"), found.get("radios"), tuple[str, ...]()
     if rows and not (given and isinstance(given.value, str) and not kind_of(given.value)):
         raise BadInput(f"{settings['radios'].where}: these belong to a stored run's topology; leave them out")
     if given is None or (isinstance(given.value, str) and kind_of(given.value)):
-        return ()
+        return None
     if rows:
         source = f"The stored topology ({os.path.basename(given.value)}, which was not read again)"
     elif not isinstance(given.value, str):
@@ -49,8 +58,7 @@ def load_topology(settings: Settings, found: dict[str, Any]) -> tuple[str, ...]:
         cure = "the groups must add up to that" if key == "group" else "leave it out"
         why = f"it gives {_count(asked, 'node')}, but {given.where} has {nodes:,}"
         raise BadInput(f"{settings[key].where}: {why}; {cure}")
-    unused = f" These columns were not read: {_some([column[:40] for column in unread])}." if unread else ""
-    return (f"{source} has {_in_words(rows, found.get('range'))}.{unused}",)
+    return TopologyOrigin(source, unread)
 
 
 def radio_conflicts(scenario: Scenario, protocols: Sequence[Program]) -> Iterator[tuple[str, str]]:
@@ -64,12 +72,27 @@ def radio_conflicts(scenario: Scenario, protocols: Sequence[Program]) -> Iterato
         yield from _endless(scenario)
 
 
+def radio_assumptions(scenario: Scenario, origin: TopologyOrigin | None) -> Iterator[str]:
+    if origin and scenario.radios:
+        unread = [column[:40] for column in origin.unread]
+        unused = f" It has columns that were not read: {_some(unread)}." if unread else ""
+        yield f"{origin.name} has {_in_words(scenario, scenario.radios)}.{unused}"
+    elif scenario.radio.topology.kind == "scatter" and not scenario.range:
+        yield "There is no --range, so all radios hear one another wherever they are placed."
+    if not scenario.radio.room:
+        yield _NO_COMMON_SLOT
+
+
+def radio_notices(settings: Settings) -> Iterator[str]:
+    net = settings.get("net")
+    if net and net.value and parsing.net(net.value).loss and "frame_loss" not in settings:
+        yield f"{net.where} loses datagrams between processes, not frames on the air; --frame-loss does that."
+
+
 def radio_warnings(scenario: Scenario) -> Iterator[str]:
-    topology = scenario.radio.topology
     if unheard := _unheard(scenario):
         yield f"{unheard}, so those frames always fail"
-    if 0 < topology.reach < topology.radius:
-        share = 100 * (1 - (topology.reach / topology.radius) ** 2)
+    if share := 100 * _share_outside(scenario.radio.topology):
         yield (
             f"the radius exceeds the range, so the access point cannot hear about {share:.3g}% of the nodes, "
             "and their frames always fail"
@@ -130,7 +153,7 @@ def _of_clocks(scenario: Scenario, protocols: Sequence[Program]) -> Iterator[tup
         yield "queue", f"a shared queue {why}; use --queue unlimited, or a number"
     if any(link.success or link.collision for link in scenario.radio.links):
         cure = "a link whose slot, success and collision are equal, as in --link "
-        cure += "slot=1ms,success=1ms,collision=1ms,bits=1000" + ", or --cost 0" * (not scenario.link)
+        cure += "slot=1ms,success=1ms,collision=1ms,bits=1000" + ", or both costs at 0" * (not scenario.link)
         for protocol in protocols:
             if protocol.name in _NEED_COMMON_SLOT:
                 key = "group" if scenario.group else "protocol"
@@ -145,11 +168,19 @@ def _endless(scenario: Scenario) -> Iterator[tuple[str, str]]:
             yield "frame_loss", f"with every frame lost nothing can succeed; {_BOUND}"
     topology, wakeup = scenario.radio.topology, scenario.until == "first"
     unheard = hearing_of(topology, scenario.nodes).unheard
-    if unheard and (not wakeup or len(unheard) == scenario.nodes):
+    # A wakeup needs one node that can be heard, and its packets go to the nodes in order.
+    woken = scenario.nodes if adversary_name(scenario.adversary) in _WAKE_ALL else 1
+    if unheard and (not wakeup or unheard[:woken] == tuple(range(woken))):
         yield "topology", f"{_unheard(scenario)}, so the trial might never end; {_BOUND}"
-    if 0 < topology.reach < topology.radius:
+    outside = _share_outside(topology)
+    if outside and (not wakeup or scenario.trials * outside**woken > _NEGLIGIBLE):
         why = "the radius exceeds it, so a trial might never end for nodes that the access point cannot hear"
         yield "range", f"{why}; {_BOUND}"
+
+
+def _share_outside(topology: Topology) -> float:
+    """Of the nodes of "scatter": those that the access point cannot hear, on average."""
+    return 1 - (topology.reach / topology.radius) ** 2 if 0 < topology.reach < topology.radius else 0
 
 
 def _unheard(scenario: Scenario) -> str | None:
@@ -162,15 +193,15 @@ def _unheard(scenario: Scenario) -> str | None:
     return f"the receivers of {names} cannot hear them"
 
 
-def _in_words(rows: Rows, reach: str | None) -> str:
-    nodes, placed = node_count(rows), rows[0].x is not None
+def _in_words(scenario: Scenario, rows: Rows) -> str:
+    nodes, placed, reach = scenario.nodes, rows[0].x is not None, scenario.range
     if rows[-1].name == ACCESS_POINT and len(rows) == nodes + 1:
         where = f"at ({rows[-1].x:g}, {rows[-1].y:g})" if placed else f"that hears {len(rows[-1].hears):,}"
         radios = f"{_count(nodes, 'node')} and an access point {where}"
     else:
         radios = f"{_count(nodes, 'node')} and {_count(len(rows) - nodes, 'other radio')}"
     if not placed:
-        pairs = {frozenset((row.name, other)) for row in rows for other in row.hears if other != row.name}
+        pairs = scenario.radio.topology.pairs
         return f"{radios}, with {_count(len(pairs), 'pair')} in hearing of each other"
     width, height = (max(each) - min(each) for each in ([r.x or 0 for r in rows], [r.y or 0 for r in rows]))
     hearing = f"each hears as far as {reach}" if reach else "all hear all, since there is no --range"

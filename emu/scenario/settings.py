@@ -207,13 +207,14 @@ class Setup:
     names: tuple[str, ...] = ()  # of the first nodes, where a file names them
     loaded_groups: tuple[LoadedGroup, ...] = ()  # if the scenario has groups
     defaults: frozenset[str] = frozenset()  # the fields of the scenario that the user left unset
+    foreign_label: str = ""  # the name that its nodes must declare, if it has one and we have no code for it
 
     @property
     def groups(self) -> tuple[LoadedGroup, ...]:
         """A run without groups counts as one."""
         if self.loaded_groups:
             return self.loaded_groups
-        label = self.protocol.label if self.protocol else ""
+        label = self.protocol.label if self.protocol else self.foreign_label
         return (LoadedGroup(self.scenario.nodes, self.protocol, label, self.scenario.node_command),)
 
     @property

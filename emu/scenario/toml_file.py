@@ -31,14 +31,14 @@ def read_scenario(path: str | os.PathLike[str]) -> Settings:
         key, where = _key(written), _where(path, lines, written)
         if key in settings:
             raise BadInput(f"{where}: it is set twice")
-        if isinstance(value, dict) and key not in ("net", "link", "group"):
+        if isinstance(value, dict) and key not in ("net", "link", "set", "group"):
             raise BadInput(
-                f"{where}: settings stand at the top of the file, as in nodes = 16; only net, link "
+                f"{where}: settings stand at the top of the file, as in nodes = 16; only net, link, set "
                 "and [[group]] are tables"
             )
         if key == "group":
             _check_groups(path, lines, written, value)
-        elif isinstance(value, dict):
+        elif isinstance(value, dict) and key != "set":
             _check_table(path, lines, _line_of(lines, written), value, ("slot",))
         settings[key] = Given(value, where, os.path.dirname(os.path.abspath(path)))
     return settings

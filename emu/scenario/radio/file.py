@@ -38,6 +38,8 @@ def read_topology_file(path: str) -> TopologyFile:
     header = _find_header(path, lines)
     _check_columns(f"{path}, line {header.line}", header.columns)
     records = dict(_records(path, lines, header))
+    if len({record.get("z") for record in records.values()}) > 1:
+        raise BadInput(f"{path}: its radios differ in z, but positions have only x and y; leave z out")
     names = {record["name"].casefold(): record["name"] for record in reversed(records.values())}
     commas = any(_has_decimal_comma(record.get(axis, "")) for record in records.values() for axis in "xy")
     rows = []
@@ -100,7 +102,8 @@ def _records(path: str, lines: list[str], header: _Header) -> Iterator[tuple[int
         if count > MAX_RADIOS:
             raise BadInput(f"{path}: {TOO_MANY_RADIOS}")
         if any(delimiter in cell.partition("\n")[2] for cell in untrimmed):
-            raise BadInput(f"{path}, line {line}: a quote is not closed")
+            first = max(n for n in range(1, line + 1) if lines[n - 1].count('"') % 2 or n == header.line)
+            raise BadInput(f"{path}, line {first}: a quote is not closed")
         row = [cells.trim(cell) for cell in untrimmed]
         if delimiter == " " and columns[-1] == "hears":
             row[len(columns) - 1 :] = [" ".join(row[len(columns) - 1 :])]

@@ -1,6 +1,7 @@
 """The radios of a topology file or a graph, as a scenario stores them. All raise ValueError."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -39,20 +40,17 @@ class BadRow(ValueError):
 
 def read_rows(value: object) -> Rows:
     """From what a scenario or its JSON holds."""
-    try:
-        assert isinstance(value, list | tuple)
-        rows = [RadioRow(**(each if isinstance(each, Mapping) else vars(each))) for each in value]
-        return checked(rows, access_point=False)
-    except (AssertionError, TypeError):
-        raise ValueError(
-            "it holds the radios of a stored run; name a file or a graph as the topology"
-        ) from None
+    if isinstance(value, list | tuple):
+        if len(value) > MAX_RADIOS + 1:  # the access point that was added does not count
+            raise ValueError(TOO_MANY_RADIOS)
+        with suppress(TypeError):
+            rows = [RadioRow(**(each if isinstance(each, Mapping) else vars(each))) for each in value]
+            return checked(rows, access_point=False)
+    raise ValueError("it holds the radios of a stored run; name a file or a graph as the topology")
 
 
 def checked(rows: Sequence[RadioRow], access_point: bool) -> Rows:
     """With `access_point`, every row is a node that sends to one which is added here."""
-    if len(rows) > MAX_RADIOS + (not access_point and rows[-1].name == ACCESS_POINT if rows else 0):
-        raise ValueError(TOO_MANY_RADIOS)
     if not rows:
         raise ValueError("it has no radios")
     placed, names = any(row.x is not None or row.y is not None for row in rows), dict[str, None]()

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from channel_server.rules import MAX_DURATION_NS, MAX_SLOTS
+from channel_server.rules import MAX_SLOTS
 from emu.results.limits import Settings, timing_of
 from emu.results.trial import Trial
 from emu.results.words.formatting import round_up
-from emu.scenario.parsing import duration_ns, show_duration
+from emu.scenario.parsing import MAX_MODEL_NS, duration_ns, show_duration
 from nodes.loading.spelling import per_second, split_spec
 
 TOLERATED = 0.05  # a smaller error gets no warning
@@ -48,7 +48,7 @@ def runs_out(trials: Sequence[Trial], settings: Settings) -> bool:
 def longer_trial(settings: Settings, error: float, warm_up: bool) -> str:
     """The flags for a trial that is long enough, given an error that falls in proportion to the length."""
     timed = isinstance(settings.until, str)
-    now, most = (duration_ns(settings.until), MAX_DURATION_NS) if timed else (int(settings.until), MAX_SLOTS)
+    now, most = (duration_ns(settings.until), MAX_MODEL_NS) if timed else (int(settings.until), MAX_SLOTS)
     length, show = min(round_up(max(now * error / AIM, 10)), most), show_duration if timed else str
     # A warm-up of the user's may be in another unit, and longer.
     return f"--until {show(length)}" + f" --warmup {show(length // 10)}" * (warm_up and not settings.warmup)

@@ -56,7 +56,9 @@ class Point(NamedTuple):
         if isinstance(self.protocol, Mix):
             groups = tuple(Group(each.nodes, each.protocol.identity) for each in self.protocol.members)
             values |= {"group": groups, "nodes": sum(group.nodes for group in groups)}
-        values = defaults_for(self.protocols, values) | (with_link(values) if "link" in values else values)
+        values = defaults_for(self.protocols, values | {"adversary": self.adversary.program}) | (
+            with_link(values) if "link" in values else values
+        )
         settings = {name: values.get(name, getattr(Scenario, name)) for name in Key._fields[len(ROLES) :]}
         check_digest(self.adversary.program, settings["queue"] != "shared", bool(settings["link"]))
         return Key(self.protocol.identity, self.adversary.identity, **settings)
