@@ -43,7 +43,7 @@ class World:
             node_key="node", control_key="control", rng=Random(0), first_trial=0, private=True
         )
         self.hosts = {}
-        for index, (nodes, protocol, _, _) in enumerate(self.setup.groups):
+        for index, (nodes, protocol, *_) in enumerate(self.setup.groups):
             # Where groups run one protocol, only a guest's key says which it belongs to.
             key = self.rules.guest_keys[index] if self.scenario.group else "node"
             for first in range(0, nodes, together):

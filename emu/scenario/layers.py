@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from emu.errors import BadInput
+from emu.scenario import parsing
 from emu.scenario.flags import Settings, read
 from emu.scenario.overrides import split_set, with_parts
 from emu.scenario.settings import Scenario
@@ -23,6 +24,7 @@ SIMULATED = {
 _FAST = {"slot": "0", "lookahead": "auto"}
 # These change no trial. The others can: they lose intents, or bring in nodes that run other code.
 _HARMLESS = "slot", "lookahead", "timeout", "nodes_per_process", "net"
+_FRAME_LOSS = "To lose frames on the air, use --frame-loss."
 
 
 def merge(layers: Iterable[Settings]) -> Settings:
@@ -60,8 +62,16 @@ def unused_in_simulation(settings: Settings) -> list[str]:
                 f"{given.where}: it is for real processes and can change the trials, and {simulate.where} "
                 "starts none; leave one of them out"
             )
-        notices.append(notice)
+        notices.append(f"{notice} {_FRAME_LOSS}" if key == "net" and net_notices(settings) else notice)
     return notices
+
+
+def net_notices(settings: Settings) -> list[str]:
+    """Those who ask for loss on the net often mean a lossy radio."""
+    net = settings.get("net")
+    if not (net and net.value and parsing.net(net.value).loss) or "frame_loss" in settings:
+        return []
+    return [f"{net.where} loses only datagrams between the processes. {_FRAME_LOSS}"]
 
 
 def _is_on(settings: Settings, switch: str) -> bool:

@@ -15,11 +15,11 @@ from emu.files.names import user_path
 from emu.scenario.conflicts import conflicts, replaced_settings
 from emu.scenario.flags import Given, Settings, blaming
 from emu.scenario.groups import LoadedGroup, describe, only_a_name
-from emu.scenario.layers import SIMULATED, merge, unused_in_simulation
+from emu.scenario.layers import SIMULATED, merge, net_notices, unused_in_simulation
 from emu.scenario.link import link_of
 from emu.scenario.loading import SOURCES, load_own_adversaries, load_shared_adversary
 from emu.scenario.parsing import show_duration
-from emu.scenario.radio_checks import load_topology, radio_assumptions, radio_notices, radio_warnings
+from emu.scenario.radio_checks import load_topology, radio_assumptions, radio_warnings
 from emu.scenario.script import script_of
 from emu.scenario.settings import PER_GROUP, Scenario, Setup
 from nodes.loading.loader import load_protocol
@@ -46,7 +46,7 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
     groups = _load_groups(settings, found)
     protocols = [group.protocol for group in groups if group.protocol]
     found = {"seed": new_seed(), "spawn": found["nodes"], **defaults_for(protocols, found), **found}
-    notices = []
+    notices = net_notices(settings)
     if found.get("simulate"):
         notices = unused_in_simulation(settings)
         found |= SIMULATED
@@ -74,7 +74,7 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
         found.get("overwrite", False),
         found.get("json", False),
         may_listen="feedback" in found and not never_listens,
-        notices=(*notices, *radio_notices(settings)),
+        notices=tuple(notices),
         ignored_default_cost="cost" not in found
         and bool(known)
         and all("cost" not in p.wants for p in known),

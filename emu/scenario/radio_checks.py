@@ -8,7 +8,6 @@ from channel_server.radio.topology import MAX_PAIRS, MAX_RADIOS, TooManyPairs, T
 from emu.adversary.built_in import adversary_name
 from emu.errors import BadInput
 from emu.files.names import user_path
-from emu.scenario import parsing
 from emu.scenario.flags import Settings
 from emu.scenario.radio.file import read_topology_file
 from emu.scenario.radio.rows import ACCESS_POINT, Rows, node_count
@@ -81,12 +80,6 @@ def radio_assumptions(scenario: Scenario, origin: TopologyOrigin | None) -> Iter
         yield "There is no --range, so all radios hear one another wherever they are placed."
     if not scenario.radio.room:
         yield _NO_COMMON_SLOT
-
-
-def radio_notices(settings: Settings) -> Iterator[str]:
-    net = settings.get("net")
-    if net and net.value and parsing.net(net.value).loss and "frame_loss" not in settings:
-        yield f"{net.where} loses datagrams between processes, not frames on the air; --frame-loss does that."
 
 
 def radio_warnings(scenario: Scenario) -> Iterator[str]:

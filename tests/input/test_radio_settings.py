@@ -242,8 +242,9 @@ def test_the_cures_that_the_refusals_name_work():
 
 
 def test_loss_on_the_net_points_to_frame_loss():
-    [notice] = setup_of("net=loss=0.1").notices
-    assert "--frame-loss" in notice
+    for engine in "", "simulate=true":
+        [notice] = setup_of(f"net=loss=0.1 {engine}").notices
+        assert "--frame-loss" in notice
     assert setup_of("net=delay=1ms").notices == setup_of("net=loss=0.1 frame_loss=0.1").notices == ()
 
 

@@ -79,7 +79,10 @@ def test_list_help_and_version():
     ):
         assert spec in listing
     names = [each["name"] for each in document("list")["adversaries"]]
-    assert " ".join(names) == "batch pair drip uniform flood reactive script saturate poisson manual"
+    assert (
+        " ".join(names)
+        == "batch pair drip uniform flood reactive script saturate poisson periodic bursts manual"
+    )
     assert "Examples:" in lowball("run", "--help").stdout
     assert re.fullmatch(r"lowball-emu \d+\.\d+\.\d+\n", lowball("--version").stdout)
 
