@@ -46,6 +46,7 @@ def graph(nodes, edges=(), directed=False):
         '"","name","to","hears"\n"1","left","ap","ap left"\n"2","right","ap","ap"\n"3","ap",NA,NA\n',
         "name to hears\nleft ap ap left\nright ap ap\nap\n",
         "name,hears\nleft,\nright,\n",
+        f"```\n{HIDDEN}```\n",
     ],
 )
 def test_a_file_of_hearing_reads_the_same_however_it_was_saved(content):
@@ -57,7 +58,7 @@ def test_a_file_of_hearing_reads_the_same_however_it_was_saved(content):
 @pytest.mark.parametrize(
     "content",
     [
-        "name,x,y\na,-1.5,20\nb,40,0.250\n",
+        "name,x,y,remarks\na,-1.5,20,far\nb,40,0.250\n",
         "Name;X (m);Y [m]\na;\u22121,5;20\nb;40 m;0,25\n",
         'name,x,y\na,"-1,500",2e1\nb,40,"0,25"\n',
         "name,to,x,y,z\n2,,0,0,1\n0,2.0,-1.5,20,1\n1,2.0,40,.25,1\n",
@@ -94,6 +95,9 @@ def test_a_file_of_positions_reads_the_same_however_it_was_saved(content):
         ("name,x,y\na,1,5,2,5\n", "decimals with a point"),
         ("name;x;y\na;1,500;2\n", "thousands or decimals"),
         ("name;x;y\na;1.500;2,5\n", "thousands or decimals"),
+        ("name;x;y\na;1.500;2\n", "write 1500 or 1.5000"),
+        ("name;x;y\na;1.200,5;2\n", "without a thousands separator"),
+        ("name,x,y\na,1,1\nTotal,1,1\n", "seems to sum up"),
         ("name,x,y\na,1,\n", "'a' has no y"),
         ("name,x,y\na,1km,1\n", "x must be a number of metres"),
         ("name,x,y\na,1e999,1\n", "within 1,000,000,000 m"),

@@ -1,7 +1,7 @@
 """A topology file: a row for each radio, with `name`, `to`, and either `hears` or `x` and `y`."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from channel_server.radio.topology import MAX_RADIOS
@@ -9,13 +9,14 @@ from emu.errors import BadInput
 from emu.files import cells
 from emu.files.text import read_text
 from emu.scenario.radio.rows import TOO_MANY_RADIOS, BadRow, RadioRow, Rows, checked
-from nodes.loading.mistakes import likely_meant
 
 MAX_FILE_BYTES = 64 << 20
 _COLUMNS = "name", "to", "hears", "x", "y"
 _NEEDED = "name, to, and either hears or x and y"
 _HEADER_LINES = 200  # within which the header must stand
 _NOTHING = "na", "n/a", "nan", "none", "null", "-"  # what tools and people write in an empty cell
+_LIKE_TO = re.compile(r"to[o:.]|ot|receivers?|dest(ination)?|dst|target|parent|sends?[ _-]?to|to[ _-]\w+")
+_SUMS = "total", "sum", "mean", "average"
 
 Record = dict[str, str]  # a row's cells, by their columns
 
@@ -41,11 +42,12 @@ def read_topology_file(path: str) -> TopologyFile:
     if len({record.get("z") for record in records.values()}) > 1:
         raise BadInput(f"{path}: its radios differ in z, but positions have only x and y; leave z out")
     names = {record["name"].casefold(): record["name"] for record in reversed(records.values())}
-    commas = any(_has_decimal_comma(record.get(axis, "")) for record in records.values() for axis in "xy")
+    numbers = (_bare(record.get(axis, "")) for record in records.values() for axis in "xy")
+    mark = _decimal_mark(numbers, header.delimiter)
     rows = []
     for line, record in records.items():
         try:
-            rows.append(_row(record, names, commas))
+            rows.append(_row(record, names, mark))
         except ValueError as error:
             raise BadInput(f"{path}, line {line}: {error}") from None
     try:
@@ -84,11 +86,9 @@ def _check_columns(where: str, columns: list[str]) -> None:
     for column in _COLUMNS:
         if columns.count(column) > 1:
             raise BadInput(f"{where}: the column {column} is repeated")
-    absent = [column for column in _COLUMNS[:3] if column not in columns]
-    for column in columns:
-        meant = ["to"] if column in ("receiver", "destination") else likely_meant(column, absent)
-        if column not in _COLUMNS and meant and meant[0] in absent:
-            raise BadInput(f"{where}: unknown column {column[:40]!r}; did you mean {meant[0]}?")
+    for column in columns:  # left unread, such a column would send every frame to an access point
+        if "to" not in columns and _LIKE_TO.fullmatch(column):
+            raise BadInput(f"{where}: unknown column {column!r}; did you mean to?")
     for column in ("name",) if "hears" in columns else ("name", "x", "y"):
         if column not in columns:
             raise BadInput(f"{where}: there is no column {column}; the columns are {_NEEDED} in metres")
@@ -96,8 +96,8 @@ def _check_columns(where: str, columns: list[str]) -> None:
 
 def _records(path: str, lines: list[str], header: _Header) -> Iterator[tuple[int, Record]]:
     _, delimiter, columns = header
-    # A quote in a comment must not open a cell.
-    lines = ["" if line.lstrip().startswith("#") else line for line in lines]
+    # A quote in a comment must not open a cell. A table that was copied from Markdown may keep its fence.
+    lines = ["" if line.lstrip().startswith(("#", "```")) else line for line in lines]
     for count, (line, untrimmed) in enumerate(cells.rows(path, lines, delimiter, header.line), 1):
         if count > MAX_RADIOS:
             raise BadInput(f"{path}: {TOO_MANY_RADIOS}")
@@ -118,10 +118,12 @@ def _records(path: str, lines: list[str], header: _Header) -> Iterator[tuple[int
             yield line, dict.fromkeys(columns, "") | dict(zip(columns, row, strict=False))
 
 
-def _row(record: Record, names: Mapping[str, str], commas: bool) -> RadioRow:
+def _row(record: Record, names: Mapping[str, str], mark: str) -> RadioRow:
     name = names[record["name"].casefold()]
-    x, y = (_coordinate(axis, record.get(axis, ""), commas) for axis in "xy")
-    if "hears" not in record and x is None and y is None:
+    x, y = (_coordinate(axis, record.get(axis, ""), mark) for axis in "xy")
+    if name.lower() in _SUMS:
+        raise ValueError(f"{name!r} seems to sum up the rows; leave it out, or give that radio another name")
+    if name and "hears" not in record and x is None and y is None:
         raise ValueError(f"{name[:40]!r} has no x and y")
     if x is None and len(name.split()) > 1:
         raise ValueError(f"the name {name[:40]!r} has a space, and in hears a space separates names")
@@ -145,16 +147,26 @@ def _may_be_grouped(number: str) -> bool:
     return cells.GROUPED.fullmatch(number.lstrip("+-")) is not None
 
 
-def _has_decimal_comma(cell: str) -> bool:
-    return "," in cell and cells.is_number(_bare(cell)) and not _may_be_grouped(_bare(cell))
+def _decimal_mark(numbers: Iterable[str], delimiter: str) -> str:
+    """That of the numbers which cannot be mistaken, or "" if it is in doubt."""
+    plain = (number for number in numbers if cells.is_number(number) and not _may_be_grouped(number))
+    marks = {mark for number in plain for mark in ".," if mark in number}
+    if not marks and delimiter != ";":  # semicolons come from places where a point marks thousands
+        return "."
+    return marks.pop() if len(marks) == 1 else ""
 
 
-def _coordinate(axis: str, cell: str, commas: bool) -> float | None:
-    """With `commas`, some cell of the file has what can only be a decimal comma."""
+def _coordinate(axis: str, cell: str, mark: str) -> float | None:
     if not cell or cell.lower() in _NOTHING:
         return None
     if not cells.is_number(number := _bare(cell)):
-        raise ValueError(f"{axis} must be a number of metres, not {cell[:40]!r}")
-    if _may_be_grouped(number) and ("." if commas else ",") in number:
-        raise ValueError(f"{axis} is {cell}, which may mark thousands or decimals; write 1500, or 1.5")
+        cure = "; write it without a thousands separator" * bool(
+            re.match(r"-?\d+[.,'\s]\d{3}[.,'\s]?", number)
+        )
+        raise ValueError(f"{axis} must be a number of metres, not {cell[:40]!r}{cure}")
+    if _may_be_grouped(number) and not (mark and mark in number):
+        whole = re.sub("[.,]", "", number)
+        raise ValueError(
+            f"{axis} is {cell}, which may mark thousands or decimals; write {whole} or {number}0"
+        )
     return float(number.replace(",", "."))
