@@ -1,8 +1,10 @@
 """The radio's flags, links, a group's own settings and `--set`: what they come to, and what is refused."""
 
+import runpy
 import shlex
 
 import pytest
+from support import ROOT
 
 import emu
 from channel_server.radio.links import LinkRules
@@ -273,3 +275,16 @@ def test_a_sweep_refuses_what_it_would_ignore():
         emu.sweep(group=[{"nodes": 1, "protocol": "dcf", "frame_loss": 0.5}], until=9, simulate=True)
     with pytest.raises(emu.BadInput, match="the radio's settings"):
         emu.sweep(vary={"frame-loss": [0, 0.1]}, simulate=True)
+
+
+def test_the_compose_demo_passes_the_radio_on(monkeypatch):
+    script, compose = runpy.run_path(ROOT / "scripts/container.py"), (ROOT / "docker-compose.yml").read_text()
+    for flag in *script["FLAGS"], "set":
+        name = "LOWBALL_" + flag.upper().replace("-", "_")
+        assert f"{name}: ${{{name}" in compose
+    given = {"CONTAINERS": "4", "NODES_PER_CONTAINER": "1", "PROTOCOL": "dcf", "TOPOLOGY": "hidden"}
+    for name, value in (given | {"FRAME_LOSS": "0.1", "SET": "topology.sides=3 channels=2"}).items():
+        monkeypatch.setenv(f"LOWBALL_{name}", value)
+    flags = (flag.removeprefix("--").replace("-", "_") for flag in script["scenario_flags"]())
+    scenario = scenario_of(" ".join(flags))
+    assert (scenario.topology, scenario.frame_loss, scenario.channels) == ("hidden,sides=3", 0.1, 2)
