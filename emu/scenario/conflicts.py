@@ -56,6 +56,8 @@ def conflicts(scenario: Scenario, protocols: Sequence[Program | None]) -> Iterat
         yield "spawn", f"it cannot be more than the {scenario.nodes} nodes"
     if scenario.simulate and any(group.node_command for group in scenario.group or ()):
         yield "group", "a node-command needs real processes, and --simulate starts none"
+    if scenario.queue == "shared" and scenario.shared_terms.nodes < scenario.nodes:
+        yield "queue", "a group with an adversary of its own keeps its packets, so each node needs a queue"
     if scenario.late == "drop" and not scenario.slot_ns:
         yield "late", "drop closes slots on time, so it needs a slot time above 0 (and not --fast)"
     if scenario.listen and scenario.server:

@@ -15,6 +15,7 @@ from emu.scenario.chunks import chunks
 from emu.scenario.flags import Given, Settings, blaming
 from emu.scenario.groups import LoadedGroup
 from emu.scenario.link import NEEDS_LINK
+from emu.scenario.node_names import matched_to_topology
 from emu.scenario.packing.child_process import isolated
 from emu.scenario.packing.parcel import Parcel, pack
 from emu.scenario.script import fitted_script, quote_path, script_of, with_file_read
@@ -70,6 +71,7 @@ def load_own_adversaries(
             own, _ = _load_adversary(
                 group.adversary, given.base, scenario, [], False, scenario.terms_of(index)
             )
+            own = matched_to_topology(own, scenario, index)
         stored[index] = replace(group, adversary=own.spec)
         loaded[index] = groups[index]._replace(adversary=own)
     return replace(scenario, group=tuple(stored)), tuple(loaded)
@@ -82,7 +84,8 @@ def load_shared_adversary(
     given, terms = settings.get("adversary", Given(Scenario.adversary, "--adversary")), scenario.shared_terms
     with blaming(given):
         if terms.nodes:
-            return _load_adversary(given.value, given.base, scenario, protocols, attended, terms)
+            shared, fitted = _load_adversary(given.value, given.base, scenario, protocols, attended, terms)
+            return matched_to_topology(shared, scenario, None), fitted
         if "adversary" in settings and given.value != PER_GROUP:
             raise Mistake("it would do nothing, since every group has an adversary of its own")
         return find_adversary(Scenario.adversary), False

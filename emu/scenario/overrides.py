@@ -89,12 +89,8 @@ def _with_group(settings: Settings, owner: str, key: str, change: Given, unset: 
         raise ValueError("there are no groups; give --group")
     groups: Mapping[str, Group] = {f"group{number}": each for number, each in enumerate(given.value, 1)}
     if owner not in groups:
-        which = (
-            f"the groups are group1 to group{len(groups)}" if groups.keys() - {"group1"} else "it is group1"
-        )
-        raise ValueError(
-            f"there is no such group; {which}" if owner != "protocol" else f"name the group; {which}"
-        )
+        which = f"the groups are group1 to group{len(groups)}" if given.value[1:] else "there is only group1"
+        raise ValueError(f"{'name the group' if owner == 'protocol' else 'there is no such group'}; {which}")
     group = groups[owner]
     if key != "nodes" and not only_a_name(group.protocol):
         group = replace(group, protocol=load_protocol(group.protocol, given.base, unset))

@@ -18,6 +18,7 @@ from emu.scenario.groups import LoadedGroup, describe, only_a_name
 from emu.scenario.layers import SIMULATED, merge, net_notices, unused_in_simulation
 from emu.scenario.link import link_of
 from emu.scenario.loading import SOURCES, load_own_adversaries, load_shared_adversary
+from emu.scenario.node_names import node_names
 from emu.scenario.parsing import show_duration
 from emu.scenario.radio_checks import load_topology, radio_assumptions, radio_warnings
 from emu.scenario.script import script_of
@@ -63,6 +64,8 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
     adversary, fitted = load_shared_adversary(settings, scenario, protocols, attended)
     known = protocols if named or fitted else []
     never_listens = len(known) == len(groups) and all(p.built_in and p.name not in FEEDBACK for p in known)
+    # A stored run has "unknown" where its nodes declared nothing.
+    foreign = not (protocols or scenario.group) and scenario.protocol != "unknown"
     out = settings.get("out")
     adversaries = adversary, *(group.adversary for group in groups if group.adversary)
     scripts = [script for each in adversaries if (script := script_of(each))]
@@ -83,20 +86,11 @@ def prepare(*layers: Settings, attended: bool = False) -> Setup:
             *(line for script in scripts for line in script.assumed),
         ),
         warnings=(*radio_warnings(scenario), *(line for script in scripts for line in script.warnings)),
-        names=_names(scenario, adversary),
+        names=node_names(scenario, adversary),
         defaults=frozenset(field.name for field in fields(Scenario)) - settings.keys(),
-        foreign_label=""
-        if protocols or scenario.group or scenario.protocol == "unknown"
-        else scenario.protocol,
+        foreign_label=scenario.protocol if foreign else "",
         loaded_groups=groups if scenario.group else (),
     )
-
-
-def _names(scenario: Scenario, adversary: Program) -> tuple[str, ...]:
-    if scenario.radios:
-        return tuple(row.name for row in scenario.radios[: scenario.nodes])
-    script = script_of(adversary)
-    return script.names if script and scenario.shared_terms.nodes == scenario.nodes else ()
 
 
 def with_link(found: dict[str, Any]) -> dict[str, Any]:

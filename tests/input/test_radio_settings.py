@@ -209,6 +209,7 @@ def test_a_scenario_file_takes_it_all_and_set_overrides_it(tmp_path):
         ("group=1:dcf until=9 adversary=batch set=group1.adversary=saturate", "every group has an adversary"),
         ("group=1:dcf until=9 frame_loss=0.1 set=group1.frame-loss=0", "every group has a frame-loss"),
         (f"{GROUPS} set=group2.adversary=pair", "group 2: its adversary: .*2 or more"),
+        (f"{GROUPS} set=group2.adversary=batch queue=shared", "each node needs a queue"),
         (f"{GROUPS} set=group2.adversary=manual", "only the run's adversary"),
         (f"{GROUPS} set=group3.link=802.11a-6", "--set group3.link: .*the groups are group1 to group2"),
         (f"{GROUPS} set=protocol.cw_min=3", "name the group"),

@@ -10,6 +10,7 @@ import pytest
 
 import emu
 from channel_server.radio.topology import MAX_RADIOS, Topology
+from emu.adversary.player import Player
 from emu.scenario.flags import from_flags
 from emu.scenario.prepare import prepare
 from emu.scenario.settings import Scenario
@@ -144,6 +145,21 @@ def test_a_node_that_cannot_be_heard_gets_a_warning_and_may_need_a_bound():
     for flags in {"range": 100, "until": "all"}, {"range": 99}, {"range": 100, "adversary": "poisson,rate=1"}:
         with pytest.raises(emu.BadInput, match="might never end; bound the trial"):
             from_file(far, **flags)
+
+
+def test_an_activation_file_means_the_topologys_nodes_by_their_names():
+    def played(rows, topology=HIDDEN, **flags):
+        Path("a.csv").write_text(f"slot,count,node\n{rows}")
+        setup = from_file(topology, adversary="script,file=a.csv", until=9, **flags)
+        return Player(setup.adversary, setup.scenario.shared_terms, 0, 0).open().nodes, setup.warnings
+
+    assert played("1,3,Right\n2,1,left\n") == (((1, 3),), ())
+    groups = [{"nodes": 1, "protocol": "dcf", "adversary": "batch"}, "1:dcf"]
+    assert played("1,3,right\n", group=groups) == (((0, 3),), ())
+    assert "take the nodes in order" in played("1,3,alice\n")[1][0]
+    assert "not the topology's names" in played("1,3,1\n", "name,hears\n1,\n2,\n")[1][0]
+    with pytest.raises(emu.BadInput, match="'rihgt', which is none of its nodes"):
+        played("1,1,left\n2,1,rihgt\n")
 
 
 def test_a_stored_scenario_holds_its_topology():
