@@ -63,7 +63,7 @@ SHORTCUTS: dict[str, tuple[Edit, dict[str, object]]] = {
         {**FAST, **WIFI},
     ),
     "moves ahead": (
-        Edit("emu/emulation/director.py", "oblivious = setup", "oblivious = False and setup"),
+        Edit("emu/adversary/built_in.py", "OBLIVIOUS = ", "OBLIVIOUS = set() and "),
         {**FAST, **DRIP, "trials": 32},
     ),
     "known moves": (

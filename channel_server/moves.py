@@ -13,8 +13,10 @@ class Order(NamedTuple):
     until_collision: bool = False
     jam: int = 0
     until_success: bool = False
-    wait_time: int = 0  # if it is not 0, the wait is in slot times, and `wait` is FOREVER
-    nodes: tuple[tuple[int, int], ...] = ()  # if it names them: each, ascending, with its packets
+    wait_time: int = 0  # in slot times, or 0. Beside a `wait`, the one that is over first counts.
+    nodes: tuple[tuple[int, int], ...] = ()  # if it names them: each with its packets, in their order
+    # If any packet has a load: for all of them in order, a node (or NOBODY), a count, a size and a receiver.
+    lots: tuple[tuple[int, int, int, int], ...] = ()
 
     @property
     def endless(self) -> bool:
@@ -43,7 +45,13 @@ class RunClock:
         self.held = 0  # slot times so far in holds
         self.turn = 1  # the next move comes before this slot closes; beyond FOREVER if there is none
         self.moves = 0
-        self._order, self._due_time = Order(0, 1), 0  # the last move, and when its `wait_time` is over
+        self.order = Order(0, 1)  # the last move
+        self.due_slot, self.due_time = 1, 0  # when its `wait` and its `wait_time` are over
+
+    @property
+    def awaits_nothing(self) -> bool:
+        """Whether only a success could bring another move."""
+        return self.turn > FOREVER and not self.order.until_collision
 
     def time_of(self, slot: int) -> int:
         """For a slot after the last hold."""
@@ -51,19 +59,21 @@ class RunClock:
 
     def time_of_move(self, slot: int) -> int:
         """When the move that is due at that slot is made. A `wait_time` can end in the hold before it."""
-        return min(self._due_time, self.time_of(slot)) if self._order.wait_time else self.time_of(slot)
+        return min(self.due_time, self.time_of(slot)) if self.order.wait_time else self.time_of(slot)
 
     def move(self, order: Order, slot: int) -> int:
         """Return the time at which it is made."""
         time = self.time_of_move(slot)
-        self._order, self._due_time, self.moves = order, time + order.wait_time, self.moves + 1
-        self.turn = max(slot, self._due_time - self.held + 1) if order.wait_time else slot + order.wait
+        self.order, self.due_time, self.moves = order, time + order.wait_time, self.moves + 1
+        self.turn = self.due_slot = slot + order.wait
+        if order.wait_time:
+            self.turn = min(self.due_slot, max(slot, self.due_time - self.held + 1))
         return time
 
-    def hold(self, slot: int, slots: int, success: bool) -> None:
-        """Somebody sent in that slot, and the channel is now held for that many slot times."""
+    def hold(self, slot: int, slots: int, succeeded: bool, failed: bool) -> None:
+        """As that slot closed, frames did either or both. The run is now held for that many slot times."""
         self.held += slots
-        if self._order.until_success if success else self._order.until_collision:
-            self.turn = slot + 1
-        elif self._order.wait_time:
-            self.turn = max(slot + 1, self._due_time - self.held + 1)
+        if (succeeded and self.order.until_success) or (failed and self.order.until_collision):
+            self.turn = self.due_slot = slot + 1
+        elif self.order.wait_time:
+            self.turn = min(self.due_slot, max(slot + 1, self.due_time - self.held + 1))

@@ -1,8 +1,10 @@
 """What a controller may ask of the server: the settings of a run, with their limits."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Self, cast
 
+from channel_server.radio.links import LinkRules
+from channel_server.radio.settings import RadioRules, read_radio
 from channel_server.wire import FOREVER
 
 MAX_NODES = 1_000_000
@@ -20,6 +22,10 @@ SIGNALS: Mapping[str, tuple[str, str]] = {
     "carrier": ("busy", "busy"),
     "ternary": ("success", "collision"),
 }
+
+# The built-in stations that count slots for good. They sleep while idle, but a trial that has one is never
+# ended as silent, since released seeds played such a trial to its last slot.
+COUNT_SLOTS = "tdma", "aloha-q"
 
 
 class GroupRules(NamedTuple):
@@ -58,6 +64,9 @@ class Rules(NamedTuple):
     # Each has the fields of `GroupRules`. With none, `nodes`, `outside` and `protocol` describe the only one.
     groups: tuple = ()  # type: ignore[type-arg]
     knows_nodes: bool = False  # the controller takes reports that name nodes and times
+    # The fields of `RadioRules`. Without them it is the paper's channel.
+    radio: tuple = ()  # type: ignore[type-arg]
+    live: bool = False  # packets also arrive unannounced, and the controller says when the trial ends
 
     @property
     def wakeup(self) -> bool:
@@ -78,6 +87,10 @@ class Rules(NamedTuple):
         return [*map(GroupRules._make, self.groups)] or [GroupRules(self.nodes, self.outside, self.protocol)]
 
     @property
+    def never_silent(self) -> bool:
+        return any(group.protocol.partition(",")[0] in COUNT_SLOTS for group in self.each_group)
+
+    @property
     def guest_keys(self) -> list[str]:
         """For each group, the node key of the processes that the controller starts for it."""
         return [self.guest_key, *(f"{self.guest_key}-{index}" for index in range(1, len(self.groups)))]
@@ -91,7 +104,23 @@ class Rules(NamedTuple):
             return f"--feedback {self.feedback}"
         return f"--cost {self.cost}" if self.cost < 2 else None
 
-    def in_range(self) -> bool:
+    @property
+    def radio_rules(self) -> RadioRules:
+        """Of rules that are `checked`."""
+        return cast(RadioRules, self.radio)
+
+    def checked(self) -> Self:
+        """The same with its radio read. Raises ValueError."""
+        if not self._in_range():
+            raise ValueError("a setting is out of range")
+        radio = RadioRules((LinkRules(self.nodes, self.success_cost, self.cost),))
+        if self.radio:
+            radio = read_radio(self.radio, self.nodes)
+        if not radio.room and (self.drop or not (self.queue or self.wakeup)):
+            raise ValueError("it needs a room")
+        return self._replace(radio=radio)
+
+    def _in_range(self) -> bool:
         durations = self.slot_ns, self.timeout_ns, self.delay_ns, self.jitter_ns
         return (
             1 <= self.nodes <= MAX_NODES
@@ -116,5 +145,6 @@ class Rules(NamedTuple):
             and all(0 <= each.outside <= each.nodes >= 1 for each in self.each_group)
             and sum(each.nodes for each in self.each_group) == self.nodes
             and (self.length is not None or not self.timed)
+            and (not self.live or bool(self.timed and self.slot_ns and self.queue and not self.drop))
             and 0 <= self.success_cost <= (0 if self.wakeup else MAX_COST)
         )

@@ -10,9 +10,9 @@ from random import Random
 
 from channel_server.randomness import derive_seed, random_jams, station_seed
 from channel_server.wire import FOREVER
-from emu.adversary.player import Player
 from emu.results import events
 from emu.results.trial import Trial
+from emu.scenario.movers import mover_for
 from nodes import AwaitPacket, Chunk, Countdown, Drop, Heard, Listen, Outcome
 from nodes.stepping.actions import takes_replies
 from nodes.stepping.draws import draw
@@ -135,7 +135,7 @@ class Plain:
     def __init__(self, setup, trial):
         self.scenario = scenario = setup.scenario
         self.trial, self.told, self.packets, self.outcomes = trial, [], [], []
-        self.player = Player(setup.adversary, scenario.terms, scenario.seed, trial)
+        self.player = mover_for(setup, trial)
         members = [(g, group.protocol) for g, group in enumerate(setup.groups, 1) for _ in range(group.nodes)]
         self.nodes = [Node(number, *member) for number, member in enumerate(members)]
         self.shared = deque() if scenario.queue == "shared" else None
@@ -374,6 +374,8 @@ def story(stream):
                 told.append(("node", *astuple(event)[1:]))
             case events.Noise(_, slots):
                 told += [("noise", slot) for slot in slots]
+            case events.Collided() | events.Succeeded() if event.frame:
+                told.append(("frame", event.slot, event.frame))
             case events.Collided(_, slot, senders, _, jammed):
                 told.append(("collision", slot, senders, jammed))
             case events.Succeeded(_, slot, packet):

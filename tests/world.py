@@ -29,7 +29,11 @@ class World:
     def __init__(
         self, flags, together=1, delays=None, slot_ns=0, lookahead=1, drop=False, timeout_ns=60_000 * MS
     ):
-        defaults = {} if "group" in flags else {"nodes": 2, "cost": 16, "seed": 1, "max_slots": 300}
+        defaults = (
+            {}
+            if {"group", "topology"} & flags.keys()
+            else {"nodes": 2, "cost": 16, "seed": 1, "max_slots": 300}
+        )
         self.setup = set_up(defaults | flags)
         self.scenario = self.setup.scenario
         pace = {"slot_ns": slot_ns, "lookahead": lookahead, "drop": drop, "timeout_ns": timeout_ns}

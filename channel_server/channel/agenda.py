@@ -3,22 +3,28 @@
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
 
-from channel_server.transport.courier import Request
+from channel_server.transport.courier import Peer
 from channel_server.wire import FOREVER
 
 
 @dataclass(slots=True, eq=False)
-class Batch(Request):
-    """Packets that one process holds, that started in the same slot, and that are asked as one."""
+class Batch:
+    """Packets that one process holds, that started in the same slot, and that are asked as one.
 
+    They share a clock, and each slot that is named here is one of that clock.
+    """
+
+    peer: Peer
     node: int = 0  # the first of them, as its process numbers it
     number: int = 0  # the first of them, as the adversary numbers it
+    seat: int = 0  # the node of that one, as the run numbers it
     size: int = 1
     born: int = 0  # the slot before its first: slot = born + age
     covered: int = 0  # the age through which its intents are in
-    through: int = 0  # the age through which it may answer; 0 while it is not being asked
+    asked: bool = False  # it owes an answer
+    through: int = 0  # the age through which that may go
     asked_ns: int = 0
-    asked_in: int = 0  # `Intents.openings` at that time
+    asked_in: int = 0  # `Ledger.openings` at that time
     lost: bool = False
 
 
@@ -26,7 +32,6 @@ class Batch(Request):
 class ServedPacket(Batch):
     """A packet that may listen or leave, and so is asked by itself."""
 
-    seat: int = 0  # its node, as the run numbers it
     turn: int = 1  # it is its node's first packet in this trial, or second, and so on
     sends: tuple[int, ...] = ()  # the ages in its last offer at which the agenda has it as a sender
     listens_from: int = 0  # the age from which that offer listens, or 0
@@ -42,11 +47,11 @@ class ServedPacket(Batch):
 class ServedStation(ServedPacket):
     """A node that is asked from slot 1 on. `number` and `listens` are those of its packet, while it has one.
 
-    Its age is the slot, and `turn` counts its questions.
+    Its age is its node's slot, and `turn` counts its questions.
     """
 
     holds_since: int = 0  # the slot in which that packet started, or 0
-    tries: bool = False  # at the end of its offer it sends, if it has a packet
+    will_send: bool = False  # at the end of its offer it sends, if it has a packet
     asleep: bool = False  # it waits for a packet, to go on or to drop it
     delivered: bool = False  # for its next question
     queued: int = 0  # likewise

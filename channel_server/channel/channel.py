@@ -1,35 +1,49 @@
-"""One trial on the channel: slots opened and closed in order, their outcomes, and the holds.
+"""One trial on the channel: its slots are opened and closed in order, at their time.
 
-`traffic.py` says how a slot opens. It closes when its time has come.
+`traffic.py` says how a slot opens, and a `Medium` what comes of closing it. The channel is in one of four
+phases:
+
+    opening ── packets have left, the adversary has moved, packets have started ──→ open
+    opening ── no slot is to follow, but frames are on the air ──→ draining
+    opening ── no slot is to follow ──→ ended
+    open ── a slot's time has come and it closes, or a node acts without a slot ──→ opening
+    open ── a wakeup is won, or the trial is hopeless ──→ ended
+    draining ── the last hold is over ──→ opening, which takes the packets that then leave
 
 - The adversary decides slot t after t-1 is closed, and t stays open until it has.
 - Under `wait` no slot closes while an answer is missing. Under `drop` it does, and the trial ends only
   once every missed intent is known to have changed nothing, or the trial is marked unfaithful.
-- No slot closes during a hold, but the next one opens. So the nodes' round trip takes no time of its own.
+- No slot closes during a room's hold, but the next one opens. So the nodes' round trip takes no time of its
+  own. A live trial waits with that, and makes up for the round trip within the next hold.
 
 Only slots in which something happens are visited, so an empty stretch costs nothing.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Sequence
+from typing import Literal, NamedTuple
 
-from channel_server.channel.agenda import Batch
-from channel_server.channel.intents import Intents
-from channel_server.channel.jamming import Jammer
+from channel_server.channel.agenda import Batch, ServedPacket
+from channel_server.channel.intents import Offer
 from channel_server.channel.lateness import Lateness
+from channel_server.channel.ledger import Ledger
+from channel_server.channel.live import LiveArrivals
+from channel_server.channel.medium import Closing, Medium
+from channel_server.channel.outside import Outside
 from channel_server.channel.pacing import Pacer, Timing
 from channel_server.channel.reports import Reports
+from channel_server.channel.room import Room
 from channel_server.channel.seats import Seats
 from channel_server.channel.traffic import ServedTraffic
 from channel_server.channel.turns import Turns
-from channel_server.moves import RunClock
-from channel_server.queues import new_queues
-from channel_server.rules import SIGNALS, Rules
-from channel_server.wire import FOREVER, NEVER
+from channel_server.moves import Order, RunClock
+from channel_server.rules import Rules
+from channel_server.wire import FOREVER, NEVER, Message
 
 STEPS_PER_CALL = 256  # so that a trial which needs nobody's answer cannot keep the server to itself
 JAMS_PER_STEP = 200  # random ones, on average
 GLANCE_NS = 100_000_000  # in a paced trial, random jams are reported at least this often
+
+Phase = Literal["opening", "open", "draining", "ended"]
 
 
 class Hold(NamedTuple):
@@ -37,126 +51,202 @@ class Hold(NamedTuple):
     until_ns: int
 
 
+class Totals(NamedTuple):
+    ending: str  # "planned", or why it was not
+    winner: int | None
+    collisions: int
+    activated: int
+    faithful: bool
+    wall_ns: int
+    stall_ns: int
+    counts: dict[str, int]  # its slots, jams and listens
+
+
 class Channel:
-    def __init__(self, rules: Rules, seats: Seats, jams: Iterator[int], timing: Timing, now: int) -> None:
+    """Its caller sends and empties the lists `questions` and `reports`, and brings back the answers."""
+
+    def __init__(self, rules: Rules, trial: int, seats: Seats, timing: Timing, now: int) -> None:
         self._pacer = Pacer(rules.slot_ns, now)
         self._lateness = Lateness(timing, self._pacer, rules.timeout_ns) if rules.drop else None
-        queues = None if rules.wakeup else new_queues(rules.nodes, rules.queue)
-        self.intents, self.reports = Intents(rules, seats, queues, self._lateness), Reports(now)
-        self.traffic = ServedTraffic(queues, seats, self.intents, self.reports)
-        self.turns, self.jammer, self._clock = Turns(), Jammer(jams), RunClock()
-        self.ending: str | None = None  # "planned", or why it was not
-        self.winner: int | None = None
-        self.collisions = self.stall_ns = self.wall_ns = 0
-        self._rules, self._seats, self._timing, self._started_ns = rules, seats, timing, now
+        self._ledger, self._reports = Ledger(), Reports(now)
+        parts = rules, trial, seats, self._ledger, self._reports
+        self._medium: Medium = Room(*parts, self._lateness) if rules.radio_rules.room else Outside(*parts)
+        self._traffic = ServedTraffic(self._medium, seats, self._ledger, self._reports)
+        self._turns, self._clock = Turns(), RunClock()
+        self._live = LiveArrivals(rules.slot_ns, now) if rules.live else None
+        self.questions: list[Batch] = self._ledger.to_ask
+        self.reports: list[Message] = self._reports.ready
+        self._phase: Phase = "opening"
+        self._rules, self._timing, self._started_ns = rules, timing, now
         self._wakeup, self._until_all = rules.wakeup, rules.until_all
         self._last_slot = rules.length or rules.max_slots
-        self._ending_there = "planned" if rules.length else "max-slots"
-        self._on_success, self._on_collision = SIGNALS[rules.feedback or "none"]
+        self._ending = "planned" if rules.length else "max-slots"  # if it ends there
+        self._stall_ns = self._wall_ns = 0
+        self._stopped, self._may_fall_silent = False, not (rules.length or rules.never_silent)
         self._stride = FOREVER  # the most slots between two visits
         if rules.jam:
             glance = GLANCE_NS // rules.slot_ns if rules.slot_ns else FOREVER
             self._stride = 1 + int(min(JAMS_PER_STEP / rules.jam, glance))
-        self._opened = False  # the slot after the last closed one
         self._hold: Hold | None = None
-        self._delivered_by: int | None = None  # the node, if the last slot with a sender was a success
+        self._delivered: Sequence[ServedPacket] = ()  # just before the last hold
 
     @property
     def settled(self) -> bool:
         """Whether the trial has ended, and nothing more is to be waited for."""
-        return self.ending is not None and not (self._hold or self.intents.unanswered or self.turns.owed)
+        return self._phase == "ended" and not (self._hold or self._ledger.unanswered or self._turns.owed)
+
+    @property
+    def adversary_owes(self) -> str | None:
+        """The question that the controller has been asked: "decide" or "idle"."""
+        return self._turns.owed
+
+    @property
+    def activated(self) -> int:
+        return self._traffic.activated
+
+    def tell(self, orders: Iterable[Order]) -> None:
+        """Take the adversary's first moves, or its answer to "decide"."""
+        self._turns.tell(orders)
+
+    def tell_more(self, has_more: bool) -> None:
+        """Take its answer to "idle"."""
+        self._turns.has_more = has_more
+        self._turns.tell(())
+
+    def arrive(self, order: Order, now: int) -> None:
+        """Take packets that have just arrived in a live trial. After `stop` they are ignored."""
+        if self._live and not self._stopped:
+            self._live.add(order, now)
+
+    def stop(self, now: int) -> None:
+        """Let a live trial end with the slot time that comes next."""
+        if self._live and not self._stopped:
+            self._stopped = True
+            self._last_slot = min(self._last_slot, self._live.next_time(now) + 1 - self._clock.held)
+            self._ledger.final |= self._medium.closed >= self._last_slot
+
+    def accept_plan(
+        self, batch: Batch, last: int, sends: Sequence[int], stuck: Sequence[int], now: int
+    ) -> None:
+        if self._lateness:  # the empty slots whose time is over have closed without it
+            self._medium.pass_through(self.slot_at(now))
+        self._medium.clock(batch.seat).accept(batch, last, sends, stuck, now)
+
+    def accept_offer(self, packet: ServedPacket, offer: Offer, now: int) -> None:
+        if self._lateness:
+            self._medium.pass_through(self.slot_at(now))
+        self._medium.clock(packet.seat).accept_offer(packet, offer, now)
+
+    def abandon(self, batches: Iterable[Batch]) -> None:
+        """Go on without a process and its batches. Even if it had none, it will not be woken."""
+        self._ledger.faithful = False
+        for batch in batches:
+            self._medium.clock(batch.seat).abandon(batch)
 
     def advance(self, now: int) -> int:
         """Do what can be done, and return when to be called again."""
         for _ in range(STEPS_PER_CALL):
             if self._hold and now >= self._hold.until_ns:
                 self._release(self._hold, now)
-            if self.intents.instant:
-                self._opened = False
+            if self._ledger.instant and self._phase == "open":
+                self._phase = "opening"
             if now < (until := self._blocked_until()):
                 return self._hold.until_ns if self._hold else until
-            if not self._opened:
+            if self._phase == "opening":
                 self._open(now)
-            elif due := self._close_next(now):
+            elif due := self._close_next(now) if self._phase == "open" else self._drain(now):
                 return due
         return now
 
     def slot_at(self, now: int) -> int:
         """The last slot that is over, counting the empty ones that were not visited."""
-        waiting = self.intents.unanswered and not self._lateness
-        if self._hold or self.ending or waiting or not (self._opened and self._rules.slot_ns):
-            return self.intents.closed
-        return max(self.intents.closed, min(self._pacer.passed(now), self._next_visit() - 1))
+        waiting = self._ledger.unanswered and not self._lateness
+        if self._hold or waiting or not (self._phase == "open" and self._rules.slot_ns):
+            return self._medium.closed
+        return max(self._medium.closed, min(self._pacer.passed(now), self._next_visit() - 1))
 
-    def before_late_answer(self, now: int) -> None:
-        """Under `drop`, close the empty slots whose time is over."""
-        self._pass_through(self.slot_at(now))
+    def conclude(self) -> None:
+        """Once it is `settled`, report the packets that are still there."""
+        self._traffic.conclude()
+
+    def totals(self) -> Totals:
+        medium, walls = self._medium, (self._wall_ns, self._stall_ns)
+        facts = medium.winner, medium.collisions, self.activated, self._ledger.faithful
+        return Totals(self._ending, *facts, *walls, medium.totals())
 
     def _blocked_until(self) -> int:
         """Until when the adversary, a hold or a missing answer keeps the trial from its next step."""
-        if self.ending or (self.turns.owed and self.turns.blocks) or (self._hold and self._opened):
+        phase = self._phase
+        if phase == "ended" or (self._turns.owed and self._turns.blocks):
             return NEVER
-        if not self.intents.unanswered:
+        if self._hold and (phase == "open" or self._live):
+            return NEVER
+        if not self._ledger.unanswered:
             return 0
-        if self._opened:
+        if phase != "opening":
             return 0 if self._lateness else NEVER
         if self._wakeup:
             return 0  # no answer can free a node, so the adversary need not wait for them
-        if self._lateness and not (self._hold or self.intents.final):
-            return self._pacer.due(self.intents.closed + 1)
+        if self._lateness and not (self._hold or self._ledger.final):
+            return self._pacer.due(self._medium.closed + 1)
         return NEVER
 
     def _open(self, now: int) -> None:
         """Take the next part of opening a slot."""
-        intents, clock, slot = self.intents, self._clock, self.intents.closed + 1
-        intents.openings += 1
-        if intents.instant and self.traffic.settle(now):
+        ledger, traffic, clock, slot = self._ledger, self._traffic, self._clock, self._medium.closed + 1
+        ledger.openings += 1
+        if ledger.instant and traffic.settle(now):
             self._leave_room(now)
             return
-        if self._until_all and clock.moves and not self.traffic.present and not self._more_will_come(now):
+        traffic.admit(now)
+        if self._until_all and clock.moves and not traffic.present and not self._more_will_come(now):
             return
         in_hold = clock.turn == slot and clock.time_of_move(slot) < clock.time_of(slot)
-        if intents.final and not in_hold:
-            self._end(self._ending_there, now)
+        if self._live and self._live.is_due(clock, slot):
+            time, order = self._live.take()
+            traffic.arrive(order, time, self._holding(time < clock.time_of(slot)), now)
+        elif ledger.final and not in_hold:
+            self._end(self._ending, now)
         elif clock.turn != slot:
-            asked = intents.unanswered
-            self.traffic.start(clock.time_of(slot), now)
-            if intents.unanswered > asked:
+            asked = ledger.unanswered
+            traffic.start(clock.time_of(slot), now)
+            if ledger.unanswered > asked:
                 self._leave_room(now)
-            self._opened = True
-        elif self.turns.told:
+            self._phase = "open"
+        elif self._turns.told:
             self._move(in_hold, now)
         else:
             self._ask_adversary("decide", at_once=in_hold)
 
     def _more_will_come(self, now: int) -> bool:
         """Every packet has left. Unless more are known to come, end the trial or ask the adversary."""
-        more = self._clock.turn <= FOREVER and self.turns.will_activate()
+        more = self._clock.turn <= FOREVER and self._turns.will_activate()
         if more is None:
             self._ask_adversary("idle", at_once=False)
         elif not more:
             self._end("planned", now)
-        elif self.turns.has_more:  # a person may have taken minutes to say so, which must not be caught up
-            self._pacer.leave_room(self.intents.closed + 1, now)
+        elif self._turns.has_more:  # a person may have taken minutes to say so, which must not be caught up
+            self._pacer.leave_room(self._medium.closed + 1, now)
         return bool(more)
 
     def _ask_adversary(self, question: str, at_once: bool) -> None:
-        if not self.turns.owed:
-            self.reports.ask_adversary(question, self._clock.turn, at_once)
-        self.turns.owed, self.turns.blocks = self.turns.owed or question, True
+        if not self._turns.owed:
+            self._reports.ask_adversary(question, self._clock.turn, at_once)
+        self._turns.owed, self._turns.blocks = self._turns.owed or question, True
 
     def _move(self, in_hold: bool, now: int) -> None:
-        order, slot = self.turns.take(), self.intents.closed + 1
+        order, slot = self._turns.take(), self._medium.closed + 1
         self._leave_room(now)
-        self.traffic.arrive(
-            order, self._clock.move(order, slot), self._delivered_by if in_hold else None, now
-        )
-        if order.jam and not self.intents.final:
-            self.jammer.force(order.jam)
-            self.reports.jam(slot, order.jam)
-        if self._rules.slot_ns and self.turns.running_low:
+        self._traffic.arrive(order, self._clock.move(order, slot), self._holding(in_hold), now)
+        if order.jam and not self._ledger.final:
+            self._medium.jammer.force(order.jam)
+            self._reports.jam(slot, order.jam)
+        if self._rules.slot_ns and self._turns.running_low:
             self._ask_adversary("decide", at_once=True)
-            self.turns.blocks = False
+            self._turns.blocks = False
+
+    def _holding(self, in_hold: bool) -> Collection[int]:
+        return {packet.seat for packet in self._delivered} if in_hold else ()
 
     def _close_next(self, now: int) -> int | None:
         """Close the next slot in which something happens, or end a hopeless trial, or say when to do so."""
@@ -168,92 +258,79 @@ class Channel:
         elif now >= (due := self._pacer.due(slot := self._next_visit())):
             if self._rules.slot_ns:
                 self._timing.slot_error.add(now - due)
-            self._close(slot, now)
+            self._phase, jammed = "opening", self._medium.pass_through(slot)
+            self._follow(self._medium.close(jammed, self._clock.awaits_nothing, now), now)
         else:
             return min(due, give_up_ns)
         return None
 
+    def _drain(self, now: int) -> int | None:
+        if (time := self._medium.end()) is None:
+            self._phase = "opening"
+        elif now < self._pacer.due(time):
+            return self._pacer.due(time)
+        else:
+            self._follow(self._medium.drain(now), now)
+        return None
+
     def _silent_for_good(self) -> bool:
         """Whether no packet has a send or a question ahead, and nothing can come to change that."""
-        intents = self.intents
-        if intents.countdowns.first < FOREVER or intents.agenda or intents.unanswered or self._rules.length:
+        if not self._may_fall_silent or self._ledger.unanswered or self._medium.anything_ahead:
             return False
-        if self._until_all and not self.traffic.present:
+        if self._until_all and not self._traffic.present:
             return False
         finished = self._clock.turn > FOREVER
-        if self.intents.listeners and self._on_collision != "quiet":
-            return finished and self.jammer.upcoming >= FOREVER
-        return finished or self.traffic.busy_nodes == self._rules.nodes
+        if self._medium.hears_jams:
+            return finished and not self._medium.jammer.any_ahead
+        return finished or self._traffic.busy_nodes == self._rules.nodes
 
     def _next_visit(self) -> int:
-        intents = self.intents
-        declared = intents.agenda.first(), intents.countdowns.first
-        slot = min(*declared, self._clock.turn - 1, self._last_slot, intents.closed + self._stride)
-        if self.jammer.upcoming < slot and self._on_collision != "quiet" and intents.any_may_listen:
-            return self.jammer.upcoming
-        return slot
+        medium, clock = self._medium, self._clock
+        slot = min(medium.first(), clock.turn - 1, self._last_slot, medium.closed + self._stride)
+        return min(slot, self._live.time - clock.held) if self._live else slot
 
-    def _pass_through(self, slot: int) -> bool:
-        """Count the slots through this one as closed. Return whether it is jammed."""
-        self.intents.closed = slot
-        jammed, noise = self.jammer.pass_through(slot)
-        if noise:
-            self.reports.noise(noise)
-        return jammed
-
-    def _close(self, slot: int, now: int) -> None:
-        intents, delivered = self.intents, None
-        jammed, senders = self._pass_through(slot), intents.senders()
-        self._opened = False
-        if len(senders) == 1 and not jammed:
-            signal = self._on_success
-            self.reports.success(slot, senders[0], now)
-            if self._wakeup:
-                self.winner = senders[0]
-                return self._end("planned", now)
-            intents.deliver(delivered := self._seats.packets[senders[0]])
-            self._begin_hold(self._rules.success_cost, delivered.seat, now)
-        elif senders:
-            signal = self._on_collision
-            self.collisions += 1
-            self.reports.collision(slot, sorted(senders), jammed, now)
-            self._begin_hold(self._rules.cost, None, now)
-        else:
-            signal = self._on_collision if jammed else "quiet"
-        spent = intents.follow(signal)
-        if delivered:
-            self.traffic.leave(delivered, "delivered")
-        return self._ask_again(spent, now)
-
-    def _ask_again(self, spent: list[Batch], now: int) -> None:
-        intents = self.intents
-        if intents.stuck >= 2 and not self._rules.length:
-            self._last_slot, self._ending_there = intents.closed, "jammed"
-        intents.final = intents.closed >= self._last_slot
-        if not (intents.final and self._wakeup):
+    def _follow(self, closing: Closing, now: int) -> None:
+        medium, ledger = self._medium, self._ledger
+        spent, delivered, succeeded, failed, hold, hopeless = closing
+        if medium.winner is not None:
+            self._end("planned", now)
+            return
+        if succeeded or failed:
+            self._clock.hold(medium.closed, hold or 0, succeeded, failed)
+        if hold is not None:
+            self._begin_hold(hold, delivered, now)
+        for packet in delivered:
+            self._traffic.leave(packet, "delivered")
+        if hopeless:
+            self._last_slot, self._ending = medium.closed, "jammed"
+        if medium.closed >= self._last_slot:
+            ledger.final = True
+        if not (ledger.final and self._wakeup):
             for batch in spent:
-                intents.ask(batch, now)
+                medium.clock(batch.seat).ask(batch, now)
         self._leave_room(now)
 
     def _leave_room(self, now: int) -> None:
         if self._lateness and not self._hold:
-            self._pacer.leave_room(self.intents.closed + 1, now)
+            self._pacer.leave_room(self._medium.closed + 1, now)
 
-    def _begin_hold(self, slots: int, delivered_by: int | None, now: int) -> None:
-        self._hold, self._delivered_by = Hold(now, self._pacer.hold(slots, now)), delivered_by
-        self._clock.hold(self.intents.closed, slots, success=delivered_by is not None)
+    def _begin_hold(self, slots: int, delivered: Sequence[ServedPacket], now: int) -> None:
+        until = self._pacer.hold(slots, now)
+        self._hold = Hold(now, self._pacer.due(self._medium.closed) if self._live else until)
+        self._delivered = delivered
         if self._rules.timed:
             self._last_slot -= slots
-        self.reports.hold()
+        self._reports.hold()
 
     def _release(self, hold: Hold, now: int) -> None:
         self._hold = None
-        self.stall_ns += now - hold.since_ns
-        self.reports.release(now - hold.since_ns, now)
+        self._stall_ns += now - hold.since_ns
+        self._reports.release(now - hold.since_ns, now)
         self._leave_room(now)
-        if self.ending:
-            self.wall_ns = now - self._started_ns
+        if self._phase == "ended":
+            self._wall_ns = now - self._started_ns
 
     def _end(self, ending: str, now: int) -> None:
-        self.ending, self.intents.final = ending, True
-        self.wall_ns = now - self._started_ns
+        self._ending, self._ledger.final = ending, True
+        self._phase = "ended" if self._medium.end() is None else "draining"
+        self._wall_ns = now - self._started_ns

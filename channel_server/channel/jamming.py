@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from channel_server.wire import FOREVER
+
 
 class Jammer:
     """Its slots pass in order, and a slot that is jammed twice counts once."""
@@ -15,6 +17,10 @@ class Jammer:
     def upcoming(self) -> int:
         """The next jammed slot."""
         return self._passed + 1 if self._forced_through > self._passed else self._next_random
+
+    @property
+    def any_ahead(self) -> bool:
+        return self.upcoming < FOREVER
 
     def force(self, slots: int) -> None:
         self._forced_through = max(self._forced_through, self._passed + slots)

@@ -3,9 +3,10 @@
 During a hold the channel is already preparing the next slot. Reports of that wait until the hold is over.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from channel_server.queues import Started, Waiting
+from channel_server.radio.frames import Frame, Load
 from channel_server.wire import Message
 
 
@@ -21,13 +22,20 @@ class Reports:
     def jam(self, slot: int, count: int) -> None:
         self._out.append(("jam", slot, count))
 
-    def start(self, slot: int, started: Sequence[Started]) -> None:
+    def start(self, slot: int, started: Sequence[Started], loads: Mapping[int, Load]) -> None:
+        """`loads` is by node. A controller is told of them only if it has given some."""
+        if loads:
+            self._out.append(
+                ("loads", [(packet, *loads[node]) for packet, node, _, _ in started if node in loads])
+            )
         self._out.append(("start", slot, len(started), started))
 
     def unstarted(self, fate: str, lots: Iterable[Waiting]) -> None:
         """Packets that have "overflowed", or are still "waiting" at the end."""
-        for packets, node, arrived, _ in lots:
-            self._out.append(("unstarted", fate, packets.start, len(packets), packets.step, node, arrived))
+        for packets, node, arrived, _, load in lots:
+            self._out.append(
+                ("unstarted", fate, packets.start, len(packets), packets.step, node, arrived, *load)
+            )
 
     def noise(self, slots: list[int]) -> None:
         self._out.append(("noise", slots))
@@ -37,6 +45,10 @@ class Reports:
 
     def success(self, slot: int, packet: int, now: int) -> None:
         self._out.append(("success", slot, [packet], now - self._started_ns))
+
+    def frames(self, slot: int, frames: list[Frame], hold: int, now: int) -> None:
+        """They have left the air as that slot closed. Only a room has a `hold` for all."""
+        self._out.append(("frames", slot, frames, now - self._started_ns, hold))
 
     def leave(self, slot: int, packet: int, fate: str, listens: int) -> None:
         self._out.append(("leave", slot, packet, fate, listens))

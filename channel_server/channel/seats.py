@@ -16,11 +16,11 @@ class Seats:
         self, order: Sequence[Peer], members: Mapping[Peer, int], one_by_one: Collection[Peer]
     ) -> None:
         self.batches: dict[tuple[Peer, int], Batch] = {}  # the latest, by process and its first node there
-        self.packets: dict[
-            int, ServedPacket
-        ] = {}  # by number, those that were asked one by one and have not left
+        # By number, the packets that are asked one by one and have not left.
+        self.packets: dict[int, ServedPacket] = {}
         self.stations: dict[int, ServedStation] = {}  # by the run's number
         self.lost: set[Peer] = set()
+        self.woken = 0  # the packets of a wakeup that have started
         self._order, self._one_by_one = order, one_by_one
         self._firsts = [0, *accumulate(members[peer] for peer in order)]
         for peer, first in zip(order, self._firsts, strict=False):
@@ -31,6 +31,7 @@ class Seats:
     def wake(self, numbers: range, born: int) -> list[Batch]:
         """In a wakeup, each packet takes the node with its own number."""
         batches, number = [], numbers.start
+        self.woken += len(numbers)
         while number < numbers.stop:
             index = bisect_right(self._firsts, number) - 1
             peer, node = self._order[index], number - self._firsts[index]
@@ -39,7 +40,9 @@ class Seats:
                 batch = self.seat(number, number, born)
             else:
                 size = min(numbers.stop, self._firsts[index + 1], number + MAX_BATCH) - number
-                batch = Batch(peer, node=node, number=number, size=size, born=born, lost=peer in self.lost)
+                batch = Batch(
+                    peer, node=node, number=number, seat=number, size=size, born=born, lost=peer in self.lost
+                )
                 self.batches[peer, node] = batch
             batches.append(batch)
             number += batch.size
@@ -58,6 +61,10 @@ class Seats:
         packet.turn = previous.turn + 1 if isinstance(previous, ServedPacket) else 1
         self.packets[number] = self.batches[peer, node] = packet
         return packet
+
+    def node_of(self, number: int) -> int:
+        """The run's number for the node of a packet that has started."""
+        return self.packets[number].seat if number in self.packets else number
 
     def vacate(self, packet: ServedPacket) -> None:
         del self.packets[packet.number]

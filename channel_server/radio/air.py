@@ -20,6 +20,7 @@ in it.
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
+from operator import attrgetter
 
 from channel_server.radio.chances import Chances
 from channel_server.radio.frames import EVERYONE, OWN_RECEIVER, Frame, Load
@@ -27,6 +28,8 @@ from channel_server.radio.reception import Exchange, Reception
 from channel_server.radio.settings import RadioRules
 from channel_server.radio.topology import lay_out
 from channel_server.wire import FOREVER
+
+_NODE, _NUMBER = attrgetter("node"), attrgetter("number")
 
 
 @dataclass(slots=True, eq=False)
@@ -39,6 +42,22 @@ class Place:
     since: int = 0  # the time of that slot
     until: int = 0  # the end of that hold
     only: Exchange | None = None  # the exchange that has reached it, unless there were several or a jam
+
+    busy_slot: int = 0  # the same slot, as its nodes count
+    held: int = 0  # slot times so far in holds that are over
+
+    def is_held(self, time: int) -> bool:
+        return self.busy and self.since < time
+
+    def slots_through(self, run_slot: int) -> int:
+        """How many slots its nodes have had when that slot of the run, which is the present one, is over."""
+        if self.busy:
+            return self.busy_slot - (self.since == run_slot)
+        return max(self.busy_slot, run_slot - self.held)  # its last hold may outlast the trial
+
+    def run_slot(self, own_slot: int) -> int:
+        """The run's number for the last slot that its nodes have had."""
+        return self.since + 1 if own_slot == self.busy_slot > 0 else own_slot + self.held
 
     @property
     def heard_success(self) -> bool:
@@ -55,8 +74,9 @@ class Air:
         for node in range(len(self._links)):
             self.places[layout.place_of[node]].nodes.append(node)
         self.first = FOREVER  # the next time at which a frame leaves the air or a hold ends
-        self.turned_busy: list[Place] = []  # for the caller to empty
-        self.last_end = 0  # of any hold so far
+        self.just_reached: list[
+            Place
+        ] = []  # whose busy slot the last `decide` has begun; a jam there matters
         self._chances, self._channels = Chances(rules, layout.points, seed, trial), rules.channels
         self._reception = Reception(layout, self._chances, rules.capture)
         # By place: the places with nodes that hear it.
@@ -65,15 +85,16 @@ class Air:
         ]
         self._due: dict[int, tuple[list[Exchange], list[Place]]] = {}  # by time: what is decided, and freed
         self._times = [FOREVER]  # a heap
-        self._jam_time = -1
+        self._jam_time, self._end = -1, FOREVER
         self._spoiled: set[Exchange] = set()
 
     def jam(self, time: int, places: Iterable[Place]) -> None:
-        """`places` are the free ones that must be told. To any other it matters only if a rest follows."""
+        """`places` are those that must be told of it. To any other it matters only if a rest follows."""
         self._jam_time = time
-        for place in [*self.turned_busy, *places]:
-            self._reach(place, None, time, time + 1)
-            self._at(place.until)[1].append(place)
+        for place in [*self.just_reached, *places]:
+            if not place.is_held(time):
+                self._reach(place, None, time, time + 1)
+                self._at(place.until)[1].append(place)
 
     def send(self, time: int, node: int, packet: int, load: Load = ()) -> None:
         link, size, to = self._links[node], 0, OWN_RECEIVER
@@ -96,10 +117,10 @@ class Air:
 
     def decide(self) -> tuple[list[Frame], list[Place]]:
         """Go to the time `first`. Return the frames that leave the air, by node, and the freed places."""
-        time = self.first
+        time, self.just_reached = self.first, []
         exchanges, places = self._due[time]
         if len(exchanges) > 1:
-            exchanges.sort(key=lambda exchange: exchange.node)
+            exchanges.sort(key=_NODE)
         frames = [*map(self._judge, exchanges)]
         for exchange in exchanges:
             self._rest(exchange, time)
@@ -107,10 +128,20 @@ class Air:
         for place in places:
             if place.busy and place.until == time:
                 place.busy = False
+                place.held += time - place.since - 1
                 freed.append(place)
+        if len(freed) > 1:
+            freed.sort(key=_NUMBER)
         del self._due[heappop(self._times)]
         self.first = self._times[0]
         return frames, freed
+
+    def end(self, time: int) -> None:
+        """No slot begins from that time on. What is on the air is still decided, and holds still end."""
+        self._end = time
+        for place in self.just_reached:
+            if place.since == time:
+                place.busy, place.busy_slot = False, 0
 
     def _judge(self, exchange: Exchange) -> Frame:
         jammed = exchange in self._spoiled
@@ -138,14 +169,16 @@ class Air:
         answered = exchange.through and exchange.to != EVERYONE and until > time
         if answered and place_of[exchange.to] != place_of[exchange.node]:
             radios.append(exchange.to)
-        if until > self.last_end:
-            self.last_end = until
         for radio in radios:
             if until - exchange.link.gap > time:
                 self._reception.spread((until - exchange.link.gap, time, exchange, True), radio)
             for place in self._reached[place_of[radio]]:
-                if self._jam_time == time - 1 and not place.busy:
-                    self._reach(place, None, time - 1, time)
+                if not place.busy:
+                    if time > self._end:
+                        continue
+                    if self._jam_time == time - 1:
+                        self._reach(place, None, time - 1, time)
+                    self.just_reached.append(place)
                 self._reach(place, exchange, time, until)
                 if place.until == until:  # otherwise a longer exchange will see to its end
                     self._at(until)[1].append(place)
@@ -153,7 +186,7 @@ class Air:
     def _reach(self, place: Place, exchange: Exchange | None, time: int, until: int) -> None:
         if not place.busy:
             place.busy, place.since, place.until, place.only = True, time, until, exchange
-            self.turned_busy.append(place)
+            place.busy_slot = time + 1 - place.held
             return
         if place.only is not exchange:
             place.only = None

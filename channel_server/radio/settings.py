@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from channel_server.radio.links import WIFI_RATES, LinkRules
-from channel_server.radio.topology import KINDS, MAX_PAIRS, MAX_RADIOS, Topology
+from channel_server.radio.topology import KINDS, MAX_PAIRS, MAX_RADIOS, Topology, expected_pairs, lay_out
 
 MAX_CHANNELS = 1000
 MAX_PATH_LOSS = 10.0
@@ -29,6 +29,15 @@ class RadioRules(NamedTuple):
         lossy = any(link.loss for link in self.links)
         return self.room and len(holds) == 1 and not (lossy or self.capture or self.channels > 1)
 
+    @property
+    def overlaps_are_fatal(self) -> bool:
+        """Whether two nodes that send in every slot keep every frame from getting through."""
+        return self.room and not self.capture and self.channels == 1
+
+    def plain_holds(self, wakeup: bool) -> tuple[int, int]:
+        """Of a `plain` channel: the holds of a success and a collision. A wakeup ends before the first."""
+        return 0 if wakeup else self.links[0].success, self.links[0].collision
+
     def link_by_node(self) -> list[LinkRules]:
         return [link for link in self.links for _ in range(link.nodes)]
 
@@ -50,6 +59,15 @@ def read_radio(fields: Any, nodes: int) -> RadioRules:
         and 1 <= radio.channels <= MAX_CHANNELS
     ):
         raise ValueError("a setting of the radio is out of range")
+    scattered = radio.topology.kind == "scatter"
+    if scattered and radio.topology.reach:
+        _, _, radius, reach, *_ = radio.topology
+        if radio.room or not radius or expected_pairs(nodes, radius, reach) > MAX_PAIRS:
+            raise ValueError("its nodes are no room, or are too many")
+    elif radio.room and len(lay_out(radio.topology, nodes, 0, 0).near) > 1:
+        raise ValueError("it is no room")
+    elif radio.topology.points:
+        lay_out(radio.topology, nodes, 0, 0)  # which refuses too many pairs
     return radio
 
 
@@ -75,8 +93,6 @@ def _sound_link(link: LinkRules) -> bool:
 def _sound_topology(topology: Topology, nodes: int) -> bool:
     kind, sides, radius, reach, receivers, to, pairs, points = topology
     radios = nodes + receivers
-    for pair in pairs:
-        _check_types(pair, int, int)
     for point in points:
         _check_types(point, float, float)
     return (
@@ -89,7 +105,8 @@ def _sound_topology(topology: Topology, nodes: int) -> bool:
         and len(to) == (nodes if kind == "graph" else 0)
         and all(type(radio) is int and 0 <= radio < radios and radio != node for node, radio in enumerate(to))
         and len(pairs) <= MAX_PAIRS
-        and all(0 <= radio < radios for pair in pairs for radio in pair)
+        and all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs)
+        and all(type(radio) is int and 0 <= radio < radios for pair in pairs for radio in pair)
         and len(points) in (0, radios)
         and all(abs(metres) <= MAX_METRES for point in points for metres in point)
     )

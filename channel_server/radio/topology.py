@@ -7,6 +7,7 @@ exactly the same radios form one *place*. Hearing is kept between places, so a r
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from random import Random
 from typing import NamedTuple
@@ -50,6 +51,16 @@ class TooManyPairs(ValueError):
 
 def lay_out(topology: Topology, nodes: int, seed: int, trial: int) -> Layout:
     """Only "scatter" depends on the seed and the trial. A "graph" with `points` can raise `TooManyPairs`."""
+    if topology.kind != "scatter":
+        return _fixed_layout(topology, nodes)
+    rng = Random(derive_seed(seed, trial, "placement"))
+    points = [*_scattered(nodes, topology.radius, rng), (0.0, 0.0)]
+    # Its expected pairs were checked before the run, and no trial fails for being a little denser.
+    return _from_points([nodes] * nodes, points, topology.reach, math.inf)
+
+
+@lru_cache(maxsize=1)
+def _fixed_layout(topology: Topology, nodes: int) -> Layout:
     kind, to_access_point = topology.kind, [nodes] * nodes
     if kind == "hidden" and (sides := min(topology.sides, nodes)) > 1:
         near = [*([side, sides] for side in range(sides)), [*range(sides + 1)]]
@@ -61,13 +72,6 @@ def lay_out(topology: Topology, nodes: int, seed: int, trial: int) -> Layout:
     if kind == "chain":
         pairs = [(node, node + 1) for node in range(nodes - 1)]
         return _from_pairs([*range(1, nodes), nodes - 2], nodes, pairs)
-    if kind == "scatter":
-        points = [
-            *_scattered(nodes, topology.radius, Random(derive_seed(seed, trial, "placement"))),
-            (0.0, 0.0),
-        ]
-        # Its expected pairs were checked before the run, and no trial fails for being a little denser.
-        return _from_points(to_access_point, points, topology.reach, math.inf)
     if kind == "graph" and topology.points:
         return _from_points(topology.to, topology.points, topology.reach, MAX_PAIRS)
     if kind == "graph":

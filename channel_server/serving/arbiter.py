@@ -20,7 +20,7 @@ from channel_server.transport.stream import Stream
 from channel_server.wire import NEVER, Address, Message, Rejected, encode, printable
 
 MAX_CONTROLLERS = 64
-MAX_COMMAND_BYTES = 1 << 24  # a hundred moves, each of which may name thousands of nodes
+MAX_COMMAND_BYTES = 1 << 25  # the largest topology, or a hundred moves that each name thousands of nodes
 
 
 class Arbiter:
@@ -146,8 +146,8 @@ class Arbiter:
         if kind == "close":
             self._release(controller, now)
         elif kind == "open":
-            rules = Rules(*fields)
-            if run or controller in self._queue or not rules.in_range():
+            rules = fields[0]
+            if run or controller in self._queue:
                 raise Rejected("bad-command")
             controller.timeout_ns = NEVER if self._private else rules.timeout_ns
             self._streams[controller].timeout_ns = rules.timeout_ns
@@ -161,6 +161,10 @@ class Arbiter:
             run.play(*fields)
         elif kind == "moves":
             run.move(*fields)
+        elif kind == "arrive":
+            run.arrive(fields[0], now)
+        elif kind == "stop":
+            run.stop(now)
         elif kind == "more":
             run.more(*fields)
         else:

@@ -10,7 +10,7 @@ from channel_server.serving.served_trial import RunContext, ServedTrial
 from channel_server.serving.trial_queue import TrialQueue
 from channel_server.transport.courier import IDLE_TIMEOUT_NS, Courier, Peer
 from channel_server.transport.stream import Stream
-from channel_server.wire import NEVER, Message, Rejected
+from channel_server.wire import FOREVER, NEVER, Message, Rejected
 
 MAX_BACKLOG_BYTES = 1 << 20  # of history that the controller has not taken; beyond it the channel waits
 
@@ -107,12 +107,22 @@ class ServedRun:
 
     def move(self, moves: Message) -> None:
         if trial := self._asking("decide"):
-            trial.channel.turns.tell(read_orders(moves, self.rules, trial.channel.traffic.activated))
+            trial.channel.tell(read_orders(moves, self.rules, trial.channel.activated))
 
     def more(self, has_more: bool) -> None:
         if trial := self._asking("idle"):
-            trial.channel.turns.has_more = has_more
-            trial.channel.turns.tell(())
+            trial.channel.tell_more(has_more)
+
+    def arrive(self, move: Message, now: int) -> None:
+        [order] = read_orders((move,), self.rules, 0)
+        if not (order.nodes and order.lots and all(count < FOREVER for _, count in order.nodes)):
+            raise Rejected("bad-command")
+        if trial := self._live_trial(now):
+            trial.channel.arrive(order, now)
+
+    def stop(self, now: int) -> None:
+        if trial := self._live_trial(now):
+            trial.channel.stop(now)
 
     def poll(self, now: int) -> int:
         if self.queue is None or self._stream.backlog > MAX_BACKLOG_BYTES:
@@ -129,9 +139,16 @@ class ServedRun:
         if self.failed:
             return None
         trial = self.queue.head if self.queue else None
-        if trial is None or trial.channel.turns.owed != question:
+        if trial is None or trial.channel.adversary_owes != question:
             raise Rejected("bad-command")
         return trial
+
+    def _live_trial(self, now: int) -> ServedTrial | None:
+        if not (self.rules.live and self.queue):
+            raise Rejected("bad-command")
+        if not self.queue.head:  # its `play` may have come in the same datagram
+            self.queue.poll(now)
+        return self.queue.head
 
     def _report_members(self) -> None:
         missing, tell = self.gathering.missing, self._stream.send

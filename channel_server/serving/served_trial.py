@@ -4,9 +4,10 @@ from random import Random
 
 from channel_server.channel.agenda import Batch, ServedPacket, ServedStation
 from channel_server.channel.channel import Channel
+from channel_server.channel.intents import Offer
 from channel_server.channel.pacing import Timing
 from channel_server.channel.seats import Seats
-from channel_server.randomness import derive_seed, random_jams
+from channel_server.randomness import derive_seed
 from channel_server.rules import Rules
 from channel_server.serving.answers import check_offer, check_plan, check_station_offer
 from channel_server.serving.gathering import Gathering
@@ -49,11 +50,11 @@ class ServedTrial:
         order.sort(key=context.groups.__getitem__)
         self._seats = Seats(order, context.members, context.one_by_one)
         self._questions = Questions(rules, identifier, number)
-        jams = random_jams(rules.seed, number, rules.jam)
-        self.channel = Channel(rules, self._seats, jams, context.timing, now)
-        self._intents = self.channel.intents
+        self.channel = Channel(rules, number, self._seats, context.timing, now)
+        self._requests: dict[Batch, Request] = {}  # the open questions that are in no bundle
         self._wakes: dict[Peer, Request | None] = {}  # those that have yet to acknowledge the end
         self._woken = 0
+        self._winner: int | None = None
 
     @property
     def over(self) -> bool:
@@ -68,7 +69,7 @@ class ServedTrial:
         if batch is None:
             raise Rejected("unasked", "its `node` must be that of the question")
         if kind == "later":
-            if not (batch.through and peer in self._bundled):
+            if not (batch.asked and peer in self._bundled):
                 raise Rejected("unasked")
             self.put_off.append(batch)
         elif kind != "offer" and type(batch) is Batch:
@@ -81,23 +82,21 @@ class ServedTrial:
     def lose(self, peer: Peer) -> None:
         """Stop waiting for a process. The trial is marked even if it was asleep: it was not woken."""
         self._seats.lost.add(peer)
-        self._intents.faithful = False
-        for batch in self._seats.batches.values():
-            if batch.peer is peer:
-                self._courier.cancel(batch)
-                self._intents.abandon(batch)
-        if request := self._wakes.pop(peer, None):
-            self._courier.cancel(request)
+        batches = [batch for batch in self._seats.batches.values() if batch.peer is peer]
+        self.channel.abandon(batches)
+        for request in [*(self._requests.pop(batch, None) for batch in batches), self._wakes.pop(peer, None)]:
+            if request:
+                self._courier.cancel(request)
 
     def cancel(self) -> None:
-        for request in [*self._seats.batches.values(), *filter(None, self._wakes.values())]:
+        for request in [*self._requests.values(), *filter(None, self._wakes.values())]:
             self._courier.cancel(request)
 
     def poll(self, now: int) -> int:
         deadline = self.channel.advance(now)
-        self.ask(self._intents.to_ask, now)
+        self.ask(self.channel.questions, now)
         if self.channel.settled:
-            self.channel.traffic.conclude()
+            self.channel.conclude()
             self._wake(now)
         return deadline
 
@@ -109,32 +108,33 @@ class ServedTrial:
             if batch.peer in self._bundled:
                 self._context.bundles.send(batch.peer, self._questions.next_for(batch))
             else:
-                self._courier.ask(batch, self._questions.next_for(batch), now)
+                request = self._requests[batch] = Request(batch.peer)
+                self._courier.ask(request, self._questions.next_for(batch), now)
         batches.clear()
 
     def result(self) -> tuple[dict[str, object], dict[str, int]]:
         """The trial's totals in two parts, since the first release's controller takes no more keys."""
-        channel, intents = self.channel, self._intents
+        channel = self.channel.totals()
         planned = channel.ending == "planned"
         totals: dict[str, object] = {
             "trial": self._number,
             "outcome": "success" if planned else "no-success",
             "reason": None if planned else channel.ending,
-            "latency": None if channel.winner is None else intents.closed,
+            "latency": None if channel.winner is None else channel.counts["slots"],
             "collisions": channel.collisions,
-            "activated": channel.traffic.activated,
+            "activated": channel.activated,
             "woken": self._woken,
             "winner": channel.winner,
-            "faithful": intents.faithful,
+            "faithful": channel.faithful,
             "wall_seconds": channel.wall_ns / 1e9,
             "stall_seconds": channel.stall_ns / 1e9,
         }
-        return totals, {"slots": intents.closed, "jams": channel.jammer.count, "listens": intents.listens}
+        return totals, channel.counts
 
     def _plan(self, batch: Batch, message: Message, now: int) -> None:
         """Take an `intent` or a `plan`."""
         first = message[5]
-        if first != batch.covered + 1 or not batch.through:
+        if first != batch.covered + 1 or not batch.asked:
             self._refuse(batch, first)
         if message[1] == "plan":
             last, sends, stuck = message[6:]
@@ -143,11 +143,8 @@ class ServedTrial:
             last, sends, stuck = first, (first, 0) if message[6] else (), ()
         else:
             raise Rejected("out-of-range", "a batch of several nodes must answer with `plan`")
-        if batch.peer not in self._bundled:
-            self._courier.answered(batch, now)
-        if self._context.rules.drop:
-            self.channel.before_late_answer(now)
-        self._intents.accept(batch, last, sends, stuck, now)
+        self._answered(batch, now)
+        self.channel.accept_plan(batch, last, sends, stuck, now)
 
     def _offer(self, packet: ServedPacket, message: Message, now: int) -> None:
         turn, first, last, sends, listen, then = message[5:]
@@ -155,7 +152,7 @@ class ServedTrial:
             raise Rejected("out-of-range", f"its `turn` must be that of the question, {packet.turn}")
         if turn < packet.turn:
             self._refuse(packet, first, old=True)
-        if first != packet.covered + 1 or not packet.through:
+        if first != packet.covered + 1 or not packet.asked:
             self._refuse(packet, first, old=first == packet.covered + 1)
         if isinstance(packet, ServedStation):
             check_station_offer(first, last, sends, listen, then, packet.through)
@@ -165,11 +162,15 @@ class ServedTrial:
                 raise Rejected("out-of-range", "a station must let a slot pass now and then")
         else:
             check_offer(first, last, sends, listen, then, packet.through)
-        if packet.peer not in self._bundled:
-            self._courier.answered(packet, now)
-        if self._context.rules.drop:
-            self.channel.before_late_answer(now)
-        self._intents.accept_offer(packet, last, sends, listen, then, now)
+        self._answered(packet, now)
+        self.channel.accept_offer(packet, Offer(last, sends, listen, then), now)
+
+    def _answered(self, batch: Batch, now: int) -> None:
+        if request := self._requests.get(batch):
+            self._courier.answered(request, now)
+            del self._requests[batch]
+        elif batch.peer not in self._bundled:
+            raise Rejected("unasked")
 
     def _refuse(self, batch: Batch, first: int, old: bool = False) -> None:
         if first < 1:
@@ -188,11 +189,11 @@ class ServedTrial:
 
     def _reached(self, peer: Peer) -> None:
         del self._wakes[peer]
-        if self.channel.winner is not None:
+        if self._winner is not None:
             self._woken += self._context.members[peer]
 
     def _wake(self, now: int) -> None:
-        winner = self.channel.winner
+        winner = self._winner = self.channel.totals().winner
         won = {
             batch.peer: batch.node + winner - batch.number
             for batch in self._seats.batches.values()

@@ -79,7 +79,7 @@ class TrialQueue:
             number, orders = self._queued.popleft()
             trial = ServedTrial(next(self._identifiers), number, self.context, now)
             self.trials[trial.identifier] = trial
-            trial.channel.turns.tell(orders)
+            trial.channel.tell(orders)
             for peer in self._lost:
                 trial.lose(peer)
         self._progress_ns = now + PROGRESS_NS
@@ -88,7 +88,7 @@ class TrialQueue:
         """Move the trials on, and report them. Return whether any has yet to end."""
         self.due_ns, running = NEVER, False
         for trial in self.trials.values():
-            if not trial.ended and len(trial.channel.reports.ready) < MAX_UNTOLD_EVENTS:
+            if not trial.ended and len(trial.channel.reports) < MAX_UNTOLD_EVENTS:
                 self.due_ns = min(self.due_ns, trial.poll(now))
             running = running or not trial.ended
         if (head := self.head) and not self._gathers(head, now):
@@ -97,17 +97,19 @@ class TrialQueue:
 
     def _gathers(self, trial: ServedTrial, now: int) -> bool:
         """A shortcut: reports go many at a time, unless someone waits. That spares both ends datagrams."""
-        kept = len(trial.channel.reports.ready)
+        kept = len(trial.channel.reports)
         if kept and self._gathered_ns == NEVER:
             self._gathered_ns = now + GATHER_NS
-        awaited = trial.ended or trial.put_off or trial.channel.turns.owed
+        awaited = bool(trial.ended or trial.put_off or trial.channel.adversary_owes)
+        if self.context.rules.live:  # a real program waits for a delivery
+            awaited = awaited or any(report[0] == "leave" for report in trial.channel.reports)
         return not awaited and kept < MOST_GATHERED and now < self._gathered_ns and now < self._progress_ns
 
     def report(self, now: int) -> None:
         """Send the controller the oldest trial's reports, and if that trial is over, the next one's."""
         self._gathered_ns = NEVER
         while trial := self.head:
-            ready = trial.channel.reports.ready
+            ready = trial.channel.reports
             if len(ready) >= MAX_UNTOLD_EVENTS:
                 self.due_ns = now  # it has been waiting for this
             for report in ready:

@@ -6,8 +6,10 @@ from numbers import Integral, Real
 from typing import Any
 
 from channel_server.moves import Order
+from channel_server.radio.frames import EVERYONE, OWN_RECEIVER
+from channel_server.radio.settings import MAX_BYTES
 from channel_server.rules import MAX_SLOTS
-from channel_server.wire import FOREVER
+from channel_server.wire import FOREVER, NOBODY
 from emu.adversary.moves import Move
 
 TOO_MANY = "it activates more than 1e15 packets; Move(math.inf) is an endless queue"
@@ -33,6 +35,12 @@ def order_of(move: object, nodes: int, own_queues: bool) -> Order:
             raise BadMove("a move has `wait`, in slots, or `wait_time`, in slot times, but not both")
         rule = "a move's wait_time is a whole number of slot times from 1, or math.inf"
         wait, wait_time = FOREVER, _whole(move.wait_time, 1, rule)
+    lots = _lots(move, named, activate, nodes) if move._lots or (move.bytes, move.to) != (None, None) else ()
+    if lots and named and own_queues:
+        named = tuple((node, count) for node, count, _, _ in lots)
+    elif lots:  # of several endless queues, a shared one is the first
+        endless = [index for index, lot in enumerate(lots) if lot[1] == FOREVER]
+        lots = tuple((NOBODY, *lot[1:]) for lot in (lots[endless[0] :][:1] if endless else lots))
     return Order(
         activate,
         wait,
@@ -41,12 +49,41 @@ def order_of(move: object, nodes: int, own_queues: bool) -> Order:
         bool(move.until_success),
         0 if wait_time == FOREVER else wait_time,
         named if own_queues else (),
+        lots,
     )
+
+
+def names_nodes(move: Move) -> bool:
+    return isinstance(move.activate, Mapping) and any(move.activate.values())
+
+
+def _lots(
+    move: Move, named: tuple[tuple[int, int], ...], activate: int, nodes: int
+) -> tuple[tuple[int, int, int, int], ...]:
+    given = move._lots or [
+        (node, count, move.bytes, move.to) for node, count in named or [(NOBODY, activate)]
+    ]
+    lots = []
+    for node, count, size, to in given:
+        if size is not None and _whole(size, 1, "a packet's bytes are a whole number from 1") > MAX_BYTES:
+            raise BadMove(f"a packet has at most {MAX_BYTES:,} bytes, not {size!r}")
+        if to is not None and not (_is_node(to, nodes) or (move._lots and to == EVERYONE)):
+            raise BadMove(f"it sends to the node {to!r}, but the nodes are numbered from 0 to {nodes - 1}")
+        if count:
+            place = NOBODY if node is None else node
+            lots.append(
+                (place, int(min(count, FOREVER)), int(size or 0), OWN_RECEIVER if to is None else int(to))
+            )
+    return tuple(lots)
+
+
+def _is_node(value: Any, nodes: int) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and 0 <= int(value) < nodes
 
 
 def _named(counts: Mapping[Any, Any], nodes: int) -> tuple[tuple[int, int], ...]:
     for node in counts:
-        if not (isinstance(node, Integral) and not isinstance(node, bool) and 0 <= int(node) < nodes):
+        if not _is_node(node, nodes):
             raise BadMove(f"it names the node {node!r}, but the nodes are numbered from 0 to {nodes - 1}")
     return tuple(sorted((int(node), count) for node, each in counts.items() if (count := _packets(each))))
 

@@ -1,29 +1,26 @@
-"""Play an adversary through one trial: keep its history, and check its moves. Both engines use this."""
+"""Play one adversary through a trial: keep its history, and check its moves."""
 
-from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
 from random import Random
 from typing import NamedTuple
 
-from channel_server.moves import Order, RunClock
+from channel_server.moves import Order
+from channel_server.radio.links import LinkRules
 from channel_server.randomness import derive_seed
 from channel_server.rules import MAX_SLOTS
 from channel_server.wire import FOREVER
 from emu.adversary.built_in import OBLIVIOUS
+from emu.adversary.loads import check_loads
+from emu.adversary.mover import AdversaryMistake, Mover
 from emu.adversary.moves import Collision, History, Success, Until
-from emu.adversary.orders import TOO_MANY, BadMove, order_of
+from emu.adversary.orders import TOO_MANY, BadMove, names_nodes, order_of
 from emu.adversary.snapshots import Snapshots
 from nodes.loading.program import Mistake, Program
 from nodes.stepping.actions import takes_replies
 
-MAX_IDLE_MOVES = 100_000  # in a row, where no channel is there to end them
 KNOWN_MOVES = 10_000
 _LAST = Order(0, FOREVER)
-
-
-class AdversaryMistake(Mistake):
-    """As opposed to a protocol's, where both run in one process."""
 
 
 class AdversaryTerms(NamedTuple):
@@ -37,108 +34,66 @@ class AdversaryTerms(NamedTuple):
     own_queues: bool = False
 
 
-class Player:
-    """Its methods raise `AdversaryMistake`."""
-
-    def __init__(self, adversary: Program, terms: AdversaryTerms, seed: int, trial: int) -> None:
-        rng = Random(derive_seed(seed, trial, "adversary")) if "rng" in adversary.wants else None
+class Player(Mover):
+    def __init__(
+        self,
+        adversary: Program,
+        terms: AdversaryTerms,
+        seed: int,
+        trial: int,
+        links: Sequence[LinkRules] = (),
+        stream: str = "adversary",
+    ) -> None:
+        """`links` are those of its nodes, if sizes are to be checked. `stream` names its random stream."""
+        super().__init__(terms.max_slots)
         self.activated = 0
-        self.finished = False  # it has made its last move
-        self._adversary, self._terms = adversary, terms
-        self._rng = rng
+        self.oblivious = adversary.built_in and adversary.name in OBLIVIOUS
+        self._adversary, self._terms, self._links = adversary, terms, links
+        self._rng = Random(derive_seed(seed, trial, stream)) if "rng" in adversary.wants else None
         self._looks = not adversary.built_in
-        fixed = adversary.built_in and adversary.name in OBLIVIOUS and rng is None
-        self._known = _known_moves(adversary, terms) if fixed else None
-        self._made = self._asked = 0  # moves; the difference are those that were known from earlier trials
+        fixed = self.oblivious and self._rng is None
+        self._known = _known_moves(adversary, terms, tuple(links)) if fixed else None
+        self._asked = 0  # moves; the others that it has made were known from earlier trials
+        self._dealt = 0  # packets for which it named no node
         self._collisions: Snapshots[Collision] = Snapshots()
         self._successes: Snapshots[Success] = Snapshots()
-        self._idle_slots = 0  # before its first activation: it counts them, and the trial does not
-        self._clock, self._endless_nodes = RunClock(), set[int]()
-        self._peeked: deque[Order] = deque()
-        self._undecided = False  # it was still going when its turns passed `max_slots`
+        self._endless_nodes: set[int] = set()
 
-    def open(self) -> Order:
-        """Its first move that activates anyone or waits in time, with what is left of any earlier jam."""
-        try:  # an ordinary function that returns a generator runs already
-            self._moves = self._adversary.start(**self._terms._asdict(), rng=self._rng)
-        except (Exception, SystemExit) as error:
-            raise AdversaryMistake(*self._adversary.raised(error).args) from None
-        order, jam = self._ask(None, 1), 0
-        for _ in range(MAX_IDLE_MOVES):
-            jam = max(jam, order.jam)
-            if order.activates or order.wait_time:
-                return order if jam == order.jam else order._replace(jam=jam)
-            if order.wait == FOREVER:
-                break
-            self._idle_slots += order.wait
-            jam -= order.wait if jam < FOREVER else 0
-            order = self.decide(1)
-        raise self._blame("it never activates a packet")
-
-    def decide(self, slot: int) -> Order:
-        return self._peeked.popleft() if self._peeked else self._ask(self._history(slot), slot)
-
-    def has_more(self, slot: int) -> bool:
-        """Whether it will activate again, given that every packet has left and its next turn is `slot`.
-
-        Nothing can happen on the channel until it does, so its moves until then can be asked for at once.
-        """
-        last_slot = self._terms.max_slots
-        if self._undecided:
-            return True
-        while not self.finished and not (self._peeked and self._peeked[-1].activates):
-            if not last_slot and len(self._peeked) >= MAX_IDLE_MOVES:
-                raise self._blame(
-                    f"every packet has left, and it has since made {MAX_IDLE_MOVES:,} moves without "
-                    "activating "
-                    "one. Under --until all a trial ends only when the adversary has finished: let it "
-                    "return, "
-                    "or bound the trial with --until N or --max-slots"
-                )
-            self._peeked.append(order := self._ask(self._history(slot), slot))
-            if order.waits_for_good:
-                break
-            if last_slot and slot > last_slot:
-                self._undecided = True
-                return True
-            slot = self._clock.turn
-        return bool(self._peeked and self._peeked[-1].activates)
-
-    def collided(self, slot: int, senders: Sequence[int], hold: int) -> None:
-        if self.finished:
-            return
-        self._clock.hold(slot, hold, success=False)
+    def _remember(
+        self, slot: int, hold: int, successes: Sequence[Success], collisions: Sequence[Collision]
+    ) -> None:
         if self._looks:
-            self._collisions.items.append(Collision(slot + self._idle_slots, sorted(senders)))
-
-    def succeeded(self, slot: int, packet: int, hold: int) -> None:
-        if self.finished:
-            return
-        self._clock.hold(slot, hold, success=True)
-        if self._looks:
-            self._successes.items.append(Success(slot + self._idle_slots, packet))
+            self._successes.items += successes
+            self._collisions.items += collisions
 
     def _history(self, slot: int) -> History | None:
         if not self._looks:
             return None
-        time = self._clock.time_of_move(slot) + self._idle_slots
+        time = self.clock.time_of_move(slot) + self._idle_slots
         return History(slot + self._idle_slots, self._collisions.take(), self._successes.take(), time)
 
-    def _ask(self, history: History | None, slot: int) -> Order:
-        known, self._made = self._known, self._made + 1
+    def _next(self, slot: int) -> Order:
+        known, made = self._known, self.clock.moves
+        if not made:
+            self._start()
         if known is None:
-            order = self._next_move(history)
-        elif self._made <= len(known):
-            order = known[self._made - 1]
+            order = self._next_move(self._history(slot) if made else None)
+        elif made < len(known):
+            order = known[made]
         else:
-            for _ in range(self._made - 1 - self._asked):
+            for _ in range(made - self._asked):
                 next(self._moves, None)
-            order, self._asked = self._next_move(None), self._made
-            known += [order] * (self._made <= KNOWN_MOVES)
+            order, self._asked = self._next_move(None), made + 1
+            known += [order] * (made < KNOWN_MOVES)
         self.activated += order.activate
-        self._clock.move(order, slot)
-        self.finished = order.waits_for_good and not (order.until_collision or order.until_success)
+        self._dealt += 0 if order.nodes else order.activate
         return order
+
+    def _start(self) -> None:
+        try:  # an ordinary function that returns a generator runs already
+            self._moves = self._adversary.start(**self._terms._asdict(), rng=self._rng)
+        except (Exception, SystemExit) as error:
+            raise AdversaryMistake(*self._adversary.raised(error).args) from None
 
     def _next_move(self, history: History | None) -> Order:
         try:
@@ -147,10 +102,17 @@ class Player:
             return _LAST
         except (Exception, SystemExit) as error:
             raise AdversaryMistake(*self._adversary.raised(error).args) from None
+        terms = self._terms
         try:
-            self._allow(order := order_of(move, self._terms.nodes, self._terms.own_queues))
+            self._allow(order := order_of(move, terms.nodes, terms.own_queues))
+            if order.lots:
+                check_loads(
+                    order, terms.until, terms.nodes if terms.own_queues else 0, self._dealt, self._links
+                )
         except BadMove as problem:
             raise self._blame(str(problem)) from None
+        if self._looks and not terms.own_queues and names_nodes(move):
+            self.named_nodes_in_vain = True
         return order
 
     def _allow(self, order: Order) -> None:
@@ -184,6 +146,6 @@ class Player:
 
 
 @lru_cache(maxsize=1)
-def _known_moves(adversary: Program, terms: AdversaryTerms) -> list[Order]:
+def _known_moves(adversary: Program, terms: AdversaryTerms, links: tuple[LinkRules, ...]) -> list[Order]:
     """An oblivious adversary that takes no `rng` makes the same moves in every trial, so they are kept."""
     return []

@@ -8,8 +8,9 @@ from typing import cast
 
 from channel_server.moves import Order
 from channel_server.wire import FOREVER
+from emu.adversary.mover import MAX_IDLE_MOVES
 from emu.adversary.moves import Collision, History, Schedule, Success
-from emu.adversary.player import MAX_IDLE_MOVES, AdversaryTerms, Player
+from emu.adversary.player import AdversaryTerms, Player
 from nodes.loading.program import Mistake, Program
 
 LATE_MOVES = 10_000  # that are examined for a jam once every node is active

@@ -9,18 +9,21 @@ from collections.abc import Callable
 from itertools import islice
 
 from channel_server.moves import Order
+from channel_server.radio.frames import Frame
 from channel_server.serving.trial_queue import side_by_side
 from channel_server.wire import Message
 from emu.adversary.built_in import OBLIVIOUS
-from emu.adversary.player import Player
+from emu.adversary.mover import Mover
 from emu.results.events import Emit
 from emu.results.recorder import Detailed, Recorder
 from emu.results.result import Network
+from emu.scenario.movers import mover_for
 from emu.scenario.settings import Setup
 
 MOVES_AHEAD = 100
 # Each is a method of `Recorder`, and of the server's `Reports`.
-_RECORDED = {"activate", "jam", "start", "unstarted", "noise", "release", "leave", "idle_listens", "progress"}
+_RECORDED = {"activate", "jam", "loads", "start", "unstarted", "noise", "release", "leave", "idle_listens"}
+_RECORDED |= {"progress"}
 QUESTIONS = "decide", "idle"  # the reports that make the adversary's code run
 
 
@@ -37,11 +40,15 @@ class Director:
     ) -> None:
         self._setup, self._send, self._emit, self._detailed = setup, send, emit, detailed
         oblivious = setup.adversary.built_in and setup.adversary.name in OBLIVIOUS
-        self._moves_ahead = ahead if oblivious else 1
+        oblivious &= not any(group.adversary for group in setup.loaded_groups)
+        self._ahead = ahead
         # Enough for one group of trials to be reported, the next to run, and a third to be ready.
         self._trials_ahead = 3 * side_by_side(setup.scenario.nodes) if oblivious else 1
+        self._success_hold, self._collision_hold = setup.scenario.radio.plain_holds(
+            setup.scenario.until == "first"
+        )
         self._numbers = iter(range(setup.first_trial, setup.scenario.trials))
-        self._asked: deque[tuple[Player, Recorder]] = deque()  # the trials that have yet to be reported
+        self._asked: deque[tuple[Mover, Recorder]] = deque()  # the trials that have yet to be reported
 
     @property
     def playing(self) -> bool:
@@ -52,7 +59,7 @@ class Director:
         scenario = self._setup.scenario
         numbers = [*islice(self._numbers, self._trials_ahead - len(self._asked))]
         for number in numbers:
-            player = Player(self._setup.adversary, scenario.terms, scenario.seed, number)
+            player = mover_for(self._setup, number)
             self._send("play", number, self._moves(player, player.open()))
             recorder = Recorder(scenario, number, self._emit, self._detailed, self._setup.names)
             self._asked.append((player, recorder))
@@ -60,28 +67,35 @@ class Director:
 
     def take(self, report: Message) -> None:
         """Take the next report of the oldest trial. Its last is the "result"."""
-        kind, (player, recorder), scenario = report[0], self._asked[0], self._setup.scenario
+        kind, (player, recorder) = report[0], self._asked[0]
         if kind in _RECORDED:
             getattr(recorder, kind)(*report[1:])
         elif kind == "success":
             _, slot, senders, at_ns = report
-            recorder.success(slot, senders, at_ns, scenario.success_cost)
-            player.succeeded(slot, senders[0], scenario.success_cost)
+            recorder.success(slot, senders, at_ns, self._success_hold)
+            player.succeeded(slot, senders[0], self._success_hold)
         elif kind == "collision":
             _, slot, senders, at_ns, jammed = report
-            recorder.collision(slot, senders, at_ns, jammed, scenario.cost)
-            player.collided(slot, senders, scenario.cost)
+            recorder.collision(slot, senders, at_ns, jammed, self._collision_hold)
+            player.collided(slot, senders, self._collision_hold)
+        elif kind == "frames":
+            _, slot, fields, at_ns, hold = report
+            frames = [*map(Frame._make, fields)]
+            recorder.frames(slot, frames, at_ns, hold)
+            player.frames(slot, frames, hold)
         elif kind == "decide":
             self._send("moves", self._moves(player, player.decide(report[1])))
         elif kind == "idle":
             self._send("more", player.has_more(report[1]))
         elif kind == "result":
             self._asked.popleft()
+            if player.named_nodes_in_vain:
+                recorder.named_in_vain()
             self._end(recorder, report)
 
-    def _moves(self, player: Player, first: Order) -> list[Order]:
+    def _moves(self, player: Mover, first: Order) -> list[Order]:
         moves = [first]
-        while len(moves) < self._moves_ahead and not player.finished:
+        while player.oblivious and len(moves) < self._ahead and not player.finished:
             moves.append(player.decide(0))
         return moves
 

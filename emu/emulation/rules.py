@@ -37,4 +37,5 @@ def rules_of(setup: Setup, guest_key: str) -> Rules:
         queue=scenario.queue_size,
         groups=groups,
         knows_nodes=True,
+        radio=scenario.radio,
     )

@@ -13,6 +13,7 @@ from channel_server.rules import MAX_SEED
 from emu.errors import BadInput
 from emu.learn.settings import Agents, chosen, packed, read_setup, unpacked
 from emu.scenario.flags import read
+from emu.simulation.model import Model
 from emu.simulation.trials import SimulatedTrial, blaming
 from nodes import Listen, Outcome
 from nodes.loading.loader import AGENT
@@ -97,12 +98,8 @@ class Game:
         """
         if self._setup.scenario.until != "all":
             return False
-        model, steps = trial.model, trial.model._steps
-        agents = [each for each in steps.ready if each.terms.protocol.function is self._agents]
-        steps.ready = [each for each in steps.ready if each.terms.protocol.function is not self._agents]
-        goes_on = model._open(model.slot, model.slot > model.last)
-        steps.ready += agents
-        return not goes_on
+        assert isinstance(trial.model, Model)
+        return trial.model.ends_without(lambda each: each.terms.protocol.function is self._agents)
 
 
 def read_seed(seed: object) -> int | None:

@@ -74,6 +74,11 @@ def read_setup(
     setup = prepare(*layers, {"simulate": Given(True, "a learning environment")})
     if setup.out:
         raise BadInput("out: an environment stores nothing; run the trained policy with emu.run")
+    if not setup.scenario.radio.room:
+        raise BadInput(
+            "topology: a step is one slot of all the agents, and they have a slot in common only where all "
+            "hear all; leave it out, or run the trained policy on that topology with emu.run"
+        )
     for text in *setup.notices, *setup.warnings:
         warnings.warn(inert(text), RuntimeWarning, stacklevel=4)
     # An agent listens, so it hears all that there is unless the user or a built-in rival says otherwise.
@@ -92,7 +97,10 @@ def unpacked(setup: Setup) -> Setup:
 
 
 def _with_programs(setup: Setup, change: Callable[[Any], Any]) -> Setup:
-    groups = tuple(group._replace(protocol=change(group.protocol)) for group in setup.loaded_groups)
+    groups = tuple(
+        group._replace(protocol=change(group.protocol), adversary=change(group.adversary))
+        for group in setup.loaded_groups
+    )
     return replace(setup, adversary=change(setup.adversary), loaded_groups=groups)
 
 

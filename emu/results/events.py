@@ -6,12 +6,17 @@ that leaves. `at_ns` counts from the start of the trial, and is 0 in a simulatio
 
 An outcome carries the `time` at which it began and its `length`, which is its own slot and its hold. Both
 are in slot times. Only the engines know how long a hold is, so nothing that reads events works these out.
+
+On the radio each outcome is one `frame`, so a slot may have several. They come as they leave the air. Outside
+a room that is some slots after their own, and need not be the order in which they began. There a `Left` comes
+when its node's hold ends, an `Overflow` may do so too, and there is no `Release`.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from channel_server.radio.frames import Frame
 from emu.results.result import Network
 from emu.results.trial import Trial
 
@@ -27,7 +32,9 @@ class Activation:
     count: int
     at_ns: int
     time: int | None = None  # in slot times; it is in the hold before `slot` if that has a later time
-    nodes: Sequence[Sequence[int]] = ()  # each with its count; none if they take turns, or share a queue
+    nodes: Sequence[
+        Sequence[int]
+    ] = ()  # in order, each with a count; none if they take turns, or share a queue
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +74,7 @@ class Collided:
     jammed: bool
     time: int
     length: int
+    frame: Frame | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +85,7 @@ class Succeeded:
     at_ns: int
     time: int
     length: int
+    frame: Frame | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,6 +111,9 @@ class Left:
     listens: int
     node: int | None = None
     sojourn: int | None = None  # if it was delivered
+    # If the adversary gave them. A broadcast is to `EVERYONE`.
+    bytes: int | None = None
+    to: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,6 +126,8 @@ class Backlog:
     arrived: int
     step: int = 1
     node: int | None = None  # in whose queue they are
+    bytes: int | None = None
+    to: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,6 +140,8 @@ class Overflow:
     arrived: int
     step: int
     node: int | None
+    bytes: int | None = None
+    to: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

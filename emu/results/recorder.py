@@ -7,8 +7,10 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from channel_server.queues import Started
+from channel_server.radio.frames import Frame
 from emu.results import events
 from emu.results.details import Details
+from emu.results.failures import Failures
 from emu.results.measures import NO_NODE, SOJOURNS, SOJOURNS_IN_SECONDS, Measures, total
 from emu.results.trial import Reason, Trial
 from emu.scenario.settings import Scenario
@@ -26,14 +28,15 @@ class Recorder:
         self._scenario, self._trial, self._emit, self._detailed = scenario, trial, emit, detailed
         self._details = Details(trial, emit, names) if detailed() else None
         self._link = scenario.timing
-        self._bits = self._link.bits if self._link else 0
+        self._bits = [link.bits if link else 0 for link in scenario.links]  # by group
+        self._room, self._failures = scenario.radio.room, Failures(scenario.radio)
         self._wakeup = scenario.until == "first"
         self._arrivals: list[tuple[int, int, int]] = []  # of a wakeup: the first packet, the slot, the time
         self._active: dict[int, Started] = {}  # by packet
         self._group_ends = [*accumulate(group.nodes for group in scenario.group or ())]
-        self._activated = self._collisions = self.delivered = self._dropped = self._overflowed = 0
+        self._activated = self.delivered = self._dropped = self._overflowed = 0
         self._sends = self._slot = self._held = 0
-        self._collision_cost = self._carried = 0
+        self._carried = self._last_end = 0
         self._backlog: list[tuple[int, int, int]] = []  # packets that never started: count, slot and node
         # By node: the packets that arrived after the warm-up, and those of them that were lost.
         self._offered: defaultdict[int, int] = defaultdict(int)
@@ -42,6 +45,8 @@ class Recorder:
         self._latency: int | None = None
         self._winner: int | None = None
         self._measures, self._warming = Measures(), scenario.warmup is not None
+        if self._warming and not self._room:  # its slots are slot times, so its end is known
+            self._measures, self._warming = Measures(scenario.warmup_length, scenario.warmup_length), False
 
     def activate(
         self, slot: int, count: int, at_ns: int, time: int, nodes: Sequence[tuple[int, int]]
@@ -59,6 +64,11 @@ class Recorder:
     def jam(self, slot: int, count: int) -> None:
         self._emit(events.Jam(self._trial, slot, count))
 
+    def loads(self, loads: Sequence[Sequence[int]]) -> None:
+        """Packets that are about to start, each with a size and a receiver."""
+        if self._details:
+            self._details.loads(loads)
+
     def start(self, slot: int, count: int, started: Sequence[Started]) -> None:
         for each in started:
             self._active[each[0]] = each
@@ -66,7 +76,7 @@ class Recorder:
             self._details.start(slot, started)
 
     def unstarted(
-        self, fate: str, packet: int, count: int, step: int, node: int | None, arrived: int
+        self, fate: str, packet: int, count: int, step: int, node: int | None, arrived: int, *load: int
     ) -> None:
         """Every `step`-th packet from that one has "overflowed", or is still "waiting" at the end."""
         place = NO_NODE if node is None else node
@@ -78,7 +88,7 @@ class Recorder:
             self._offered[place] += count
             self._lost[place] += count * overflowed
         if self._details:
-            self._details.unstarted(overflowed, packet, count, step, node, arrived)
+            self._details.unstarted(overflowed, packet, count, step, node, arrived, load)
 
     def noise(self, slots: Sequence[int]) -> None:
         if self._details:
@@ -89,39 +99,46 @@ class Recorder:
             self._end_warmup_before(slot)
         self._slot = slot
         self._sends += len(senders)
-        self._collisions += 1
+        self._failures.add_slot(len(senders), jammed, hold)
         if self._group_ends:
             for packet in senders:
-                self._measures.failures[packet if self._wakeup else self._active[packet][1]] += 1
+                self._measures.failures[self._active[packet][1]] += 1
         if self._details:
             self._details.collision(slot, senders, at_ns, jammed, slot - 1 + self._held, 1 + hold)
         self._held += hold
-        self._collision_cost += hold
 
     def success(self, slot: int, senders: Sequence[int], at_ns: int, hold: int) -> None:
         if self._warming:
             self._end_warmup_before(slot)
-        [packet], measures = senders, self._measures
-        if self._wakeup:
-            node, (_, arrived, time) = packet, self._arrivals[bisect_right(self._arrivals, (packet + 1,)) - 1]
-        else:
-            _, node, arrived, time = self._active[packet]
-        if self._winner is None:
-            self._winner = packet
-        self._slot = self._latency = slot
+        self._slot, time = slot, slot - 1 + self._held
         self._sends += 1
-        self.delivered += 1
         self._held += hold
-        self._carried += 1 + hold
-        sojourn = slot + self._held - time
-        measures.delays[node] += slot - arrived + 1
-        measures.deliveries[node] += 1
-        measures.carried[node] += 1 + hold
-        measures.bits[node] += self._bits
-        measures.sojourns[bisect_right(self._group_ends, node)][sojourn] += 1
+        sojourn = self._deliver(senders[0], slot, time, 1 + hold, 0)
         if self._details:
-            measures.node_sojourns[node] += sojourn
-            self._details.success(slot, packet, at_ns, slot - 1 + self._held - hold, 1 + hold, sojourn)
+            self._details.success(slot, senders[0], at_ns, time, 1 + hold, sojourn)
+
+    def frames(self, slot: int, frames: Sequence[Frame], at_ns: int, hold: int) -> None:
+        """They have left the air as that slot closed. Only in a room is there a `hold` for the whole run."""
+        if self._warming:
+            self._end_warmup_before(slot)
+        self._slot = slot
+        self._sends += len(frames)
+        measures = self._measures
+        for frame in frames:
+            began, sojourn = frame.time + 1 - self._held, None
+            if frame.time + frame.length > self._last_end:
+                self._last_end = frame.time + frame.length
+            if began <= measures.slots:  # outside a room, a frame of the warm-up may leave the air after it
+                measures.sends += 1
+            if not frame.cause:
+                length = 1 if self._wakeup else frame.length
+                sojourn = self._deliver(frame.packet, began, frame.time, length, frame.size)
+            else:
+                self._failures.add(frame)
+                measures.failures[frame.node] += began > measures.slots
+            if self._details:
+                self._details.frame(began, frame, at_ns, sojourn)
+        self._held += hold
 
     def release(self, hold_ns: int) -> None:
         if self._details:
@@ -133,7 +150,8 @@ class Recorder:
             self._end_warmup_before(slot)
         measures = self._measures
         waited = slot - max(arrived - 1, measures.slots)
-        measures.waiting[node] += waited
+        if slot > measures.slots or not measures.slots:
+            measures.waiting[node] += waited
         if offered := arrived > (self._warmup_slots() if self._warming else measures.slots):
             self._offered[node] += 1
         if fate == "dropped":
@@ -152,8 +170,8 @@ class Recorder:
         if not self._detailed():
             self._details = None
         fates = self.delivered, self._dropped, self._overflowed
-        times = self._collision_cost, self._carried, slot + self._held
-        counts = events.Counts(self._activated, len(self._active), *fates, self._collisions, *times)
+        times = self._failures.cost, self._carried, slot + self._held
+        counts = events.Counts(self._activated, len(self._active), *fates, self._failures.slots, *times)
         self._emit(events.Progress(self._trial, slot, counts))
 
     def end(
@@ -169,7 +187,9 @@ class Recorder:
         faithful: bool = True,
     ) -> None:
         """`reason` is None if the trial ended as planned."""
-        if self._warming and slots > self._slot:
+        if not self._room:
+            self._end_outside_a_room(slots)
+        elif self._warming and slots > self._slot:
             self._end_warmup_before(slots)
         if self._warming:  # it never ended, so nothing is measured
             self._measures = Measures(slots, slots + self._held, self._sends)
@@ -186,8 +206,8 @@ class Recorder:
             outcome="no-success" if reason else "success",
             reason=reason,
             latency=self._latency,
-            collisions=self._collisions,
-            collision_cost=self._collision_cost,
+            collisions=self._failures.slots,
+            collision_cost=self._failures.cost,
             activated=self._activated,
             woken=woken,
             winner=self._winner,
@@ -202,10 +222,46 @@ class Recorder:
             jams=jams,
             time=slots + self._held,
             overflowed=self._overflowed,
+            failures=self._failures.by_cause,
             named_nodes_in_vain=self._named_in_vain,
             **self._measured(slots),
         )
         self._emit(trial)
+
+    def _deliver(self, packet: int, slot: int, time: int, length: int, size: int) -> int:
+        """Count a frame that began in that slot and got through. Return its packet's sojourn."""
+        if self._wakeup:
+            node, (_, arrived, since) = (
+                packet,
+                self._arrivals[bisect_right(self._arrivals, (packet + 1,)) - 1],
+            )
+        else:
+            _, node, arrived, since = self._active[packet]
+        if self._latency is None:
+            self._winner, self._latency = packet, slot
+        elif slot > self._latency:
+            self._latency = slot
+        self.delivered += 1
+        self._carried += length
+        measures, sojourn, group = self._measures, time + length - since, bisect_right(self._group_ends, node)
+        if slot > measures.slots:
+            measures.delays[node] += slot - arrived + 1
+            measures.deliveries[node] += 1
+            measures.carried[node] += length
+            measures.bits[node] += 8 * size or self._bits[group]
+            measures.sojourns[group][sojourn] += 1
+            if self._details:
+                measures.node_sojourns[node] += sojourn
+        return sojourn
+
+    def _end_outside_a_room(self, slots: int) -> None:
+        self._warming = self._scenario.warmup is not None and slots <= self._measures.slots
+        if self._wakeup:  # packets may have arrived while the winner was on the air
+            self._activated = next(
+                (first for first, slot, _ in self._arrivals if slot > slots), self._activated
+            )
+        else:
+            self._held = max(0, self._last_end - slots)
 
     def _measured(self, slots: int) -> dict[str, Any]:
         scenario, measures, groups = self._scenario, self._measures, range(len(self._group_ends))

@@ -61,6 +61,7 @@ class Trial:
     measured_deliveries: int | None = None
     measured_sends: int | None = None
     named_nodes_in_vain: bool | None = None  # the adversary did, and the shared queue ignored them
+    failures: dict[str, int] | None = None  # the frames that failed, by cause
 
 
 @dataclass(frozen=True)

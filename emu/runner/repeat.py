@@ -6,7 +6,7 @@ if every total comes out as before.
 
 import csv
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from numbers import Integral
@@ -27,8 +27,8 @@ from emu.scenario.prepare import prepare
 from emu.scenario.settings import Setup
 
 _UNPACED: dict[str, Any] = {"slot": "0", "lookahead": "auto", "late": "wait", "net": None}
-_NOT_WHOLE: dict[str, dict[str, type]] = {
-    "packets.csv": {"fate": str},
+_NOT_WHOLE: dict[str, dict[str, Callable[[str], object]]] = {
+    "packets.csv": {"fate": str, "to": lambda cell: cell if cell == "all" else int(cell)},
     "nodes.csv": {"throughput": float, "sojourn": float, "name": str, "bits_per_second": float},
 }
 

@@ -223,6 +223,11 @@ class Setup:
         return [each for each in [self.protocol, *(group.protocol for group in self.loaded_groups)] if each]
 
     @property
+    def adversaries(self) -> list[Program]:
+        """The run's, and those of the groups that have their own."""
+        return [self.adversary, *(group.adversary for group in self.loaded_groups if group.adversary)]
+
+    @property
     def built_in(self) -> bool:
         """Whether all of its protocols are known to be ours."""
         return all(group.protocol and group.protocol.built_in for group in self.groups)

@@ -30,7 +30,7 @@ def simulate(setup: Setup, emit: Emit, detailed: Detailed, cancelled: threading.
 
     emit(Ready(setup.label, 0, 0.0))
     names = PacketNames(setup, recent_trials=1)
-    shareable = setup.built_in and setup.adversary.built_in and not setup.diary
+    shareable = setup.built_in and all(each.built_in for each in setup.adversaries) and not setup.diary
     started = time.monotonic()
     with _fewer_collections(), nullcontext() if setup.built_in else _labelled_prints(names):
         for done, number in enumerate(trials := range(setup.first_trial, scenario.trials)):

@@ -16,9 +16,9 @@ class Population:
         self._terms: list[tuple[PacketTerms, Maker | None]] = []  # by node
         self._made: list[Packet] = []
         self.stations: dict[int, Station] = {}  # by node
-        for nodes, protocol, *_ in setup.groups:
+        for (nodes, protocol, *_), link in zip(setup.groups, scenario.radio.links, strict=True):
             assert protocol
-            terms = PacketTerms(protocol, scenario.cost, setup.may_listen, leaves=scenario.until != "first")
+            terms = PacketTerms(protocol, link.collision, setup.may_listen, leaves=scenario.until != "first")
             for node in range(len(self._terms), len(self._terms) + nodes) if protocol.is_station else ():
                 seed, diary = station_seed(scenario.seed, trial, node), self._diary_of(None, node)
                 self.stations[node] = Station(terms, seed, node=node, diary=diary, nodes=scenario.nodes)

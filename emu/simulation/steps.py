@@ -12,13 +12,20 @@ _TOLD_OF_THE_END, _INSTANT = ("countdown", "listen", "chunk"), ("leave", "await"
 
 
 class Steps:
-    def __init__(self) -> None:
+    """Those of one clock. A slot here is always one of theirs, and only in a room is it also the run's."""
+
+    def __init__(self, instant: list[Packet]) -> None:
+        """`instant` takes those that leave, await or drop in the open slot. All clocks share it."""
         self.ready: list[Packet] = []  # to be advanced as the next slot opens
-        self.instant: list[Packet] = []  # that leave, await or drop in the open slot
+        self._instant = instant
         self.stuck: set[int] = set()  # the packets that send in every slot from now on
         self.listeners = Listeners()
         # A resume may lead to nothing. The others are pauses, and steps that begin in a later slot.
         self.sends, self.resumes, self.others = Calendar(), Calendar(), Calendar()
+
+    def opens(self, slot: int) -> bool:
+        """Whether any packet has a step as that slot opens."""
+        return bool(self.ready) or self.resumes.first == slot or self.others.first == slot
 
     def open(self, slot: int, too_late: bool) -> None:
         """Move on each packet that has a step in that slot. Raises a protocol's `Mistake`."""
@@ -29,7 +36,7 @@ class Steps:
             if packet.step == "pause":
                 ready.append(packet)
             elif packet.step in _INSTANT:
-                self.instant.append(packet)
+                self._instant.append(packet)
             elif packet.step == "send":
                 self.stuck.add(packet.number)
                 self.sends.add(packet, slot)

@@ -4,13 +4,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from emu.adversary.player import AdversaryMistake, Player
+from emu.adversary.mover import AdversaryMistake
 from emu.errors import BadInput, RunBroke
 from emu.results.events import Emit
 from emu.results.recorder import Detailed, Recorder
+from emu.scenario.movers import mover_for
 from emu.scenario.settings import Setup
 from emu.simulation.model import Model
+from emu.simulation.outside import OutsideModel
 from emu.simulation.population import Population
+from emu.simulation.radio_room import RadioRoom
 from nodes.loading.mistakes import Mistake, Unusable
 
 PROGRESS_SECONDS = 0.2
@@ -22,20 +25,31 @@ class SimulatedTrial:
         self.started, self._scenario = time.monotonic(), setup.scenario
         self.recorder = Recorder(setup.scenario, number, emit, detailed, setup.names)
         self.population = Population(setup, number)
-        player = Player(setup.adversary, setup.scenario.terms, setup.scenario.seed, number)
-        self.model = Model(setup.scenario, number, self.population, player, self.recorder)
+        self._player = mover_for(setup, number)
+        self.model = _kind_of(setup)(setup.scenario, number, self.population, self._player, self.recorder)
 
     def end(self) -> None:
         """Emit the `Trial`, once the model is over."""
         model = self.model
+        if self._player.named_nodes_in_vain:
+            self.recorder.named_in_vain()
         self.recorder.end(
             model.reason,
-            slots=model.slot - 1,
-            jams=model.jams.count,
-            listens=model.traffic.listens,
+            **model.counts(),
             woken=self._scenario.nodes if model.traffic.wakeup and not model.reason else 0,
             wall_seconds=time.monotonic() - self.started,
+            faithful=True,
         )
+
+
+def _kind_of(setup: Setup) -> type[Model] | type[OutsideModel]:
+    scenario = setup.scenario
+    if not scenario.radio.room:
+        return OutsideModel
+    may_give_loads = scenario.until != "first" and any(
+        not each.built_in or each.name == "script" for each in setup.adversaries
+    )
+    return RadioRoom if may_give_loads or not scenario.radio.plain else Model
 
 
 def simulate_trial(

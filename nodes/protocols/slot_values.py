@@ -5,6 +5,8 @@ Stored seeds depend on its draws: one `rng.randrange` for each frame, among the 
 
 from random import Random
 
+MOST_WORDS = 1 << 18  # drawn at once
+
 
 class SlotValues:
     def __init__(self, frame: int) -> None:
@@ -29,6 +31,18 @@ class SlotValues:
         for tried in sorted(self._values):
             place += tried <= place
         return place
+
+    def skip(self, rng: Random, frames: int) -> None:
+        """Leave `rng` as if a slot had been chosen in each of that many frames."""
+        ties = self._ties
+        if ties < 256 and frames > 32:
+            # `randrange` takes 32-bit words until the top bits of one are in range, so bytes can count them.
+            out_of_range = bytes(range(ties << (8 - ties.bit_length()), 256))
+            while frames > 32:
+                top_bytes = rng.randbytes(4 * min(frames, MOST_WORDS))[3::4]
+                frames -= len(top_bytes.translate(None, out_of_range))
+        for _ in range(frames):
+            rng.randrange(ties)
 
     @property
     def _ties(self) -> int:

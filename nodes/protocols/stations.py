@@ -10,10 +10,12 @@ from nodes.protocols.slot_values import SlotValues
 @station
 def tdma(node: int, nodes: int) -> StationActions:
     """Time division: the nodes take the slots in turn."""
-    yield Chunk(node, 0)
+    wait, queued = node, 0.0  # `wait` counts the slots before its next turn
     while True:
-        yield Chunk(1, 1)
-        yield Chunk(nodes - 1, 0)
+        if not queued:
+            wait = (wait - (yield AwaitPacket()).slots) % nodes
+        yield Chunk(wait, 0)
+        wait, queued = nodes - 1, (yield Chunk(1, 1)).queued
 
 
 @station
@@ -72,13 +74,25 @@ def aloha_q(rng: Random, nodes: int, frame: int | None = None, rate: float = 0.1
             f"rate must be above 0 and at most 1, and frame from 1 to 1e6, not {rate:g} and {frame}"
         )
     values = SlotValues(int(frame or nodes))
+    wait = 0  # the slots before the next frame; it is negative once that has begun
+    queued = 0.0
     while True:
+        if not queued:
+            slept = yield AwaitPacket()
+            wait, queued = wait - slept.slots, slept.queued
+        if wait < 0:
+            missed, into_frame = divmod(-wait, values.frame)
+            values.skip(rng, missed)
+            wait = -into_frame
         slot = values.choose(rng)
-        yield Chunk(slot, 0)
+        if wait + slot < 0:  # the packet came after this frame's chosen slot
+            wait += values.frame
+            continue
+        yield Chunk(wait + slot, 0)
         outcome = yield Chunk(1, 1)
         if outcome.sent:
             values.learn(slot, 1 if outcome.delivered else -1, rate)
-        yield Chunk(values.frame - slot - 1, 0)
+        wait, queued = values.frame - slot - 1, outcome.queued
 
 
 def _check_windows(cw_min: int, cw_max: int) -> None:

@@ -54,6 +54,16 @@ def test_they_give_the_trials_of_their_plain_forms(protocol, queue):
 
 
 @pytest.mark.parametrize("protocol", ["tdma", "aloha-q"])
+def test_an_idle_station_is_not_asked(protocol):
+    def two_packets():
+        yield from (Move(1, 200_000), Move(1))
+
+    flags = {"group": [(4, protocol)], "adversary": two_packets, "until": "all", "seed": 1}
+    world = World(flags, lookahead=10**9).play()
+    assert world.results[0].delivered == 2 and len(world.to_nodes) < 60
+
+
+@pytest.mark.parametrize("protocol", ["tdma", "aloha-q"])
 def test_a_hopeless_trial_beside_them_still_runs_to_its_last_slot(protocol):
     world = World(
         {"group": [(1, protocol), "1:aloha,p=0"], "until": "all", "max_slots": 200, "seed": 1}

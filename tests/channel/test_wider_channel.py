@@ -252,7 +252,7 @@ def test_a_long_queue_and_long_listens_take_no_room_in_the_server():
     while not world.done:
         world.step()
         if trial := world.arbiter.run and world.arbiter.run.queue and world.arbiter.run.queue.head:
-            most = max(most, len(trial.channel.intents.agenda._heap), len(trial._seats.batches))
+            most = max(most, len(trial.channel._medium.clock(0).agenda._heap), len(trial._seats.batches))
     assert world.results[0].delivered > 500 and world.results[0].activated == 10**12 and most < 400
 
 

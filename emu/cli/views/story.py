@@ -7,6 +7,7 @@ from emu.results import events
 from emu.results.elapsed import Elapsed
 from emu.results.events import ChannelEvent, Event
 from emu.results.trial import Trial
+from emu.results.words.cautions.channel import written_ns
 from emu.results.words.formatting import REASONS, counted, show_time, span
 from emu.runner.watcher import Watcher
 from emu.scenario.settings import Scenario, Setup
@@ -115,7 +116,9 @@ def _terms(scenario: Scenario) -> str:
     """The channel, in short sentences."""
     if link := scenario.timing:
         slot, success, collision = (show_time(link, 1 + hold) for hold in (0, link.success_cost, link.cost))
-        terms = [f"The link's slot is {slot}, a success takes {success}", f"a collision {collision}"]
+        written = show_time(link, written_ns(scenario.link or "", "success") / link.slot_ns)
+        exact = "" if written == success or scenario.until == "first" else f" of {written}"
+        terms = [f"In slots of {slot}, a success{exact} takes {success}", f"a collision {collision}"]
     else:
         terms = [f"A collision costs C = {counted(scenario.cost, 'slot time')}"]
         if scenario.success_cost:

@@ -1,18 +1,27 @@
 """`packets.csv`: a row for each packet, written as it leaves."""
 
+from channel_server.radio.frames import EVERYONE
+from channel_server.radio.topology import lay_out
 from emu.errors import RunBroke
 from emu.files.journal import Journal
 from emu.results.events import Backlog, Left, Overflow
+from emu.scenario.settings import Scenario
 
 PACKETS = "packets.csv"
-HEADER = b"trial,packet,arrived,started,left,fate,delay,sends,listens,node,sojourn\n"
+HEADER = b"trial,packet,arrived,started,left,fate,delay,sends,listens,node,sojourn,to,bytes\n"
 # For a whole run. Any other row takes work to produce, but one move can queue 10^15 packets.
 MAX_BACKLOG_ROWS = 10**7
 
 
 class PacketsWriter:
-    def __init__(self, journal: Journal) -> None:
-        self._journal = journal
+    def __init__(self, journal: Journal, scenario: Scenario) -> None:
+        self._journal, radio = journal, scenario.radio
+        # By node: the size of its link's frames, and its usual receiver if that is a node.
+        self._sizes = [link.size or "" for link in radio.link_by_node()]
+        self._receivers: list[int | str] = [""] * scenario.nodes
+        if radio.topology.kind in ("chain", "graph"):
+            usual = lay_out(radio.topology, scenario.nodes, 0, 0).to
+            self._receivers = [to if to < scenario.nodes else "" for to in usual]
         self._backlog: list[Backlog] = []  # of this trial; none is written until all are known to fit
         self._bulk_rows = 0
         journal.append(HEADER)
@@ -28,9 +37,8 @@ class PacketsWriter:
             left = "" if event.fate == "unfinished" else event.left
             delay = event.left - event.arrived + 1 if event.fate == "delivered" else ""
             row = f"{event.trial},{event.packet},{event.arrived},{event.started},{left},{event.fate},{delay}"
-            self._journal.append(
-                f"{row},{event.sends},{event.listens},{event.node},{event.sojourn or ''}\n".encode()
-            )
+            row += f",{event.sends},{event.listens},{event.node},{event.sojourn or ''},{self._load(event)}\n"
+            self._journal.append(row.encode())
 
     def end_trial(self) -> None:
         self._allow(sum(event.count for event in self._backlog))
@@ -38,6 +46,13 @@ class PacketsWriter:
             self._write_unstarted(event, "waiting")
         self._backlog.clear()
         self._journal.commit()
+
+    def _load(self, event: Left | Backlog | Overflow) -> str:
+        """Its last two cells. A packet in the shared queue has no node, and so no link yet."""
+        to, size = ("", "") if event.node is None else (self._receivers[event.node], self._sizes[event.node])
+        if event.to is not None:
+            to = "all" if event.to == EVERYONE else event.to
+        return f"{to},{event.bytes or size}"
 
     def _allow(self, rows: int) -> None:
         self._bulk_rows += rows
@@ -49,6 +64,8 @@ class PacketsWriter:
             )
 
     def _write_unstarted(self, event: Backlog | Overflow, fate: str) -> None:
-        rest = f"{event.arrived},,,{fate},,0,0,{'' if event.node is None else event.node},\n"
+        rest = (
+            f"{event.arrived},,,{fate},,0,0,{'' if event.node is None else event.node},,{self._load(event)}\n"
+        )
         for packet in range(event.packet, event.packet + event.count * event.step, event.step):
             self._journal.append(f"{event.trial},{packet},{rest}".encode())

@@ -55,7 +55,7 @@ class RunFolder:
         self._trace = TraceWriter(self._files[0], scenario)
         if scenario.until != "first":
             self._files.append(Journal(self._folder / PACKETS, os.O_EXCL))
-            self._packets = PacketsWriter(self._files[1])
+            self._packets = PacketsWriter(self._files[1], scenario)
             self._files.append(Journal(self._folder / NODES, os.O_EXCL))
             self._files[2].append(_row(Node.__slots__))
             self._files[2].commit()

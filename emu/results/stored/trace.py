@@ -5,6 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from channel_server.radio.frames import Frame
 from emu.errors import BadInput
 from emu.files.journal import Journal, read_journal, reading
 from emu.results import events
@@ -49,6 +50,8 @@ class TraceWriter:
                         self._begin({"event": "noise", "trial": event.trial, "slots": []})
                     assert self._open
                     self._open["slots"].append(slot)
+            case Collided() | Succeeded() if event.frame:
+                self._begin(_frame_line(event, event.frame))
             case Collided():
                 line = _outcome("collision", event, event.senders) | {"hold_ns": 0}
                 self._begin(line | {"jammed": True} if event.jammed else line)
@@ -60,7 +63,11 @@ class TraceWriter:
                 self._journal.commit({"event": "trial", **vars(event)})
             case _:
                 name, keys = _LINES[type(event)]
-                self._begin({"event": name, **{key: getattr(event, key) for key in keys}})
+                line = {"event": name, **{key: getattr(event, key) for key in keys}}
+                for key in "bytes", "to":  # few packets have these
+                    if line.get(key, 0) is None:
+                        del line[key]
+                self._begin(line)
 
     def _begin(self, line: Record | None) -> None:
         if self._open:
@@ -71,6 +78,22 @@ class TraceWriter:
 def _outcome(name: str, event: Collided | Succeeded, senders: object) -> Record:
     line = {"event": name, "trial": event.trial, "slot": event.slot, "senders": senders, "at_ns": event.at_ns}
     return line | {"time": event.time, "length": event.length}
+
+
+def _frame_line(event: Collided | Succeeded, frame: Frame) -> Record:
+    line = _outcome("collision" if frame.cause else "success", event, [frame.packet])
+    line |= {"node": frame.node, "to": frame.to, "channel": frame.channel, "air": frame.air}
+    rest = {"bytes": frame.size, "cause": frame.cause, "by": frame.by, "reached": frame.reached}
+    rest["jammed"] = frame.cause == "jam"
+    return line | {key: value for key, value in rest.items() if value}
+
+
+def _frame(line: Record) -> Frame | None:
+    if "air" not in line:
+        return None
+    what = line["senders"][0], line["node"], line["to"], line.get("bytes", 0), line["channel"]
+    verdict = line.get("cause", ""), tuple(line.get("by", ())), tuple(line.get("reached", ()))
+    return Frame(*what, line["time"], line["air"], line["length"], *verdict)
 
 
 def read_trace(folder: Path) -> tuple[Scenario, Iterator[ChannelEvent | Trial]]:
@@ -112,9 +135,9 @@ def _events(name: str, record: Record) -> Iterator[ChannelEvent | Trial]:
         place, senders, at_ns = (record["trial"], record["slot"]), tuple(record["senders"]), record["at_ns"]
         span = record["time"], record["length"]
         if name == "collision":
-            yield Collided(*place, senders, at_ns, record.get("jammed", False), *span)
+            yield Collided(*place, senders, at_ns, record.get("jammed", False), *span, _frame(record))
         else:
-            yield Succeeded(*place, senders[0], at_ns, *span)
+            yield Succeeded(*place, senders[0], at_ns, *span, _frame(record))
         if "hold_ns" in record:
             yield Release(*place, record["hold_ns"])
     else:
