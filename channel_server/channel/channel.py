@@ -23,7 +23,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from channel_server.channel.agenda import Batch, ServedPacket
-from channel_server.channel.intents import Offer
+from channel_server.channel.intents import CheckedOffer
 from channel_server.channel.lateness import Lateness
 from channel_server.channel.ledger import Ledger
 from channel_server.channel.live import LiveArrivals
@@ -132,7 +132,7 @@ class Channel:
             self._medium.pass_through(self.slot_at(now))
         self._medium.clock(batch.seat).accept(batch, last, sends, stuck, now)
 
-    def accept_offer(self, packet: ServedPacket, offer: Offer, now: int) -> None:
+    def accept_offer(self, packet: ServedPacket, offer: CheckedOffer, now: int) -> None:
         if self._lateness:
             self._medium.pass_through(self.slot_at(now))
         self._medium.clock(packet.seat).accept_offer(packet, offer, now)

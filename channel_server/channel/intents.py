@@ -23,7 +23,7 @@ from channel_server.wire import FOREVER
 INSTANT = "end", "await", "drop"  # what may follow an offer and takes no slot
 
 
-class Offer(NamedTuple):
+class CheckedOffer(NamedTuple):
     """A checked answer of a packet that may listen. docs/wire.md explains the fields."""
 
     last: int  # the last age before it, if it has no slot
@@ -92,7 +92,7 @@ class Intents:
         elif last != FOREVER:
             agenda[born + last].batches[batch] = None
 
-    def accept_offer(self, packet: ServedPacket, offer: Offer, now: int) -> None:
+    def accept_offer(self, packet: ServedPacket, offer: CheckedOffer, now: int) -> None:
         """The same for a packet that may listen."""
         if self._lateness:
             self._judge(packet, offer.last, offer.sends[0] if offer.sends else FOREVER, now)
@@ -187,7 +187,7 @@ class Intents:
         batch.asked = False
         self._ledger.unanswered -= 1
 
-    def _note(self, packet: ServedPacket, offer: Offer) -> None:
+    def _note(self, packet: ServedPacket, offer: CheckedOffer) -> None:
         """Keep an offer with its packet. The sends that are kept are those whose slots are certain."""
         packet.covered, packet.sends, packet.listens_from, then = offer
         packet.signal, packet.sent = "quiet", False
@@ -252,7 +252,7 @@ class Intents:
         elif batch.born + last > self.closed:
             self._lateness.caught_up()
 
-    def _judge_offer(self, packet: ServedPacket, offer: Offer, now: int) -> None:
+    def _judge_offer(self, packet: ServedPacket, offer: CheckedOffer, now: int) -> None:
         """Mark the trial if a late packet has missed a signal, or its node's queue has gone on without it."""
         assert self._lateness
         last, _, listen, then = offer

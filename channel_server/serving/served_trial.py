@@ -4,7 +4,7 @@ from random import Random
 
 from channel_server.channel.agenda import Batch, ServedPacket, ServedStation
 from channel_server.channel.channel import Channel
-from channel_server.channel.intents import Offer
+from channel_server.channel.intents import CheckedOffer
 from channel_server.channel.pacing import Timing
 from channel_server.channel.seats import Seats
 from channel_server.randomness import derive_seed
@@ -163,7 +163,7 @@ class ServedTrial:
         else:
             check_offer(first, last, sends, listen, then, packet.through)
         self._answered(packet, now)
-        self.channel.accept_offer(packet, Offer(last, sends, listen, then), now)
+        self.channel.accept_offer(packet, CheckedOffer(last, sends, listen, then), now)
 
     def _answered(self, batch: Batch, now: int) -> None:
         if request := self._requests.get(batch):

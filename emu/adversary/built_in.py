@@ -7,7 +7,7 @@ from itertools import pairwise
 from random import Random
 
 from channel_server.rules import MAX_NODES, MAX_SLOTS
-from emu.adversary.activations.columns import NO_COLUMN, Chosen
+from emu.adversary.activations.columns import NO_COLUMN, ChosenColumns
 from emu.adversary.activations.file import read_activations
 from emu.adversary.activations.nodes import number_nodes
 from emu.adversary.manual import manual
@@ -75,7 +75,7 @@ def script(
     nodes: int, file: str, node: str = NO_COLUMN, bytes: str = NO_COLUMN, to: str = NO_COLUMN
 ) -> Moves:
     """The rows of a CSV file with columns slot,count, or with --link time. node, bytes and to name others."""
-    rows = read_activations(file, Chosen(node, bytes, to)).without_link
+    rows = read_activations(file, ChosenColumns(node, bytes, to)).without_link
     rows.check_total(nodes)
     numbers = number_nodes(file, rows.mentions, nodes).nodes if node or to else {}
     yield from rows.moves(None, numbers, own_queues=bool(node))

@@ -15,7 +15,7 @@ from emu.adversary.player import Player
 from nodes.loading.program import Mistake
 
 
-class Member(NamedTuple):
+class TeamMember(NamedTuple):
     player: Player
     nodes: Sequence[int]  # the run's number for each node that it sees
     whose: str  # for messages
@@ -24,7 +24,7 @@ class Member(NamedTuple):
 class Team(Mover):
     """The packets of one time are numbered in the order of the members."""
 
-    def __init__(self, members: Sequence[Member], max_slots: int | None) -> None:
+    def __init__(self, members: Sequence[TeamMember], max_slots: int | None) -> None:
         super().__init__(max_slots)
         self._members = members
         self._dealers = [Dealer(len(member.nodes)) for member in members]

@@ -9,7 +9,7 @@ from emu.files.journal import make_folder, replace_file
 from emu.results.words.formatting import counted, expected, paragraph, table
 from emu.scenario.settings import Setup
 from emu.study.attack import AIMS, Objective, attack, schedule_csv
-from emu.study.attack_grid import Worst, targets
+from emu.study.attack_grid import WorstCase, targets
 from emu.study.sweep.tables import as_csv
 
 TABLE, FIGURE = "attacks.csv", "worst-by-cost"
@@ -30,7 +30,7 @@ def attack_several(
     found = []
     for number, target in enumerate(planned, 1):
         complain(f"Search {number} of {len(planned)}: {target.protocol}, C = {target.table.cost:,}")
-        found.append(Worst(target, attack(target.table, target.nodes, objective)))
+        found.append(WorstCase(target, attack(target.table, target.nodes, objective)))
         replace_file(folder / target.file, schedule_csv(found[-1].attack.schedule))
     rows = [each.row(objective) for each in found]
     replace_file(folder / TABLE, as_csv(rows, list(rows[0])))
@@ -51,7 +51,7 @@ def _refuse_to_replace(folder: Path, paths: Sequence[Path], overwrite: bool) -> 
             raise BadInput(f"{path} exists; choose another --out, or replace it with --overwrite")
 
 
-def _summary(found: Sequence[Worst], objective: Objective, folder: Path) -> str:
+def _summary(found: Sequence[WorstCase], objective: Objective, folder: Path) -> str:
     rows = [["protocol", "C", "latency", "collision cost", "packets", "schedule"]]
     for target, result in found:
         means = map(expected, (result.expectation.latency, result.expectation.collision_cost))

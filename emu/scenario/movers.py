@@ -4,7 +4,7 @@ from itertools import accumulate
 
 from emu.adversary.mover import Mover
 from emu.adversary.player import Player
-from emu.adversary.team import Member, Team
+from emu.adversary.team import Team, TeamMember
 from emu.scenario.settings import Setup
 
 
@@ -21,12 +21,12 @@ def mover_for(setup: Setup, trial: int) -> Mover:
         if group.adversary:
             terms = scenario.terms_of(index)
             player = Player(group.adversary, terms, seed, trial, [links[index]], f"adversary of {name}")
-            members.append(Member(player, nodes, f"{name}: "))
+            members.append(TeamMember(player, nodes, f"{name}: "))
         else:
             others += nodes
             their_links.append(links[index])
     if others:
         members.append(
-            Member(Player(setup.adversary, scenario.shared_terms, seed, trial, their_links), others, "")
+            TeamMember(Player(setup.adversary, scenario.shared_terms, seed, trial, their_links), others, "")
         )
     return Team(members, scenario.max_slots)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from channel_server.rules import MAX_SLOTS
 from emu.adversary.activations.account import alike_nodes, past_the_end, unheeded_nodes, what_was_read
-from emu.adversary.activations.columns import NO_COLUMN, Chosen
+from emu.adversary.activations.columns import NO_COLUMN, ChosenColumns
 from emu.adversary.activations.file import Readings, read_activations
 from emu.adversary.activations.nodes import Numbering, number_nodes
 from emu.adversary.moves import Moves
@@ -20,12 +20,12 @@ from emu.scenario.settings import Scenario
 from nodes.loading.program import Program
 from nodes.loading.spelling import join_spec
 
-_COLUMN_SETTING = re.compile(rf",\s*(?:{'|'.join(Chosen._fields)})\s*=")
+_COLUMN_SETTING = re.compile(rf",\s*(?:{'|'.join(ChosenColumns._fields)})\s*=")
 
 
 class Script(NamedTuple):
     path: str
-    chosen: Chosen
+    chosen: ChosenColumns
     readings: Readings
     digest: str
     piped: bool
@@ -45,7 +45,7 @@ def script_of(program: Program) -> Script | None:
 
 def with_file_read(program: Program, base: str) -> Program:
     script, file = script_of(program), program.parameters["file"]
-    chosen = Chosen(*map(program.parameters.get, Chosen._fields))
+    chosen = ChosenColumns(*map(program.parameters.get, ChosenColumns._fields))
     if script and script.piped and script.path == file and script.chosen != chosen:
         raise BadInput(f"{file} is a pipe, which cannot be read again for other columns; save it to a file")
     if script is None or (script.path, script.chosen) != (file, chosen):
@@ -113,7 +113,7 @@ def _play(
     yield from rows.moves(script.slot_ns, script.nodes or {}, script.own_queues)
 
 
-def _digest(path: str, chosen: Chosen, readings: Readings, piped: bool) -> str:
+def _digest(path: str, chosen: ChosenColumns, readings: Readings, piped: bool) -> str:
     """Stored sweeps know a script by this, so it changes only where the user has chosen columns."""
     if piped:
         return _hashed(_pipe_content(chosen, readings))
@@ -122,7 +122,7 @@ def _digest(path: str, chosen: Chosen, readings: Readings, piped: bool) -> str:
     return _hashed((digest, *chosen)) if any(chosen) else digest
 
 
-def _pipe_content(chosen: Chosen, readings: Readings) -> object:
+def _pipe_content(chosen: ChosenColumns, readings: Readings) -> object:
     """A pipe can be read only once. Stored sweeps know a pipe of slots by its schedule alone."""
     if any(chosen):
         return [(r.moments, r.counts, r.senders, [*r.mentions], r.sizes, r.receivers) for r in readings]

@@ -18,7 +18,7 @@ class Target(NamedTuple):
     file: str  # the name of its schedule's file
 
 
-class Worst(NamedTuple):
+class WorstCase(NamedTuple):
     target: Target
     attack: Attack
 

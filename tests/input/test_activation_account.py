@@ -193,9 +193,11 @@ def test_a_setting_names_the_column_of_nodes():
     assert arrivals(read("time,Src/Id / 0,2", ",node=Src/Id", queue=9)) == {0: {2: 1}}
 
 
-@pytest.mark.parametrize(("queue", "a", "b"), [(9, 1, 0), ("shared", None, None)])
-def test_settings_name_the_columns_of_sizes_and_receivers(queue, a, b):
-    setup = read(CAPTURE, ",node=Source,bytes=Length,to=Destination", queue=queue)
+def test_settings_name_the_columns_of_sizes_and_receivers():
+    settings, a, b = ",node=Source,bytes=Length,to=Destination", 1, 0
+    with pytest.raises(emu.BadInput, match="could start at its own receiver; add --queue unlimited"):
+        read(CAPTURE, settings, queue="shared")
+    setup = read(CAPTURE, settings, queue=9)
     assert setup.names == ("B", "A", "C")
     assert list(setup.adversary.start(nodes=4)) == [
         Move.of_packets([(b, 1, 60, 2), (a, 1, 1500, 0)], wait_time=2),

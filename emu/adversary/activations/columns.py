@@ -19,7 +19,7 @@ _LOOKS_LIKE = {
 }
 
 
-class Chosen(NamedTuple):
+class ChosenColumns(NamedTuple):
     """The names of the columns that the user has chosen with the settings of `script`."""
 
     node: str | None = None
@@ -27,7 +27,7 @@ class Chosen(NamedTuple):
     to: str | None = None
 
 
-def places_of(where: str, names: list[str], found: dict[str, int], chosen: Chosen) -> dict[str, int]:
+def places_of(where: str, names: list[str], found: dict[str, int], chosen: ChosenColumns) -> dict[str, int]:
     """Return the place of each column that is used, by its role. `found` has the slot or time, and count."""
     places = dict(found)
     for role, wanted in chosen._asdict().items():

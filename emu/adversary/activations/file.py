@@ -8,9 +8,9 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
-from emu.adversary.activations.columns import Chosen
+from emu.adversary.activations.columns import ChosenColumns
 from emu.adversary.activations.headers import meaning
-from emu.adversary.activations.layout import Layout, filled, find_layout
+from emu.adversary.activations.layout import FileLayout, filled, find_layout
 from emu.adversary.activations.rows import Activations
 from emu.adversary.activations.table import by_slot, by_time
 from emu.adversary.activations.time_layout import TimeLayout, find_time_layout, refuse_unnamed_times
@@ -36,7 +36,7 @@ class Readings(NamedTuple):
     with_link: Activations
 
 
-def read_activations(path: str, chosen: Chosen) -> Readings:
+def read_activations(path: str, chosen: ChosenColumns) -> Readings:
     lines = read_text(path, MAX_BYTES, numbers_only=True).split("\n")
     comments = {index: line for index, line in enumerate(lines) if _COMMENT.match(line)}
     for index in comments:
@@ -72,7 +72,7 @@ def read_activations(path: str, chosen: Chosen) -> Readings:
     return Readings(slots, slots)
 
 
-def _is_header(lines: list[str], timed: TimeLayout, layout: Layout) -> bool:
+def _is_header(lines: list[str], timed: TimeLayout, layout: FileLayout) -> bool:
     """Whether a run with a link must take the line for a header, though it cannot read the times below it."""
     if len(timed.names) == 1:
         return layout.may_be_a_name == timed.start

@@ -15,7 +15,7 @@ _NUMBER_FIRST = re.compile(r"""[\s"',;|]*[+-]?\.?\d""")
 _FILLED = re.compile(r"""[^\s"',;|]""")
 
 
-class Layout(NamedTuple):
+class FileLayout(NamedTuple):
     delimiter: str
     columns: tuple[int, int]  # of the slot and the count
     width: int
@@ -24,7 +24,7 @@ class Layout(NamedTuple):
     may_be_a_name: int = 0  # the line of a one-word title, if the slots below it may be the rows' numbers
 
 
-def find_layout(path: str, lines: list[str], comments: dict[int, str]) -> Layout:
+def find_layout(path: str, lines: list[str], comments: dict[int, str]) -> FileLayout:
     """`lines` is blank where `comments` has the text."""
     first = next((index for index, line in enumerate(lines) if _NUMBER_FIRST.match(line)), len(lines))
     headers = list(_plain_headers(lines))
@@ -64,16 +64,16 @@ def has_row_names(lines: list[str], delimiter: str, start: int, width: int) -> b
     return delimiter == " " and width > 1 and _numbered(table) and any(len(row[1]) != 3 for row in table)
 
 
-def _plain_headers(lines: list[str]) -> Iterator[Layout]:
+def _plain_headers(lines: list[str]) -> Iterator[FileLayout]:
     for index, line in enumerate(lines[:LOOKED_AT]):
         for delimiter in DELIMITERS if "slot" in line.lower() else "":
             cells = split(line, delimiter)
             if found := columns(cells):
                 padding = 0 if delimiter == " " else len(line) - len(line.rstrip(delimiter))
-                yield Layout(delimiter, found, len(cells) + padding, index + 1, cells)
+                yield FileLayout(delimiter, found, len(cells) + padding, index + 1, cells)
 
 
-def _loose_headers(lines: list[str], comments: dict[int, str], first: int) -> Iterator[Layout]:
+def _loose_headers(lines: list[str], comments: dict[int, str], first: int) -> Iterator[FileLayout]:
     """Those in a comment, or with another delimiter than the rows. Each name must have its column."""
     for index, line in enumerate(lines[: min(first, LOOKED_AT)]):
         for cells in readings(comments.get(index, line)).values():
@@ -81,14 +81,14 @@ def _loose_headers(lines: list[str], comments: dict[int, str], first: int) -> It
                 row = next(filled(lines, index + 1), "")
                 for delimiter in DELIMITERS:
                     if len(values := split(row, delimiter)) == len(cells) and _numbers_at(values, found):
-                        yield Layout(delimiter, found, len(cells), index + 1, cells)
+                        yield FileLayout(delimiter, found, len(cells), index + 1, cells)
 
 
 def _numbers_at(cells: list[str], places: tuple[int, int], shift: int = 0) -> bool:
     return len(cells) > max(places) + shift and all(is_number(cells[place + shift]) for place in places)
 
 
-def _fits(layout: Layout, lines: list[str]) -> bool:
+def _fits(layout: FileLayout, lines: list[str]) -> bool:
     cells = split(next(filled(lines, layout.start), ""), layout.delimiter)
     if len(cells) == layout.width + 1 and _numbers_at(cells, layout.columns, 1):
         return True
@@ -96,12 +96,12 @@ def _fits(layout: Layout, lines: list[str]) -> bool:
     return _numbers_at(cells, layout.columns) and (len(cells) == layout.width or not may_be_a_title)
 
 
-def _meant_as_header(layout: Layout, lines: list[str]) -> bool:
+def _meant_as_header(layout: FileLayout, lines: list[str]) -> bool:
     cells = split(next(filled(lines, layout.start), ""), layout.delimiter)
     return layout.delimiter != " " or layout.width in (2, len(cells))
 
 
-def _check_header(path: str, lines: list[str], comments: dict[int, str], layout: Layout) -> None:
+def _check_header(path: str, lines: list[str], comments: dict[int, str], layout: FileLayout) -> None:
     header = layout.start - 1
     for cells in readings(comments.get(header, lines[header])).values():
         if columns(cells) and sum(name(cell) in ("slot", "count") for cell in cells) > 2:
@@ -112,7 +112,7 @@ def _check_header(path: str, lines: list[str], comments: dict[int, str], layout:
             raise BadInput(f"{path}, line {index + 1}: a row of numbers stands above the header")
 
 
-def _past_row_names(path: str, lines: list[str], layout: Layout) -> Layout:
+def _past_row_names(path: str, lines: list[str], layout: FileLayout) -> FileLayout:
     """R, and pandas with spaces, give no name to the column of row names: each row has one cell too many."""
     texts = list(islice(filled(lines, layout.start), LOOKED_AT))
     table = [split(text, layout.delimiter) for text in texts]
@@ -138,7 +138,7 @@ def _numbered(table: list[list[str]]) -> bool:
     return any(firsts == [str(base + row) for row in range(len(table))] for base in (0, 1))
 
 
-def _without_header(path: str, lines: list[str], comments: dict[int, str], first: int) -> Layout:
+def _without_header(path: str, lines: list[str], comments: dict[int, str], first: int) -> FileLayout:
     if first == len(lines):
         raise BadInput(f"{path} {NO_PACKET}")
     delimiter = next((mark for mark in ";\t|," if mark in lines[first].strip()), " ")
@@ -169,7 +169,7 @@ def _without_header(path: str, lines: list[str], comments: dict[int, str], first
             f"{path}, line {first + 1}: more than two columns of numbers; "
             "they need a header with one name for each, and slot and count, or time, among them"
         )
-    return Layout(delimiter, (0, 1), 2, first, [], may_be_a_name)
+    return FileLayout(delimiter, (0, 1), 2, first, [], may_be_a_name)
 
 
 def _not_understood(line: str) -> str:

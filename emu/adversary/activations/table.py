@@ -6,9 +6,9 @@ from decimal import Decimal
 from itertools import pairwise
 
 from channel_server.rules import MAX_SLOTS
-from emu.adversary.activations.columns import Chosen, in_words, places_of
+from emu.adversary.activations.columns import ChosenColumns, in_words, places_of
 from emu.adversary.activations.headers import columns
-from emu.adversary.activations.layout import NO_PACKET, Layout
+from emu.adversary.activations.layout import NO_PACKET, FileLayout
 from emu.adversary.activations.nodes import NodeColumn
 from emu.adversary.activations.rows import Activations, show_seconds, show_slots
 from emu.adversary.activations.time_layout import TimeLayout, check_time_header, parts_of_the_time
@@ -80,7 +80,7 @@ class _ReadRows:
         )
 
 
-def by_slot(path: str, lines: list[str], layout: Layout, chosen: Chosen) -> Activations:
+def by_slot(path: str, lines: list[str], layout: FileLayout, chosen: ChosenColumns) -> Activations:
     slot, count = layout.columns
     where = f"{path}, line {layout.start}" if layout.names else path
     places = places_of(where, layout.names, {"slot": slot, "count": count}, chosen)
@@ -101,7 +101,7 @@ def by_slot(path: str, lines: list[str], layout: Layout, chosen: Chosen) -> Acti
     return table.in_order([slot - first for slot in table.moments], None, "in slots")
 
 
-def by_time(path: str, lines: list[str], layout: TimeLayout, chosen: Chosen) -> Activations:
+def by_time(path: str, lines: list[str], layout: TimeLayout, chosen: ChosenColumns) -> Activations:
     time, count, width = layout.time, layout.count, len(layout.names)
     found = {"time": time} if count is None else {"time": time, "count": count}
     places = places_of(f"{path}, line {layout.start}", layout.names, found, chosen)
@@ -152,7 +152,7 @@ def _to_width(cells: list[str], layout: TimeLayout) -> list[str]:
     return (cells + [""] * width)[:width]
 
 
-def _check_width(line: str, cells: list[str], layout: Layout, exact: bool) -> None:
+def _check_width(line: str, cells: list[str], layout: FileLayout, exact: bool) -> None:
     if len(cells) <= max(layout.columns):
         raise ValueError(f"expected a slot and a count, but found {line.strip()[:60]!r}")
     if layout.delimiter in ", " and any(map(NUMBER.fullmatch, cells[layout.width :])):

@@ -12,16 +12,16 @@ from emu.report.page import render, style
 from emu.report.sweep.figure import add_legend
 from emu.report.sweep.panel import MARKERS, Legend, set_x
 from emu.study.attack import AIMS, Objective, measures_aimed_at
-from emu.study.attack_grid import Worst
+from emu.study.attack_grid import WorstCase
 
 
-def pictures(found: Sequence[Worst], objective: Objective, kinds: Sequence[str]) -> dict[str, bytes]:
+def pictures(found: Sequence[WorstCase], objective: Objective, kinds: Sequence[str]) -> dict[str, bytes]:
     with style():
         figure = plot_worst(found, objective)
         return {kind: render(figure, kind) for kind in kinds}
 
 
-def plot_worst(found: Sequence[Worst], objective: Objective) -> Figure:
+def plot_worst(found: Sequence[WorstCase], objective: Objective) -> Figure:
     figure = Figure(figsize=(8, 4.8), layout="constrained")
     axes = figure.subplots()
     places = set_x(axes, [each.row(objective) for each in found], "cost")
@@ -52,7 +52,7 @@ def plot_worst(found: Sequence[Worst], objective: Objective) -> Figure:
     return figure
 
 
-def _mean(worst: Worst, objective: Objective) -> float:
+def _mean(worst: WorstCase, objective: Objective) -> float:
     """Not a number if it is infinite or did not converge, which leaves a gap in the curve."""
     means = [each.mean for each in measures_aimed_at(worst.attack.expectation, objective)]
     return math.nan if None in means else max(mean or 0.0 for mean in means)
