@@ -48,7 +48,7 @@ def audit(folder: Path) -> Findings:
     for name, header in tables.headers(terms).items():
         with reading(folder / name):
             trace = read_journal(path, "run", NEWEST_FORMAT)
-            if fault := tables.first_fault(folder / name, header, trace, len(totals)):
+            if fault := tables.first_fault(folder / name, header, trace, len(totals), terms):
                 findings.faults.append(fault)
     path = folder / "result.json"
     if not path.exists():

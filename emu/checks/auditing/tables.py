@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from emu.checks.auditing.records import Record
-from emu.checks.auditing.terms import StoredTerms
+from emu.checks.auditing.terms import EVERYONE, StoredTerms
 
 _PACKET_COLUMNS = "trial,packet,arrived,started,left,fate,delay,sends,listens"
 _NODE_COLUMNS = "trial,node,group,arrived,delivered,dropped,overflowed,sends,listens,throughput,sojourn"
-_LATER_NODE_COLUMNS = "name", "bits_per_second"  # which the third release did not write
+# Which the third release did not write.
+_LATER_COLUMNS = {"nodes.csv": ["name", "bits_per_second"], "packets.csv": ["to", "bytes"]}
 _NEVER_STARTED = {"backlog": "waiting", "overflow": "overflowed"}  # the fate, by the kind of line
 
 
@@ -22,7 +23,9 @@ def headers(terms: StoredTerms) -> dict[str, str]:
     return {"packets.csv": f"{_PACKET_COLUMNS},node,sojourn", "nodes.csv": _NODE_COLUMNS}
 
 
-def first_fault(path: Path, header: str, trace: Iterable[Record], trials: int) -> str | None:
+def first_fault(
+    path: Path, header: str, trace: Iterable[Record], trials: int, terms: StoredTerms
+) -> str | None:
     """Only the first `trials` count, since a run that was killed may have rows of one more."""
     if not path.exists():
         return f"{path.name} is missing"
@@ -30,11 +33,12 @@ def first_fault(path: Path, header: str, trace: Iterable[Record], trials: int) -
     with path.open(newline="") as file:
         rows = csv.reader(file)
         head = next(rows, None)
-        if rows_of is _node_rows and head != columns:
-            columns += _LATER_NODE_COLUMNS
+        if terms.has_nodes_and_times and head != columns:
+            columns += _LATER_COLUMNS[path.name]
         if head != columns:
             return f"{path.name} does not begin with {header}"
-        for wanted in (row for line in trace if line.get("trial", trials) < trials for row in rows_of(line)):
+        lines = (line for line in trace if line.get("trial", trials) < trials)
+        for wanted in (row for line in lines for row in rows_of(line, terms)):
             cells = ["" if wanted.get(key) is None else str(wanted[key]) for key in columns]
             if (row := next(rows, ["nothing"])) != cells:
                 found, traced = ",".join(row), ",".join(cells)
@@ -44,12 +48,15 @@ def first_fault(path: Path, header: str, trace: Iterable[Record], trials: int) -
     return None
 
 
-def _node_rows(line: Record) -> Iterator[Record]:
+def _node_rows(line: Record, terms: StoredTerms) -> Iterator[Record]:
     if line["event"] == "node":
         yield line
 
 
-def _packet_rows(line: Record) -> Iterator[Record]:
+def _packet_rows(line: Record, terms: StoredTerms) -> Iterator[Record]:
+    if line["event"] in ("packet", *_NEVER_STARTED) and (node := line.get("node")) is not None:
+        link, to = terms.link, line.get("to", terms.receiving_node(node))
+        line = {"bytes": link and link.bits // 8 or None} | line | {"to": "all" if to == EVERYONE else to}
     if fate := _NEVER_STARTED.get(line["event"]):
         for index in range(line["count"]):
             packet = line["packet"] + index * line.get("step", 1)

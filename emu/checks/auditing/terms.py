@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from emu.checks.auditing.records import Record, differences
 
+EVERYONE = -2  # as the receiver of a broadcast
 _NANOSECONDS = {"": 0, "ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 # What a scenario without these keys, as an earlier release stored it, means.
 _RELEASED = {"until": "first", "feedback": "none", "jam": 0.0, "success_cost": 0, "simulate": False}
@@ -50,6 +51,14 @@ class StoredTerms:
     def group_of(self, node: int) -> int:
         """Groups count from 1."""
         return 1 + bisect_right(self._group_ends, node)
+
+    def receiving_node(self, node: int) -> int | None:
+        """The usual receiver of that node, if it is a node too."""
+        if rows := self.scenario.get("radios"):
+            return next((to for to in range(self.nodes) if rows[to]["name"] == rows[node]["to"]), None)
+        if self.scenario.get("topology") == "chain":
+            return node + 1 if node + 1 < self.nodes else node - 1
+        return None
 
     def slot_times(self, duration: str) -> int:
         if not self.link:
