@@ -255,8 +255,10 @@ def test_each_altered_mean_fails(network):
 @pytest.mark.parametrize(
     ("name", "old", "new"),
     [
-        ("packets.csv", ",0,6\n", ",1,6\n"),
-        ("packets.csv", ",0,6\n", ",0,5\n"),
+        ("packets.csv", ",0,6,,", ",1,6,,"),
+        ("packets.csv", ",0,6,,", ",0,5,,"),
+        ("packets.csv", ",0,6,,", ",0,6,1,"),
+        ("packets.csv", ",0,6,,", ",0,6,,7"),
         ("packets.csv", ",overflowed,", ",waiting,"),
         ("packets.csv", ",node,sojourn", ""),
         ("nodes.csv", "\n0,2,2,", "\n0,2,1,"),
