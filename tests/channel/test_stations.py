@@ -51,9 +51,9 @@ def test_a_station_worked_by_hand():
         (0, False, "quiet", False, 0),
     ]
     assert rows("packets.csv") == [
-        "0,2,4,,,overflowed,,0,0,0,",
-        "0,0,4,4,3,dropped,,0,0,0,",
-        "0,1,4,4,7,delivered,4,1,3,0,8",
+        "0,2,4,,,overflowed,,0,0,0,,,",
+        "0,0,4,4,3,dropped,,0,0,0,,,",
+        "0,1,4,4,7,delivered,4,1,3,0,8,,",
     ]
     assert rows("nodes.csv") == [f"0,0,1,3,1,1,1,1,3,{5 / 13},8.0,,"]
     assert (trial.time, trial.sojourn, trial.overflowed, trial.fairness) == (13, 8, 1, 1)

@@ -81,11 +81,11 @@ def test_a_small_trial_worked_by_hand():
         (1, False, "success"),
     ]
     assert Path("run/packets.csv").read_text().splitlines() == [
-        "trial,packet,arrived,started,left,fate,delay,sends,listens,node,sojourn",
-        "0,0,1,1,3,delivered,3,1,2,0,7",
-        "0,1,3,3,4,dropped,,1,1,1,",
-        "0,2,3,4,5,delivered,3,1,1,0,21",
-        "0,3,3,5,6,delivered,4,1,1,1,26",
+        "trial,packet,arrived,started,left,fate,delay,sends,listens,node,sojourn,to,bytes",
+        "0,0,1,1,3,delivered,3,1,2,0,7,,",
+        "0,1,3,3,4,dropped,,1,1,1,,,",
+        "0,2,3,4,5,delivered,3,1,1,0,21,,",
+        "0,3,3,5,6,delivered,4,1,1,1,26,,",
     ]
     assert (trial.slots, trial.latency, trial.winner, trial.collisions, trial.jams, trial.woken) == (
         6,

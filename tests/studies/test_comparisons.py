@@ -15,7 +15,7 @@ from emu.report.sweep.contents import sweep_page
 from emu.scenario.flags import from_flags
 from emu.scenario.prepare import prepare
 from emu.study.attack import attack
-from emu.study.attack_grid import Worst, targets
+from emu.study.attack_grid import WorstCase, targets
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # these short trials mislead, and say so
 LINE = "sweep --simulate --adversary saturate --link 802.11a-54 --until 10ms --trials 1 --seed 1 --out s"
@@ -143,7 +143,7 @@ def test_the_figure_of_attacks_names_a_mean_that_it_cannot_draw():
         for p in (0.5, 1)
         for cost in (4, 16)
     ]
-    found = [Worst(each, attack(each.table, 2, "collision-cost", effort=0)) for each in targets(setups)]
+    found = [WorstCase(each, attack(each.table, 2, "collision-cost", effort=0)) for each in targets(setups)]
     figure = plot_worst(found, "collision-cost")
     assert list(figure.axes[0].lines[0].get_ydata()) == pytest.approx([2, 8])
     assert legend(figure) == ["aloha,p=0.5", "aloha,p=1 (no finite mean at C = 4, 16)"]
