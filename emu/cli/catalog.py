@@ -37,6 +37,8 @@ _PURPOSES = {
     "script": "your own arrivals, or those that `lowball attack` found",
     "saturate": "the most throughput that a protocol gives under full load",
     "poisson": "throughput and delay at a given load (--until N, or --until 10s)",
+    "periodic": "sensors that report at intervals, or voice (--until N, or --until 10s)",
+    "bursts": "traffic that comes in bursts, at a given mean load (--until N, or --until 10s)",
     "manual": "letting a class try to make a protocol collide",
 }
 _LEAST_COST = {"lowball": 2}
@@ -45,20 +47,29 @@ _UNTIL = {
     "number": "--until with a number of slots or a time",
     "not-first": "--until with all, a number of slots or a time",
 }
+_TOPOLOGY_FILE = (
+    "A row for each radio, with the columns name; to, its receiver; and either hears, names separated by "
+    "spaces, or x and y in metres. A row with an empty `to` is not a node."
+)
 _INDENT = " " * 6
 
 
 def catalog(json: options.Json = None) -> int:
-    """Show the built-in protocols, adversaries and links."""
+    """Show the built-in protocols, adversaries, links and topologies."""
     from emu.adversary.built_in import ADVERSARIES
     from emu.results.words.formatting import paragraph
     from emu.scenario.link import LINKS, link_of
+    from emu.scenario.radio.topology import TOPOLOGIES
     from nodes.protocols.catalog import PROTOCOLS
 
     listing = {"protocols": _entries(PROTOCOLS), "adversaries": _entries(ADVERSARIES)}
     links = [{"name": name, "timings": timings, **link_of(name)._asdict()} for name, timings in LINKS.items()]
+    topologies: list[dict[str, Any]] = [
+        {"name": name, "parameters": defaults, "about": about}
+        for name, (defaults, about) in TOPOLOGIES.items()
+    ]
     if json:
-        say_json({"format": 1, **listing, "links": links})
+        say_json({"format": 1, **listing, "links": links, "topologies": topologies})
         return Status.OK
     for heading, entries in listing.items():
         say(heading.capitalize())
@@ -73,14 +84,22 @@ def catalog(json: options.Json = None) -> int:
     say("Links")
     for link in links:
         say(f"  {link['name']}\n{_INDENT}{link['timings']}")
-        say(paragraph(_rounded(link), _INDENT))
+        if link is links[0]:  # one example shows how all are rounded
+            say(paragraph(_rounded(link), _INDENT))
+    say()
+    say("Topologies")
+    for each in topologies:
+        say("  " + ",".join([each["name"], *(f"{key}={value}" for key, value in each["parameters"].items())]))
+        say(paragraph(each["about"], _INDENT))
+    say(f"  FILE.csv\n{paragraph(_TOPOLOGY_FILE, _INDENT)}")
     say()
     say(
         paragraph(
             "Name a protocol or an adversary as NAME[,key=value...], or your own as file.py:function or "
             "module:function. The values shown are the defaults. A wakeup is a trial that ends at the first "
-            "success. A station runs for a whole trial, so its node remembers. --link takes a name, or "
-            "timings of your own in the form above."
+            "success. A station runs for a whole trial, so its node remembers. --link takes a name, to which "
+            "you may add a size and RTS/CTS, as in 802.11a-54,bytes=200,rts=on. Or it takes timings of your "
+            "own in the form above, to which gap=34us adds the end of a hold in which the air is clear."
         )
     )
     return Status.OK

@@ -127,4 +127,5 @@ def _setting(key: str, value: object) -> str:
     return parsing.show_duration(nanoseconds)
 
 
-LINKS = {name: timings_of(name) for name in reversed(WIFI)}
+# The first two keep the places that they have always had in `lowball list --json`.
+LINKS = {name: timings_of(name) for name in ("802.11a-54", *WIFI)}

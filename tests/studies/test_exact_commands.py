@@ -53,8 +53,10 @@ def test_the_list_says_what_each_built_in_is_for_and_what_it_really_needs():
     for link in listing["links"]:
         for name in link["name"], link["timings"]:
             assert emu.run(link=name, until=1, simulate=True).scenario.cost == link["cost"]
+    for each in listing["topologies"]:
+        assert emu.run(topology=each["name"], until=1, simulate=True).scenario.topology in text
     write("a.csv", "slot,count\n1,1\n")
-    values = {"bound": 4, "rate": 1, "file": "a.csv"}
+    values = {"bound": 4, "rate": 1, "file": "a.csv", "every": 9, "on": 1, "off": 1}
     for role, key, names in ("protocol", "protocols", PROTOCOLS), ("adversary", "adversaries", ADVERSARIES):
         assert [entry["name"] for entry in listing[key] if entry["for"]] == list(names)
         for entry in listing[key]:
