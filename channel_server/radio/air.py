@@ -79,22 +79,18 @@ class Air:
         ] = []  # whose busy slot the last `decide` has begun; a jam there matters
         self._chances, self._channels = Chances(rules, layout.points, seed, trial), rules.channels
         self._reception = Reception(layout, self._chances, rules.capture)
-        # By place: the places with nodes that hear it.
-        self._reached = [
-            [self.places[each] for each in near if each < len(self.places)] for near in layout.near
-        ]
+        reached = [[self.places[each] for each in near if each < len(self.places)] for near in layout.near]
+        self._reached = [reached[place] for place in layout.place_of]  # by radio: the places that hear it
         self._due: dict[int, tuple[list[Exchange], list[Place]]] = {}  # by time: what is decided, and freed
         self._times = [FOREVER]  # a heap
         self._jam_time, self._end = -1, FOREVER
-        self._spoiled: set[Exchange] = set()
 
     def jam(self, time: int, places: Iterable[Place]) -> None:
         """`places` are those that must be told of it. To any other it matters only if a rest follows."""
         self._jam_time = time
-        for place in [*self.just_reached, *places]:
-            if not place.is_held(time):
-                self._reach(place, None, time, time + 1)
-                self._at(place.until)[1].append(place)
+        free = [place for place in (*self.just_reached, *places) if not place.is_held(time)]
+        self._reach(free, None, time, time + 1)
+        self._at(time + 1)[1].extend(free)
 
     def send(self, time: int, node: int, packet: int, load: Load = ()) -> None:
         link, size, to = self._links[node], 0, OWN_RECEIVER
@@ -105,13 +101,11 @@ class Air:
         if to == OWN_RECEIVER:
             to = self.layout.to[node]
         channel = self._chances.channel(node, time) if self._channels > 1 else 0
-        until = time + 1 + (success if success < collision else collision)
-        ends = until - link.gap, time + 1 + success, time + 1 + collision
-        exchange = Exchange(packet, node, to, size, channel, link, time, *ends)
-        if time == self._jam_time:
-            self._spoiled.add(exchange)
-        for place in self._reached[self.layout.place_of[node]]:
-            self._reach(place, None if time == self._jam_time else exchange, time, until)
+        until, jammed = time + 1 + (success if success < collision else collision), time == self._jam_time
+        exchange = Exchange(
+            packet, node, to, size, channel, link, jammed, time, until - link.gap, 1 + success, 1 + collision
+        )
+        self._reach(self._reached[node], None if jammed else exchange, time, until)
         self._reception.begin(exchange)
         self._at(exchange.leaves_air)[0].append(exchange)
 
@@ -144,54 +138,55 @@ class Air:
                 place.busy, place.busy_slot = False, 0
 
     def _judge(self, exchange: Exchange) -> Frame:
-        jammed = exchange in self._spoiled
-        if jammed:
-            self._spoiled.remove(exchange)
-        node, time, judge = exchange.node, exchange.time, self._reception.judge
+        node, to, time, judge = exchange.node, exchange.to, exchange.time, self._reception.judge
         reached: tuple[int, ...] = ()
-        if exchange.to == EVERYONE:
-            around = (each for place in self._reached[self.layout.place_of[node]] for each in place.nodes)
-            reached = tuple(
-                each for each in sorted(around) if each != node and not judge(exchange, each, jammed)[0]
-            )
-        cause, by = ("", ()) if exchange.to == EVERYONE else judge(exchange, exchange.to, jammed)
+        if to == EVERYONE:
+            around = sorted(each for place in self._reached[node] for each in place.nodes if each != node)
+            cause, by, reached = "", reached, tuple(each for each in around if not judge(exchange, each)[0])
+        else:
+            cause, by = judge(exchange, to)
         exchange.through = not cause
-        spans = exchange.leaves_air - time, (exchange.collision_end if cause else exchange.success_end) - time
-        what = exchange.packet, node, exchange.to, exchange.size, exchange.channel
-        return Frame(*what, time, *spans, cause, by, reached)
+        air, length = (
+            exchange.leaves_air - time,
+            exchange.collision_length if cause else exchange.success_length,
+        )
+        return Frame(
+            exchange.packet, node, to, exchange.size, exchange.channel, time, air, length, cause, by, reached
+        )
 
     def _rest(self, exchange: Exchange, time: int) -> None:
-        place_of, until = (
-            self.layout.place_of,
-            exchange.success_end if exchange.through else exchange.collision_end,
-        )
-        radios = [exchange.node]
-        answered = exchange.through and exchange.to != EVERYONE and until > time
-        if answered and place_of[exchange.to] != place_of[exchange.node]:
+        until = exchange.time + (exchange.success_length if exchange.through else exchange.collision_length)
+        radios, freed = [exchange.node], self._at(until)[1]
+        if exchange.through and exchange.to != EVERYONE and until > time:
             radios.append(exchange.to)
         for radio in radios:
             if until - exchange.link.gap > time:
                 self._reception.spread((until - exchange.link.gap, time, exchange, True), radio)
-            for place in self._reached[place_of[radio]]:
-                if not place.busy:
-                    if time > self._end:
-                        continue
-                    if self._jam_time == time - 1:
-                        self._reach(place, None, time - 1, time)
-                    self.just_reached.append(place)
-                self._reach(place, exchange, time, until)
-                if place.until == until:  # otherwise a longer exchange will see to its end
-                    self._at(until)[1].append(place)
+            places = self._reached[radio]
+            if radio != exchange.node:  # its sender's frame has made all the others busy
+                places = self._catch(places, time)
+            self._reach(places, exchange, time, until)
+            freed += places
 
-    def _reach(self, place: Place, exchange: Exchange | None, time: int, until: int) -> None:
-        if not place.busy:
-            place.busy, place.since, place.until, place.only = True, time, until, exchange
-            place.busy_slot = time + 1 - place.held
-            return
-        if place.only is not exchange:
-            place.only = None
-        if until > place.until:
-            place.until = until
+    def _catch(self, places: list[Place], time: int) -> list[Place]:
+        """A rest is about to reach them. Return those that still have slots, and deal with the free ones."""
+        if time > self._end:
+            return [place for place in places if place.busy]
+        self.just_reached += (free := [place for place in places if not place.busy])
+        if self._jam_time == time - 1:
+            self._reach(free, None, time - 1, time)
+        return places
+
+    def _reach(self, places: Iterable[Place], exchange: Exchange | None, time: int, until: int) -> None:
+        for place in places:
+            if not place.busy:
+                place.busy, place.since, place.until, place.only = True, time, until, exchange
+                place.busy_slot = time + 1 - place.held
+                continue
+            if place.only is not exchange:
+                place.only = None
+            if until > place.until:
+                place.until = until
 
     def _at(self, time: int) -> tuple[list[Exchange], list[Place]]:
         if time not in self._due:

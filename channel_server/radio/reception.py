@@ -25,10 +25,11 @@ class Exchange:
     size: int
     channel: int
     link: LinkRules
+    jammed: bool
     time: int
     leaves_air: int
-    success_end: int  # of its hold, if it gets through
-    collision_end: int
+    success_length: int  # with its hold
+    collision_length: int
     through: bool = False
 
 
@@ -41,7 +42,11 @@ class Reception:
     def __init__(self, layout: Layout, chances: Chances, capture: float) -> None:
         self._place_of, self._near = layout.place_of, layout.near
         self._chances, self._capture = chances, capture
-        self._sounds: list[deque[Sound]] = [deque() for _ in layout.near]  # by place, the oldest first
+        # By radio: what has lately been on the air there, the oldest first; and the same for all who hear it.
+        sounds: list[deque[Sound]] = [deque() for _ in layout.near]
+        around = [[sounds[place] for place in near] for near in layout.near]
+        self._sounds = [sounds[place] for place in layout.place_of]
+        self._sounds_around = [around[place] for place in layout.place_of]
         self._sends_until = [0] * len(layout.place_of)  # by radio
         self._longest = 0  # time on the air of any frame so far
 
@@ -55,18 +60,17 @@ class Reception:
     def spread(self, sound: Sound, radio: int) -> None:
         """Put it on the air at all who hear that radio."""
         forgotten = sound[1] - self._longest  # no frame that is still on the air began before this
-        for place in self._near[self._place_of[radio]]:
-            sounds = self._sounds[place]
+        for sounds in self._sounds_around[radio]:
             sounds.append(sound)
             while sounds[0][0] <= forgotten:
                 sounds.popleft()
 
-    def judge(self, exchange: Exchange, radio: int, jammed: bool) -> Verdict:
+    def judge(self, exchange: Exchange, radio: int) -> Verdict:
         """Call this when the frame leaves the air."""
         node, time = exchange.node, exchange.time
         if not self._hears(radio, node):
             return "range", ()
-        if jammed:
+        if exchange.jammed:
             return "jam", ()
         by, hidden = set[int](), False
         for _, _, other, _ in self._overlaps(exchange, radio):
@@ -90,7 +94,7 @@ class Reception:
 
     def _overlaps(self, exchange: Exchange, radio: int) -> Iterator[Sound]:
         time, channel = exchange.time, exchange.channel
-        for sound in reversed(self._sounds[self._place_of[radio]]):
+        for sound in reversed(self._sounds[radio]):
             if sound[0] > time and sound[2] is not exchange and sound[2].channel == channel:
                 yield sound
 

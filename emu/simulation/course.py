@@ -4,7 +4,7 @@
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Sequence
 
 from channel_server.moves import Order, RunClock
 from channel_server.queues import Queues
@@ -58,7 +58,7 @@ class Simulation(ABC):
         self._stride = 1 + int(min(JAMS_PER_VISIT / scenario.jam, FOREVER)) if scenario.jam else FOREVER
         stations = population.stations.values()
         self._never_silent = any(each.terms.protocol.name in COUNT_SLOTS for each in stations)
-        self._holding: Collection[int] = ()  # the nodes that delivered just before the run's last hold
+        self._delivered: Sequence[Packet] = ()  # just before the run's last hold
 
     @abstractmethod
     def visit(self) -> bool:
@@ -112,9 +112,8 @@ class Simulation(ABC):
     def _move(self, slot: int, too_late: bool) -> None:
         order = self._player.decide(slot) if self.clock.moves else self._player.open()
         time = self.clock.move(order, slot)
-        numbers = self.traffic.arrive(
-            order, slot, time, self._holding if time < self.clock.time_of(slot) else ()
-        )
+        holding = {each.node for each in self._delivered} if time < self.clock.time_of(slot) else ()
+        numbers = self.traffic.arrive(order, slot, time, holding)
         self._arrive(order, numbers, slot, too_late)
         if order.jam and not too_late:
             self.jams.force(slot, order.jam)

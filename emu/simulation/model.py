@@ -46,11 +46,11 @@ class Model(Simulation):
         if opening <= slot:
             self.slot = opening
             return True
-        self._close(slot)
+        winners = self._close(slot)
         self.slot = slot + 1
-        if self.reason and self._hopeless():
+        if self.reason and steps.stuck and self._hopeless():
             self.last, self.reason = slot, "jammed"
-        return self._end(None) if self.traffic.wakeup and self._holding else True
+        return self._end(None) if winners and self.traffic.wakeup else True
 
     def ends_without(self, waits: Callable[[Packet], bool]) -> bool:
         """Open the next slot for all but the stations that wait. Return whether every packet has left."""
@@ -63,19 +63,22 @@ class Model(Simulation):
         steps.ready += waiting
         return not goes_on
 
-    def _close(self, slot: int) -> None:
-        """Decide the slot's outcome, and end the actions that end with it."""
+    def _close(self, slot: int) -> Sequence[Packet]:
+        """Decide the slot's outcome, and end the actions that end with it. Return who has succeeded."""
+        steps, traffic = self._steps, self.traffic
         jammed = self.jams.upcoming <= slot and self.jams.pass_through(slot)
-        senders, stopping = self.traffic.close(self._steps, slot)
-        winners: Sequence[Packet] = ()
-        signal: Signal = self._on_collision if jammed else "quiet"
+        senders, stopping = traffic.close(steps, slot)
         if senders:
             signal, winners, hold = self._decide(slot, senders, jammed)
-            self._holding = [winner.node for winner in winners]
+            self._delivered = winners
             self.clock.hold(slot, hold, bool(winners), len(winners) < len(senders))
             if self._timed:
                 self.last -= hold
-        self.traffic.follow(self._steps, slot, slot, stopping, signal, winners)
+        else:
+            signal, winners = self._on_collision if jammed else "quiet", ()
+        if stopping or winners or steps.listeners.any_hears:
+            traffic.follow(steps, slot, slot, stopping, signal, () if traffic.wakeup else winners)
+        return winners
 
     def _decide(self, slot: int, senders: list[Packet], jammed: bool) -> tuple[Signal, Sequence[Packet], int]:
         """The paper's rule. Return the signal, who has succeeded, and the hold."""

@@ -38,11 +38,14 @@ class OutsideModel(Simulation):
         # delivered.
         self._stopping: dict[Place, list[Packet]] = {}
         self._winners: dict[Place, list[Packet]] = {}
+        # The next three are kept only where a jam or the trial's end can depend on them.
+        self._noting = bool(self.reason or scenario.jam or not player.oblivious)
         self._listening: set[Place] = set()
         self._ahead: set[Place] = set()  # those that are known to have a step ahead
         self._resuming: set[Place] = set()  # and those that may turn out to
         self._stuck = dict.fromkeys(air.places, 0)  # as of each one's last hold
         self._all_stuck = self._woken = 0
+        self._draining = False
         # A wakeup's measures end with the slot in which its winner began. So they are kept for each such
         # slot.
         self._counts_at: dict[int, dict[str, int]] = {}
@@ -61,10 +64,12 @@ class OutsideModel(Simulation):
         return self._won or super().counts()
 
     def visit(self) -> bool:
-        slot, air = self.slot, self._air
+        slot, active = self.slot, self._active
+        opens = bool(active) or slot == self.clock.turn or slot > self.last or bool(self.reason)
         for place in self._timetable.take(slot):
-            self._active[place] = self._steps[place]
-        if self._active or slot == self.clock.turn or slot > self.last or self.reason:
+            steps = active[place] = self._steps[place]
+            opens = opens or steps.opens(slot - place.held)
+        if opens:
             if not self._open(slot, slot > self.last):
                 return self._end(None)
             if slot > self.last:
@@ -72,52 +77,63 @@ class OutsideModel(Simulation):
             if self.reason and self._silent_for_good():
                 return self._end("silent")
         jammed = self.jams.upcoming <= slot and self.jams.pass_through(slot)
-        if self._active or jammed:
+        if active or jammed:
             self._close(slot, jammed)
-        if air.first == slot:
-            self._decide(slot)
-            if self._won:
-                return self._end(None)
-        self.slot = slot + 1
-        if not self._active:
-            self.slot = min(
-                self._timetable.first(), air.first, self.clock.turn, self.last + 1, slot + self._stride
-            )
-            if self.jams.upcoming < self.slot and (air.just_reached or self._jams_are_heard()):
-                self.slot = self.jams.upcoming
-        return True
+        self.slot = self._play_on(slot)
+        return self._end(None) if self._won else True
+
+    def _play_on(self, slot: int) -> int:
+        """From that slot's end on, let frames leave the air and holds end. Return the next slot to visit."""
+        air = self._air
+        while True:
+            if air.first == slot:
+                self._decide(slot)
+            if self._active or self._won or slot >= self.last:
+                return slot + 1
+            visit = min(self._timetable.first(), self.clock.turn, self.last + 1, slot + self._stride)
+            jam = self.jams.upcoming
+            if jam < visit and jam <= air.first:
+                return jam if air.just_reached or self._jams_are_heard() else min(visit, air.first)
+            if air.first >= visit:
+                return visit
+            slot = air.first
 
     def _close(self, slot: int, jammed: bool) -> None:
-        air, traffic, loads = self._air, self.traffic, self._queues.loads
-        active, self._active, sent = self._active, {}, False
-        self._note(active)
+        air, traffic, closing = self._air, self.traffic, []
+        active, self._active = self._active, {}
+        if self._noting:
+            self._note(active)
         if jammed:
             air.jam(slot - 1, [*active, *(self._listening if self._on_collision != "quiet" else ())])
         for place, steps in active.items():
+            first = min(steps.sends.first, steps.listeners.first)
+            if first == slot - place.held:
+                closing.append((place, steps))
+            else:
+                self._timetable.enter(place, min(first, steps.resumes.first, steps.others.first))
+        sent = False
+        for place, steps in closing:
             senders, self._stopping[place] = traffic.close(steps, slot - place.held)
             for packet in senders:
-                air.send(slot - 1, packet.node, packet.number, loads.get(packet.node, ()))
+                air.send(slot - 1, packet.node, packet.number, self._queues.loads.get(packet.node, ()))
                 sent = True
         if sent and traffic.wakeup:
             self._keep_counts(slot)
-        for place, steps in active.items():
+        for place, steps in closing:
             if not place.busy:
-                if stopping := self._stopping.pop(place):
-                    traffic.follow(steps, slot - place.held, slot, stopping, "quiet", ())
-                    self._active[place] = steps
-                else:
-                    listeners = steps.listeners
-                    first = min(steps.sends.first, listeners.first, steps.resumes.first, steps.others.first)
-                    self._timetable.enter(place, first)
+                traffic.follow(steps, slot - place.held, slot, self._stopping.pop(place), "quiet", ())
+                self._active[place] = steps
 
     def _decide(self, slot: int) -> None:
         """Go to the next time at which frames leave the air or holds end. `slot` is the last closed one."""
-        traffic, settled, (frames, freed) = self.traffic, self.clock.awaits_nothing, self._air.decide()
+        traffic, settled = self.traffic, bool(self.reason) and self.clock.awaits_nothing
+        frames, freed = self._air.decide()
         if frames:
             self._record.frames(slot, frames, 0, 0)
             self._player.frames(slot, frames, 0)
             through = [frame for frame in frames if not frame.cause]
-            self.clock.hold(slot, 0, bool(through), len(through) < len(frames))
+            if self.clock.order.until_success or self.clock.order.until_collision:
+                self.clock.hold(slot, 0, bool(through), len(through) < len(frames))
             if traffic.wakeup:  # its frames are equally long, so these all began together
                 counts = self._counts_at.pop(frames[0].time + 1)
                 if through:
@@ -128,7 +144,7 @@ class OutsideModel(Simulation):
         delivered = False
         for place in freed:
             delivered |= self._free(place)
-        if self.reason and (frames or freed) and slot == self.slot:
+        if self.reason and (frames or freed) and not self._draining:
             only_stuck = not delivered and self._only_stuck(self._all_stuck, self._woken, settled)
             if self._deadlock.found(slot, frames, only_stuck):
                 self.last, self.reason = slot, "jammed"
@@ -141,7 +157,7 @@ class OutsideModel(Simulation):
         self.traffic.follow(steps, place.busy_slot, place.since + 1, stopping, signal, winners)
         if self.traffic.wakeup:
             self._unwoken.open(place)
-        else:
+        elif self._queues.at_doorsteps:
             self._queues.free(place, [packet.node for packet in winners])
         if self.reason:
             self._all_stuck += len(steps.stuck) - self._stuck[place]
@@ -215,6 +231,7 @@ class OutsideModel(Simulation):
         air, closed = self._air, self.slot - 1
         air.end(closed)
         if air.first < FOREVER and not self.traffic.wakeup:
+            self._draining = True
             while air.first < FOREVER:
                 self._decide(closed)
             reason = reason if self._open(self.slot, True) else None

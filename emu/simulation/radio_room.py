@@ -26,6 +26,7 @@ class RadioRoom(Model):
         self._trial = trial
         self._radio: tuple[Air, Deadlock] | None = None
         self._decided: tuple[list[Frame], bool] | None = None  # the last slot's frames, if it had any
+        self._deadlocked = False
         if not scenario.radio.plain:
             self._switch_on()
 
@@ -51,11 +52,13 @@ class RadioRoom(Model):
         self._decided = frames, self.clock.awaits_nothing
         return self._on_success if success else self._on_collision, winners, hold
 
-    def _hopeless(self) -> bool:
-        decided, self._decided = self._decided, None
-        if self._radio and decided:
-            frames, settled = decided
+    def _close(self, slot: int) -> Sequence[Packet]:
+        winners = super()._close(slot)
+        if self._radio and self._decided:
+            (frames, settled), self._decided = self._decided, None
             only_stuck = self._only_stuck(len(self._steps.stuck), self.traffic.activated, settled)
-            if self._radio[1].found(self.slot, frames, only_stuck):
-                return True
-        return self._scenario.radio.overlaps_are_fatal and super()._hopeless()
+            self._deadlocked = self._radio[1].found(slot, frames, only_stuck)
+        return winners
+
+    def _hopeless(self) -> bool:
+        return self._deadlocked or (self._scenario.radio.overlaps_are_fatal and super()._hopeless())

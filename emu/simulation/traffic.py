@@ -103,8 +103,10 @@ class Traffic:
 
     def close(self, steps: Steps, own_slot: int) -> tuple[list[Packet], list[Packet]]:
         """Begin to close a clock's slot. Return who sends in it, and whose action ends even if quiet."""
-        senders = steps.sends.take_first() if steps.sends.first == own_slot else []
-        steps.ready += senders
+        senders = []
+        if steps.sends.first == own_slot:
+            senders = steps.sends.take_first()
+            steps.ready += senders
         stopping = steps.listeners.take_due(own_slot) if steps.listeners.first == own_slot else []
         for packet in stopping:
             if sent := packet.sends and packet.number != NOBODY:
@@ -123,27 +125,25 @@ class Traffic:
         winners: Sequence[Packet],
     ) -> None:
         """Finish closing that slot, now that its signal is known, and whose frames got through."""
-        listeners, outcomes = steps.listeners, []
-        for packet in stopping:
-            outcomes.append((packet, packet.sends and packet.number != NOBODY))
-        if stopping or listeners.any_hears:
-            for packet in listeners.close(signal == "quiet"):
-                self.count_listens(packet, own_slot, False)
-                outcomes.append((packet, False))
-        if self.wakeup:
-            winners = ()
         for winner in winners:
             if winner.step == "send":
                 steps.ready.remove(winner)
                 steps.stuck.discard(winner.number)
             self._leave(winner, run_slot, "delivered")
-        for packet, sent in outcomes:
-            delivered = sent and packet in winners
+        for packet in stopping:
+            delivered = packet in winners
             if type(packet) is Station:
+                sent = delivered or (packet.sends and packet.number != NOBODY)
                 heard = "quiet" if packet.step == "chunk" else signal
                 packet.finish(own_slot, heard, sent, delivered, self.queues.length(packet.node))
-            elif delivered:
-                continue
+                steps.ready.append(packet)
+            elif not delivered:
+                packet.hear(own_slot - packet.born, signal)
+                steps.ready.append(packet)
+        for packet in steps.listeners.close(signal == "quiet"):
+            self.count_listens(packet, own_slot, False)
+            if type(packet) is Station:
+                packet.finish(own_slot, signal, False, False, self.queues.length(packet.node))
             else:
                 packet.hear(own_slot - packet.born, signal)
             steps.ready.append(packet)

@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import repeat
+from operator import call
 
 from emu.adversary.mover import AdversaryMistake
 from emu.errors import BadInput, RunBroke
@@ -59,7 +61,7 @@ def simulate_trial(
     trial = SimulatedTrial(setup, number, emit, detailed)
     reported, visits = trial.started, max(8, PACKETS_PER_LOOK // setup.scenario.nodes)
     with blaming(number):
-        while all(trial.model.visit() for _ in range(visits)):
+        while all(map(call, repeat(trial.model.visit, visits))):
             check()
             if time.monotonic() > reported + PROGRESS_SECONDS:
                 reported = time.monotonic()
