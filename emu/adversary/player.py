@@ -55,22 +55,21 @@ class Player(Mover):
         self._known = _known_moves(adversary, terms, tuple(links)) if fixed else None
         self._asked = 0  # moves; the others that it has made were known from earlier trials
         self._dealt = 0  # packets for which it named no node
-        self._collisions: Snapshots[Collision] = Snapshots()
-        self._successes: Snapshots[Success] = Snapshots()
+        self._past = (Snapshots[Collision](), Snapshots[Success]()) if self._looks else None
         self._endless_nodes: set[int] = set()
 
     def _remember(
         self, slot: int, hold: int, successes: Sequence[Success], collisions: Sequence[Collision]
     ) -> None:
-        if self._looks:
-            self._successes.items += successes
-            self._collisions.items += collisions
+        if self._past:
+            self._past[0].items += collisions
+            self._past[1].items += successes
 
     def _history(self, slot: int) -> History | None:
-        if not self._looks:
+        if not self._past:
             return None
         time = self.clock.time_of_move(slot) + self._idle_slots
-        return History(slot + self._idle_slots, self._collisions.take(), self._successes.take(), time)
+        return History(slot + self._idle_slots, self._past[0].take(), self._past[1].take(), time)
 
     def _next(self, slot: int) -> Order:
         known, made = self._known, self.clock.moves

@@ -2,62 +2,130 @@
 
 import math
 from bisect import bisect_left
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
-from itertools import accumulate
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any
+
+from emu.scenario.settings import Scenario
 
 SOJOURNS = "sojourn", "sojourn_p50", "sojourn_p99"
 SOJOURNS_IN_SECONDS = tuple(f"{key}_seconds" for key in SOJOURNS)
 NO_NODE = -1  # in place of the node of a packet that is still in the shared queue
 
 
+@dataclass(slots=True)
+class NodeSums:
+    offered: int = 0  # the packets that arrived after the warm-up
+    lost: int = 0  # and those of them that overflowed or were dropped
+    deliveries: int = 0
+    carried: int = 0  # the lengths of its successes
+    bits: int = 0
+    delays: int = 0
+    sojourns: int = 0
+    failures: int = 0  # counted only where groups need them
+    waiting: int = 0  # in slots
+    unfinished_waiting: int = 0
+    had_traffic: bool = False
+
+
 class Measures:
     """What has happened since the warm-up, which had that many `slots` and `sends`, and ended at `time`."""
 
-    def __init__(self, slots: int = 0, time: int = 0, sends: int = 0) -> None:
+    def __init__(self, scenario: Scenario, slots: int = 0, time: int = 0, sends: int = 0) -> None:
         self.slots, self.time, self.sends = slots, time, sends
-        # The sums that follow are kept for each node.
-        self.deliveries: defaultdict[int, int] = defaultdict(int)
-        self.carried: defaultdict[int, int] = defaultdict(int)  # the lengths of its successes
-        self.bits: defaultdict[int, int] = defaultdict(int)
-        self.delays: defaultdict[int, int] = defaultdict(int)
-        self.waiting: defaultdict[int, int] = defaultdict(int)  # in slots
-        self.unfinished_waiting: defaultdict[int, int] = defaultdict(int)
-        # These two take time that most trials can save. One is kept with groups, and the other with details.
-        self.failures: defaultdict[int, int] = defaultdict(int)
-        self.node_sojourns: defaultdict[int, int] = defaultdict(int)
+        self.nodes: defaultdict[int, NodeSums] = defaultdict(NodeSums)
         # By group: how often each sojourn came. They are whole numbers, so the percentiles are exact.
         self.sojourns: defaultdict[int, defaultdict[int, int]] = defaultdict(lambda: defaultdict(int))
+        self.had_no_time = False  # the warm-up never ended
+        self._scenario, self._link, self._wakeup = scenario, scenario.timing, scenario.until == "first"
 
     @property
     def delivered(self) -> int:
-        return sum(self.deliveries.values())
+        return sum(each.deliveries for each in self.nodes.values())
 
-    @property
-    def nodes_with_traffic(self) -> int:
-        return len({*self.waiting, *self.deliveries} - {NO_NODE})
-
-    def fairness(self, nodes: int) -> float | None:
-        """Jain's index: 1 if all nodes delivered alike, and 1 / nodes if one delivered everything."""
-        squares = sum(count * count for count in self.deliveries.values())
-        return self.delivered**2 / (nodes * squares) if squares else None
-
-    def sojourn(self, groups: Iterable[int]) -> dict[str, float | None]:
-        """The mean and the percentiles over those groups. A percentile is the least value that reaches it."""
-        counts: Counter[int] = Counter()
-        for group in groups:
-            counts.update(self.sojourns[group])
-        packets = counts.total()
-        found: dict[str, float | None] = dict.fromkeys(SOJOURNS)
-        if packets:
-            found["sojourn"] = sum(value * count for value, count in counts.items()) / packets
-            values = sorted(counts)
-            reached = [*accumulate(counts[value] for value in values)]
-            for key, percent in ("sojourn_p50", 50), ("sojourn_p99", 99):
-                found[key] = values[bisect_left(reached, math.ceil(percent * packets / 100))]
+    def of_trial(self, sends: int, end: int) -> dict[str, Any]:
+        """The fields of a `Trial` that made so many sends in all, and whose time ran to `end`."""
+        scenario, sizes = self._scenario, [group.nodes for group in self._scenario.group or ()]
+        found = self._of(self.nodes.values(), range(len(sizes) or 1), sends - self.sends, end)
+        if not self._wakeup:
+            busy = sum(each.had_traffic for node, each in self.nodes.items() if node != NO_NODE)
+            found["fairness"] = self._fairness(scenario.nodes)
+            found["nodes_with_traffic"], found["fairness_with_traffic"] = busy, self._fairness(busy)
+        if sizes:
+            found["groups"] = []
+            for group, ends in enumerate(pairwise([0, *accumulate(sizes)])):
+                sums = [self.nodes[node] for node in range(*ends) if node in self.nodes]
+                own_sends = sum(each.deliveries + each.failures for each in sums)
+                found["groups"].append(self._of(sums, [group], own_sends, end))
         return found
 
+    def of_node(self, node: int, end: int) -> tuple[float | None, float | None, float | None]:
+        """Its throughput, its mean sojourn and its bits a second."""
+        sums = self.nodes.get(node) or NodeSums()
+        sojourn = sums.sojourns / sums.deliveries if sums.deliveries else None
+        return self._share(sums.carried, end), sojourn, self._rate(sums.bits, end)
 
-def total(by_node: Mapping[int, int], nodes: range | None) -> int:
-    """The sum over those nodes, or over all."""
-    return sum(by_node.values() if nodes is None else (by_node.get(node, 0) for node in nodes))
+    def _of(self, nodes: Collection[NodeSums], groups: Iterable[int], sends: int, end: int) -> dict[str, Any]:
+        """The measures that a group has in common with the whole network."""
+        total = NodeSums()
+        for each in nodes:
+            total.offered += each.offered
+            total.lost += each.lost
+            total.deliveries += each.deliveries
+            total.carried += each.carried
+            total.bits += each.bits
+            total.delays += each.delays
+            total.waiting += each.waiting
+            total.unfinished_waiting += each.unfinished_waiting
+        delivered = total.deliveries
+        found: dict[str, Any] = {
+            "throughput": self._share(total.carried, end),
+            **self._sojourn(groups),
+            "bits_per_second": self._rate(total.bits, end),
+            "collision_probability": 1 - delivered / sends if sends else None,
+            "loss": total.lost / total.offered if total.offered else None,
+            "delay": total.delays / delivered if delivered else None,
+            "measured_arrivals": None if self._wakeup else total.offered,
+            "measured_deliveries": delivered,
+            "measured_sends": sends,
+        }
+        for key, in_seconds in zip(SOJOURNS, SOJOURNS_IN_SECONDS, strict=True):
+            found[in_seconds] = self._link.seconds(found[key]) if self._link and delivered else None
+        if not self._wakeup:
+            found["waiting"], found["unfinished_waiting"] = total.waiting, total.unfinished_waiting
+        return found
+
+    def _rate(self, bits: int, end: int) -> float | None:
+        """So many bits, for each second of the measured time."""
+        time = end - self.time
+        return bits / self._link.seconds(time) if self._link and time and not self._wakeup else None
+
+    def _share(self, carried: int, end: int) -> float | None:
+        """So many slot times, as a part of the measured time."""
+        if end == self.time:
+            return None if self.had_no_time else 0.0
+        return carried / (end - self.time)
+
+    def _fairness(self, nodes: int) -> float | None:
+        """Jain's index: 1 if all nodes delivered alike, and 1 / nodes if one delivered everything."""
+        squares = sum(each.deliveries**2 for each in self.nodes.values())
+        return self.delivered**2 / (nodes * squares) if squares else None
+
+    def _sojourn(self, groups: Iterable[int]) -> dict[str, float | None]:
+        """The mean and the percentiles over those groups. A percentile is the least value that reaches it."""
+        counts: dict[int, int] = {}
+        for group in groups:
+            own = self.sojourns[group]
+            counts |= own | {value: counts[value] + own[value] for value in own if value in counts}
+        if not counts:
+            return dict.fromkeys(SOJOURNS)
+        values = sorted(counts)
+        reached = [*accumulate(map(counts.__getitem__, values))]
+        packets = reached[-1]
+        return {
+            "sojourn": sum(value * count for value, count in counts.items()) / packets,
+            "sojourn_p50": values[bisect_left(reached, math.ceil(50 * packets / 100))],
+            "sojourn_p99": values[bisect_left(reached, math.ceil(99 * packets / 100))],
+        }

@@ -1,17 +1,15 @@
 """The edge of an engine: what it reports of one trial becomes events, and in the end a `Trial`."""
 
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Callable, Sequence
-from itertools import accumulate, pairwise
-from typing import Any
+from itertools import accumulate
 
 from channel_server.queues import Started
 from channel_server.radio.frames import Frame
 from emu.results import events
 from emu.results.details import Details
 from emu.results.failures import Failures
-from emu.results.measures import NO_NODE, SOJOURNS, SOJOURNS_IN_SECONDS, Measures, total
+from emu.results.measures import NO_NODE, Measures, NodeSums
 from emu.results.trial import Reason, Trial
 from emu.scenario.settings import Scenario
 
@@ -27,7 +25,6 @@ class Recorder:
         """`names` are those of the first nodes."""
         self._scenario, self._trial, self._emit, self._detailed = scenario, trial, emit, detailed
         self._details = Details(trial, emit, names) if detailed() else None
-        self._link = scenario.timing
         self._bits = [link.bits if link else 0 for link in scenario.links]  # by group
         self._room, self._failures = scenario.radio.room, Failures(scenario.radio)
         self._wakeup = scenario.until == "first"
@@ -38,15 +35,12 @@ class Recorder:
         self._sends = self._slot = self._held = 0
         self._carried = self._last_end = 0
         self._backlog: list[tuple[int, int, int]] = []  # packets that never started: count, slot and node
-        # By node: the packets that arrived after the warm-up, and those of them that were lost.
-        self._offered: defaultdict[int, int] = defaultdict(int)
-        self._lost: defaultdict[int, int] = defaultdict(int)
         self._named_in_vain = False
         self._latency: int | None = None
         self._winner: int | None = None
-        self._measures, self._warming = Measures(), scenario.warmup is not None
+        self._measures, self._warming = Measures(scenario), scenario.warmup is not None
         if self._warming and not self._room:  # its slots are slot times, so its end is known
-            self._measures, self._warming = Measures(scenario.warmup_length, scenario.warmup_length), False
+            self._begin_measures(scenario.warmup_length)
 
     def activate(
         self, slot: int, count: int, at_ns: int, time: int, nodes: Sequence[tuple[int, int]]
@@ -85,8 +79,8 @@ class Recorder:
         else:
             self._backlog.append((count, arrived, place))
         if arrived > self._warmup_slots():
-            self._offered[place] += count
-            self._lost[place] += count * overflowed
+            self._measures.nodes[place].offered += count
+            self._measures.nodes[place].lost += count * overflowed
         if self._details:
             self._details.unstarted(overflowed, packet, count, step, node, arrived, load)
 
@@ -102,7 +96,7 @@ class Recorder:
         self._failures.add_slot(len(senders), jammed, hold)
         if self._group_ends:
             for packet in senders:
-                self._measures.failures[self._active[packet][1]] += 1
+                self._measures.nodes[self._active[packet][1]].failures += 1
         if self._details:
             self._details.collision(slot, senders, at_ns, jammed, slot - 1 + self._held, 1 + hold)
         self._held += hold
@@ -135,7 +129,7 @@ class Recorder:
                 sojourn = self._deliver(frame.packet, began, frame.time, length, frame.size)
             else:
                 self._failures.add(frame)
-                measures.failures[frame.node] += began > measures.slots
+                measures.nodes[frame.node].failures += began > measures.slots
             if self._details:
                 self._details.frame(began, frame, at_ns, sojourn)
         self._held += hold
@@ -148,17 +142,18 @@ class Recorder:
         _, node, arrived, _ = self._active.pop(packet)
         if self._warming and slot > self._slot:
             self._end_warmup_before(slot)
-        measures = self._measures
-        waited = slot - max(arrived - 1, measures.slots)
-        if slot > measures.slots or not measures.slots:
-            measures.waiting[node] += waited
-        if offered := arrived > (self._warmup_slots() if self._warming else measures.slots):
-            self._offered[node] += 1
+        warmup, sums = self._measures.slots, self._measures.nodes[node]
+        waited = slot - (arrived - 1 if arrived > warmup else warmup)
+        if slot > warmup or not warmup:
+            sums.waiting += waited
+            sums.had_traffic = True
+        if offered := arrived > (self._warmup_slots() if self._warming else warmup):
+            sums.offered += 1
         if fate == "dropped":
             self._dropped += 1
-            self._lost[node] += offered
+            sums.lost += offered
         elif fate == "unfinished":
-            measures.unfinished_waiting[node] += waited
+            sums.unfinished_waiting += max(waited, 0)
         if self._details:
             self._details.leave(slot, packet, fate, listens, node, arrived)
 
@@ -191,16 +186,28 @@ class Recorder:
             self._end_outside_a_room(slots)
         elif self._warming and slots > self._slot:
             self._end_warmup_before(slots)
+        time = slots + self._held
         if self._warming:  # it never ended, so nothing is measured
-            self._measures = Measures(slots, slots + self._held, self._sends)
-            self._offered.clear()
+            self._measures = Measures(self._scenario, slots, time, self._sends)
+            self._measures.had_no_time = True
+        measures = self._measures
         for count, arrived, node in self._backlog:
-            if waited := count * (slots - max(arrived - 1, self._measures.slots)):
-                self._measures.waiting[node] += waited
-                self._measures.unfinished_waiting[node] += waited
+            if waited := count * (slots - max(arrived - 1, measures.slots)):
+                sums = measures.nodes[node]
+                sums.waiting += waited
+                sums.unfinished_waiting += waited
+                sums.had_traffic = True
         reason = reason or (None if self.delivered else "none-delivered")
-        if self._details and not self._wakeup:
-            self._report_nodes(self._details, slots)
+        for node in range(self._scenario.nodes) if self._details and not self._wakeup else ():
+            assert self._details
+            self._details.node(node, 1 + bisect_right(self._group_ends, node), *measures.of_node(node, time))
+        warmup = None
+        if self._scenario.warmup is not None:
+            warmup = {
+                "slots": measures.slots,
+                "time": measures.time,
+                "delivered": self.delivered - measures.delivered,
+            }
         trial = Trial(
             trial=self._trial,
             outcome="no-success" if reason else "success",
@@ -220,11 +227,12 @@ class Recorder:
             sends=self._sends,
             listens=listens,
             jams=jams,
-            time=slots + self._held,
+            time=time,
             overflowed=self._overflowed,
             failures=self._failures.by_cause,
             named_nodes_in_vain=self._named_in_vain,
-            **self._measured(slots),
+            warmup=warmup,
+            **measures.of_trial(self._sends, time),
         )
         self._emit(trial)
 
@@ -245,13 +253,13 @@ class Recorder:
         self._carried += length
         measures, sojourn, group = self._measures, time + length - since, bisect_right(self._group_ends, node)
         if slot > measures.slots:
-            measures.delays[node] += slot - arrived + 1
-            measures.deliveries[node] += 1
-            measures.carried[node] += length
-            measures.bits[node] += 8 * size or self._bits[group]
+            sums = measures.nodes[node]
+            sums.deliveries += 1
+            sums.delays += slot - arrived + 1
+            sums.carried += length
+            sums.bits += 8 * size or self._bits[group]
+            sums.sojourns += sojourn
             measures.sojourns[group][sojourn] += 1
-            if self._details:
-                measures.node_sojourns[node] += sojourn
         return sojourn
 
     def _end_outside_a_room(self, slots: int) -> None:
@@ -263,68 +271,6 @@ class Recorder:
         else:
             self._held = max(0, self._last_end - slots)
 
-    def _measured(self, slots: int) -> dict[str, Any]:
-        scenario, measures, groups = self._scenario, self._measures, range(len(self._group_ends))
-        found = self._of_nodes(None, groups or [0], self._sends - measures.sends, slots)
-        if not self._wakeup:
-            found["fairness"] = measures.fairness(scenario.nodes)
-            found["nodes_with_traffic"] = measures.nodes_with_traffic
-            found["fairness_with_traffic"] = measures.fairness(found["nodes_with_traffic"])
-        if scenario.warmup is not None:
-            found["warmup"] = {"slots": measures.slots, "time": measures.time}
-            found["warmup"]["delivered"] = self.delivered - measures.delivered
-        if groups:
-            found["groups"] = []
-            for group, ends in enumerate(pairwise([0, *self._group_ends])):
-                nodes = range(*ends)
-                sends = total(measures.deliveries, nodes) + total(measures.failures, nodes)
-                found["groups"].append(self._of_nodes(nodes, [group], sends, slots))
-        return found
-
-    def _of_nodes(self, nodes: range | None, groups: Sequence[int], sends: int, slots: int) -> dict[str, Any]:
-        """The measures that a group has in common with the whole network, for which `nodes` is None."""
-        measures, link = self._measures, self._link
-        delivered, offered = total(measures.deliveries, nodes), total(self._offered, nodes)
-        found: dict[str, Any] = {
-            "throughput": self._share(total(measures.carried, nodes), slots),
-            **measures.sojourn(groups),
-            "bits_per_second": self._rate(total(measures.bits, nodes), slots),
-            "collision_probability": 1 - delivered / sends if sends else None,
-            "loss": total(self._lost, nodes) / offered if offered else None,
-            "delay": total(measures.delays, nodes) / delivered if delivered else None,
-            "measured_arrivals": None if self._wakeup else offered,
-            "measured_deliveries": delivered,
-            "measured_sends": sends,
-        }
-        for key, in_seconds in zip(SOJOURNS, SOJOURNS_IN_SECONDS, strict=True):
-            found[in_seconds] = link.seconds(found[key]) if link and delivered else None
-        if not self._wakeup:
-            found["waiting"] = total(measures.waiting, nodes)
-            found["unfinished_waiting"] = total(measures.unfinished_waiting, nodes)
-        return found
-
-    def _rate(self, bits: int, slots: int) -> float | None:
-        """So many bits, for each second of the measured time."""
-        time = slots + self._held - self._measures.time
-        return bits / self._link.seconds(time) if self._link and time and not self._wakeup else None
-
-    def _share(self, carried: int, slots: int) -> float | None:
-        """So many slot times, as a part of the measured time."""
-        time = slots + self._held - self._measures.time
-        if not time:
-            return None if self._warming else 0.0
-        return carried / time
-
-    def _report_nodes(self, details: Details, slots: int) -> None:
-        for node in range(self._scenario.nodes):
-            delivered = self._measures.deliveries.get(node, 0)
-            sojourn = self._measures.node_sojourns[node] / delivered if delivered else None
-            group = 1 + bisect_right(self._group_ends, node)
-            throughput = self._share(self._measures.carried.get(node, 0), slots)
-            details.node(
-                node, group, throughput, sojourn, self._rate(self._measures.bits.get(node, 0), slots)
-            )
-
     def _warmup_slots(self) -> int:
         """How many slots the warm-up had, or will have if no more holds fall in it."""
         if not self._warming:
@@ -335,4 +281,11 @@ class Recorder:
     def _end_warmup_before(self, slot: int) -> None:
         """Begin to measure if that slot, which follows the last hold, lies beyond the warm-up."""
         if slot > (slots := self._warmup_slots()):
-            self._measures, self._warming = Measures(slots, slots + self._held, self._sends), False
+            self._begin_measures(slots)
+
+    def _begin_measures(self, slots: int) -> None:
+        """After a warm-up of that many slots. Packets that have overflowed since then are counted already."""
+        earlier, self._warming = self._measures, False
+        self._measures = Measures(self._scenario, slots, slots + self._held, self._sends)
+        for node, sums in earlier.nodes.items():
+            self._measures.nodes[node] = NodeSums(sums.offered, sums.lost)

@@ -40,7 +40,7 @@ class Model(Simulation):
         opening = min(
             steps.resumes.first, steps.others.first, self.clock.turn, self.last + 1, slot + self._stride
         )
-        slot = min(steps.sends.first, steps.listeners.first)
+        slot = steps.sends.first if steps.sends.first < steps.listeners.first else steps.listeners.first
         if self.jams.upcoming < slot and self._jams_are_heard():
             slot = self.jams.upcoming
         if opening <= slot:
@@ -82,11 +82,11 @@ class Model(Simulation):
 
     def _decide(self, slot: int, senders: list[Packet], jammed: bool) -> tuple[Signal, Sequence[Packet], int]:
         """The paper's rule. Return the signal, who has succeeded, and the hold."""
-        numbers = [packet.number for packet in senders]
         if len(senders) == 1 and not jammed:
-            self._record.success(slot, numbers, 0, self._success_hold)
-            self._player.succeeded(slot, numbers[0], self._success_hold)
+            self._record.success(slot, (senders[0].number,), 0, self._success_hold)
+            self._player.succeeded(slot, senders[0].number, self._success_hold)
             return self._on_success, senders, self._success_hold
+        numbers = [packet.number for packet in senders]
         self._record.collision(slot, numbers, 0, jammed, self._collision_hold)
         self._player.collided(slot, numbers, self._collision_hold)
         return self._on_collision, (), self._collision_hold

@@ -43,7 +43,7 @@ class Population:
             more = range(numbers.start + len(self._made), numbers.stop + PACKETS_AHEAD * (numbers.start > 0))
             self._made += new_packets(self._terms[0][0], [*map(self._seed_of, more)])
         packets, self._made = self._made[: len(numbers)], self._made[len(numbers) :]
-        for number, packet in zip(numbers, packets, strict=True):
+        for number, packet in enumerate(packets, numbers.start):
             packet.number = packet.node = number
             packet.born = born
         return packets

@@ -23,7 +23,7 @@ def dcf(
         raise ValueError(f"aifsn must be at least 2, whose wait is part of every hold, not {aifsn}")
     window = cw_min
     for _ in count() if retries is None else range(int(retries) + 1):
-        counter = rng.randint(0, window)
+        counter = rng.randrange(window + 1)
         if aifsn == 2:
             yield Countdown(counter)
         else:

@@ -29,7 +29,7 @@ def eca(rng: Random, cw_min: int = 15, cw_max: int = 1023) -> StationActions:
         yield AwaitPacket()
         outcome = yield Countdown(counter)
         window = cw_min if outcome.delivered else min(2 * window + 1, cw_max)
-        counter = cw_min // 2 if outcome.delivered and outcome.queued else rng.randint(0, window)
+        counter = cw_min // 2 if outcome.delivered and outcome.queued else rng.randrange(window + 1)
 
 
 @station
@@ -42,7 +42,7 @@ def mild(rng: Random, cw_min: int = 15, cw_max: int = 1023) -> StationActions:
     window = cw_min
     while True:
         yield AwaitPacket()
-        delivered = (yield Countdown(rng.randint(0, window))).delivered
+        delivered = (yield Countdown(rng.randrange(window + 1))).delivered
         window = max(window - 1, cw_min) if delivered else min(max(math.ceil(1.5 * window), 1), cw_max)
 
 

@@ -48,6 +48,9 @@ class _WindowedPacket(Packet):
             self.step, self._rng = "send", Random(self.seed)
         first, slots = self._windows[self._taken]
         self._taken += 1
-        self.age = first + self._rng.randrange(slots)
+        offset = slots
+        while offset >= slots:  # as `randrange` draws, without its checks
+            offset = self._rng.getrandbits(slots.bit_length())
+        self.age = first + offset
         if self.age > OLDEST:
             self.step = "rest"
