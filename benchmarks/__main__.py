@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import real_time, scale, wifi
+from benchmarks import radio, real_time, scale, wifi
 from benchmarks.against_peer import against_peer, against_simpy
 from benchmarks.shortcuts import shortcuts
 
@@ -13,6 +13,7 @@ CASES = {
     for case in (
         *(against_peer, against_simpy, real_time.paced, real_time.one_slot),
         *(wifi.dcf_simulated, wifi.dcf_datagrams, wifi.against_release, wifi.learning),
+        *(radio.against_ns3, radio.long_row, radio.placement),
         *(scale.many_processes, scale.many_nodes, scale.scaling, scale.long_trials, scale.idle),
         *(scale.many_stations, shortcuts),
     )

@@ -17,11 +17,17 @@ from channel_server.radio.links import LinkRules
 from channel_server.radio.settings import RadioRules
 from channel_server.radio.topology import Topology, expected_pairs, lay_out
 
-SATURATED: dict[str, Any] = {"protocol": "dcf", "adversary": "saturate", "link": "802.11a-54", "simulate": True}
+SATURATED: dict[str, Any] = {
+    "protocol": "dcf",
+    "adversary": "saturate",
+    "link": "802.11a-54",
+    "simulate": True,
+}
 NODES, SECONDS = 10, 10
 NS3_LIBRARIES = "core", "network", "wifi", "mobility", "propagation"
-# Between the packets that each sender is offered. A side can carry 30 Mb/s while it starves the other, so 7.5 Mb/s
-# is a little more than one of its five senders can. More would only make ns-3 spend time on dropping them.
+# Between the packets that each sender is offered. A side can carry 30 Mb/s while it starves the other, so 7.5
+# Mb/s is a little more than one of its five senders can. More would only make ns-3 spend time on dropping
+# them.
 NS3_MICROSECONDS = 1600
 
 
@@ -38,7 +44,10 @@ def against_ns3() -> Figures:
 
 
 def _built_ns3(program: Path) -> bool:
-    source, libraries = Path(__file__).with_name("ns3") / "wifi.cc", [f"-lns3-{each}" for each in NS3_LIBRARIES]
+    source, libraries = (
+        Path(__file__).with_name("ns3") / "wifi.cc",
+        [f"-lns3-{each}" for each in NS3_LIBRARIES],
+    )
     command = ["g++", "-std=c++17", "-O2", str(source), "-o", str(program), *libraries]
     return bool(shutil.which("g++")) and not subprocess.run(command, capture_output=True).returncode
 
@@ -69,8 +78,13 @@ def long_row() -> Figures:
     case = "A send in a `row` of 1,000 links"
     yield Figure(case, f"{ranged(growth, '.2f')} x one among 10", "at most 2", median(growth) <= 2, detail)
     small, large = (_bytes_of_a_row(links) / links for links in (1000, 50_000))
-    measured, detail = f"{large / small:.2f} x for each link", f"{large:,.0f} bytes a link, which has five pairs"
-    yield Figure("The radio's memory, from 1,000 to 50,000 links", measured, "about 1", large < 1.25 * small, detail)
+    measured, detail = (
+        f"{large / small:.2f} x for each link",
+        f"{large:,.0f} bytes a link, which has five pairs",
+    )
+    yield Figure(
+        "The radio's memory, from 1,000 to 50,000 links", measured, "about 1", large < 1.25 * small, detail
+    )
 
 
 def _bytes_of_a_row(links: int) -> int:

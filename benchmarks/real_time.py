@@ -11,7 +11,7 @@ from benchmarks.probes import stolen_seconds, timed
 
 WIFI = {"protocol": "dcf", "adversary": "saturate", "nodes": 10, "until": "2s", "trials": 5}
 QUICK_SLOTS = {"slot": "9us", "lookahead": "auto"}
-PACED: list[tuple[str, dict[str, Any], float]] = [
+PACED: list[tuple[str, dict[str, Any], float | None]] = [
     ("The default paced run", {"trials": 9}, 1.02),
     ("9 us slots, 64 processes, C = 4096", QUICK_SLOTS | {"nodes": 64, "cost": 4096, "trials": 30}, 1.05),
     (
@@ -26,6 +26,8 @@ PACED: list[tuple[str, dict[str, Any], float]] = [
         WIFI | {"link": "802.11a-54", "adversary": "poisson,rate=2000/s"},
         1.25,
     ),
+    ("`--topology hidden` at 6 Mb/s", WIFI | {"link": "802.11a-6", "topology": "hidden"}, 1.05),
+    ("`--topology hidden` at 54 Mb/s", WIFI | {"link": "802.11a-54", "topology": "hidden"}, None),
 ]
 
 
@@ -44,8 +46,9 @@ def paced() -> Figures:
             f"slot-boundary error p50 {error['p50'] * 1e6:,.0f} us, p99 {error['p99'] * 1e6:,.0f} us; "
             f"steal {stolen:.1%}"
         )
-        met = min(ratios) >= 1 and median(ratios) <= allowed
-        yield Figure(case, f"{median(ratios):.4f} x the model's time", f"1 to {allowed}", met, detail)
+        met = None if allowed is None else min(ratios) >= 1 and median(ratios) <= allowed
+        target = "" if allowed is None else f"1 to {allowed}"
+        yield Figure(case, f"{median(ratios):.4f} x the model's time", target, met, detail)
 
 
 def one_slot() -> Figures:
