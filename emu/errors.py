@@ -12,6 +12,7 @@ class Status(IntEnum):
     BAD_INPUT = 2
     BROKE = 3
     UNFAITHFUL = 4
+    LAN_BROKE = 125  # the small statuses of `lan` are those of its commands
     INTERRUPTED = 130
 
 

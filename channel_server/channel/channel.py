@@ -26,7 +26,7 @@ from channel_server.channel.agenda import Batch, ServedPacket
 from channel_server.channel.intents import CheckedOffer
 from channel_server.channel.lateness import Lateness
 from channel_server.channel.ledger import Ledger
-from channel_server.channel.live import LiveArrivals
+from channel_server.channel.live import LiveArrivals, LiveReports
 from channel_server.channel.medium import Closing, Medium
 from channel_server.channel.outside import Outside
 from channel_server.channel.pacing import Pacer, Timing
@@ -68,7 +68,8 @@ class Channel:
     def __init__(self, rules: Rules, trial: int, seats: Seats, timing: Timing, now: int) -> None:
         self._pacer = Pacer(rules.slot_ns, now)
         self._lateness = Lateness(timing, self._pacer, rules.timeout_ns) if rules.drop else None
-        self._ledger, self._reports = Ledger(), Reports(now)
+        self._landings = LiveReports(rules.slot_ns, now) if rules.live else None
+        self._ledger, self._reports = Ledger(), self._landings or Reports(now)
         parts = rules, trial, seats, self._ledger, self._reports
         self._medium: Medium = Room(*parts, self._lateness) if rules.radio_rules.room else Outside(*parts)
         self._traffic = ServedTraffic(self._medium, seats, self._ledger, self._reports)
@@ -145,6 +146,10 @@ class Channel:
 
     def advance(self, now: int) -> int:
         """Do what can be done, and return when to be called again."""
+        due = self._advance(now)
+        return min(due, self._landings.land(now)) if self._landings else due
+
+    def _advance(self, now: int) -> int:
         for _ in range(STEPS_PER_CALL):
             if self._hold and now >= self._hold.until_ns:
                 self._release(self._hold, now)

@@ -1,13 +1,17 @@
 """Packets that arrive unannounced, as those of real programs do. Each gets the wall clock's next slot time.
 
 A live trial never opens a slot before its time, so no arrival comes too late for the slot that it belongs to.
-It is therefore the same trial as if an adversary had made those moves.
+It is therefore the same trial as if an adversary had made those moves. It has two reports of its own:
+"began", with the server's clock at time 0, and "landed", when a frame may come out at its receivers.
 """
 
 from collections import deque
+from heapq import heappop, heappush
 
+from channel_server.channel.reports import Reports
 from channel_server.moves import Order, RunClock
-from channel_server.wire import FOREVER
+from channel_server.radio.frames import EVERYONE, Frame
+from channel_server.wire import FOREVER, NEVER
 
 
 class LiveArrivals:
@@ -39,3 +43,29 @@ class LiveArrivals:
 
     def take(self) -> tuple[int, Order]:
         return self._waiting.popleft()
+
+
+class LiveReports(Reports):
+    """A frame lands when its own hold ends. Its packet may leave later, if its sender is held for longer."""
+
+    def __init__(self, slot_ns: int, now: int) -> None:
+        super().__init__(now)
+        self._slot_ns = slot_ns
+        self._flying: list[tuple[int, int, tuple[int, ...]]] = []  # a heap: the time, packet and receivers
+        self.ready.append(("began", now))
+
+    def frames(self, slot: int, frames: list[Frame], hold: int, now: int) -> None:
+        super().frames(slot, frames, hold, now)
+        for frame in frames:
+            if not frame.cause:
+                receivers = frame.reached if frame.to == EVERYONE else (frame.to,)
+                heappush(self._flying, (frame.time + frame.length, frame.packet, receivers))
+
+    def land(self, now: int) -> int:
+        """Report the frames whose time has come, and return when that of the next will."""
+        while self._flying:
+            if now < (due := self._started_ns + self._flying[0][0] * self._slot_ns):
+                return due
+            time, packet, receivers = heappop(self._flying)
+            self.ready.append(("landed", packet, time, receivers))
+        return NEVER

@@ -102,7 +102,7 @@ class TrialQueue:
             self._gathered_ns = now + GATHER_NS
         awaited = bool(trial.ended or trial.put_off or trial.channel.adversary_owes)
         if self.context.rules.live:  # a real program waits for a delivery
-            awaited = awaited or any(report[0] == "leave" for report in trial.channel.reports)
+            awaited = awaited or any(report[0] in ("began", "landed") for report in trial.channel.reports)
         return not awaited and kept < MOST_GATHERED and now < self._gathered_ns and now < self._progress_ns
 
     def report(self, now: int) -> None:

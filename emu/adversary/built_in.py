@@ -17,6 +17,8 @@ from emu.adversary.sources import bursts, periodic
 from nodes.loading.program import Function, Program
 from nodes.loading.spelling import split_name
 
+ONLY_IN_A_LAN = "lan stands for the packets of real programs, so use `lowball lan -- COMMAND`"
+
 
 def batch(nodes: int) -> Moves:
     """Everyone in slot 1."""
@@ -86,6 +88,11 @@ def saturate() -> Moves:
     yield Move(math.inf, math.inf)
 
 
+def lan() -> Moves:
+    """The packets of real programs, which only `lowball lan` has."""
+    yield Move(0, wait_time=MAX_SLOTS)
+
+
 def follow(schedule: Schedule) -> Moves:
     for (slot, count), (following, _) in pairwise([*schedule, (math.inf, 0)]):
         yield Move(count, following - slot)
@@ -104,7 +111,7 @@ ADVERSARIES: Mapping[str, Function] = {
     function.__name__: function
     for function in (
         *(batch, pair, drip, uniform, flood, reactive, script, saturate),
-        *(poisson, periodic, bursts, manual),
+        *(poisson, periodic, bursts, manual, lan),
     )
 }
 # Those whose moves do not depend on the channel, and so can be asked for ahead.

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from emu.cli import catalog, checks, repeats, run, standalone, studies, sweeps
+from emu.cli import catalog, checks, lan, repeats, run, standalone, studies, sweeps
 from emu.cli.output import complain, own_output
 from emu.errors import Failure, Status
 from emu.runner.memory import memory_as_failure
@@ -42,6 +42,7 @@ def _lowball(
       lowball run
       lowball run --fast --nodes 64 --cost 4096 --trials 1000
       lowball run --protocol mine.py:my_protocol --out runs/mine
+      lowball lan -- ping -c 3 node1
       lowball expect --cost 1e9 --nodes 1e6
 
     \b
@@ -70,6 +71,7 @@ def _ending(command: Callable[..., int]) -> Callable[..., None]:
 
 COMMANDS: dict[str, Callable[..., int]] = {
     "run": run.run,
+    "lan": lan.lan,
     "list": catalog.catalog,
     "expect": studies.expect,
     "sweep": sweeps.sweep,
@@ -83,4 +85,4 @@ COMMANDS: dict[str, Callable[..., int]] = {
     "ping": standalone.ping,
 }
 for _name, _command in COMMANDS.items():
-    app.command(_name, cls=repeats.WarningCommand)(_ending(_command))
+    app.command(_name, cls=lan.LanCommand if _name == "lan" else repeats.WarningCommand)(_ending(_command))

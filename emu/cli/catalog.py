@@ -40,6 +40,7 @@ _PURPOSES = {
     "periodic": "sensors that report at intervals, or voice (--until N, or --until 10s)",
     "bursts": "traffic that comes in bursts, at a given mean load (--until N, or --until 10s)",
     "manual": "letting a class try to make a protocol collide",
+    "lan": "naming the traffic in a run that `lowball lan` has stored",
 }
 _LEAST_COST = {"lowball": 2}
 _NEEDS_SLOTS = {"saturate"}

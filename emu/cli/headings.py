@@ -6,16 +6,25 @@ from typing import Any
 from typer.core import TyperCommand
 
 _NETWORK = "--group --queue --link --until --warmup --success-cost --feedback --jam --max-slots"
+_RADIO = "--topology --range --frame-loss --capture --path-loss --fading --channels"
+_PROCESSES = "--nodes-per-process --node-command --server --listen --spawn"
 HEADINGS: Mapping[str, Mapping[str, str]] = {
     "run": {
         "For a first run": "--protocol --nodes --cost --adversary --trials --seed --fast --simulate --help",
         "The network, and how long a trial lasts": f"{_NETWORK} --set",
-        "The radio": "--topology --range --frame-loss --capture --path-loss --fading --channels",
+        "The radio": _RADIO,
         "Seeing and keeping the results": (
             "--out --overwrite --json --check --explain --web --web-listen --pcap"
         ),
         "Pace and faults": "--slot --lookahead --late --timeout --net",
-        "Processes and other machines": "--nodes-per-process --node-command --server --listen --spawn",
+        "Processes and other machines": _PROCESSES,
+    },
+    "lan": {
+        "The commands": "--on --serve --routes --help",
+        "The network": "--protocol --nodes --link --queue --group --set --feedback --jam --seed",
+        "The radio": _RADIO,
+        "Seeing and keeping the results": "--out --overwrite --warmup --web --web-listen --pcap",
+        "Processes and other machines": f"{_PROCESSES} --timeout --net",
     },
     "sweep": {
         "For a first sweep": "--out --protocol --nodes --cost --adversary --vary --trials --simulate --help",

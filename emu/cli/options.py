@@ -103,3 +103,12 @@ Check = Annotated[bool, switch("--check", "Exit with 1 unless the trials agree w
 Json = Annotated[
     bool | None, switch("--json", "Print one JSON document, and nothing else, on standard output.")
 ]
+NodesPerProcess = Annotated[Text, flag("K", "Nodes that share a process. Default: 1.")]
+Net = Annotated[Text, flag("k=v,...", "Impair the network: loss=P,duplicate=P,delay=T,jitter=T.")]
+NodeCommand = Annotated[Text, flag("CMD", "Start this program for each node process.")]
+Server = Annotated[Text, flag("HOST:PORT", "Use a server that is already running.")]
+Listen = Annotated[Text, flag("HOST:PORT", "Where the run's own server listens. Default: loopback.")]
+Spawn = Annotated[Text, flag("K", "Nodes to start here; the rest join from outside. Default: all.")]
+Web = Annotated[bool, switch("--web", "Show the run on a live page, which stays until Ctrl-C.")]
+WebListen = Annotated[Text, flag("HOST:PORT", "Where that page is served. Default: a free port on loopback.")]
+Overwrite = Annotated[bool | None, switch("--overwrite", "Replace what --out or --pcap holds.")]

@@ -55,23 +55,17 @@ def run(
     ] = None,
     timeout: options.Timeout = None,
     max_slots: options.MaxSlots = None,
-    nodes_per_process: Annotated[Text, flag("K", "Nodes that share a process. Default: 1.")] = None,
-    net: Annotated[Text, flag("k=v,...", "Impair the network: loss=P,duplicate=P,delay=T,jitter=T.")] = None,
-    node_command: Annotated[Text, flag("CMD", "Start this program for each node process.")] = None,
-    server: Annotated[Text, flag("HOST:PORT", "Use a server that is already running.")] = None,
-    listen: Annotated[
-        Text, flag("HOST:PORT", "Where the run's own server listens. Default: loopback.")
-    ] = None,
-    spawn: Annotated[
-        Text, flag("K", "Nodes to start here; the rest join from outside. Default: all.")
-    ] = None,
+    nodes_per_process: options.NodesPerProcess = None,
+    net: options.Net = None,
+    node_command: options.NodeCommand = None,
+    server: options.Server = None,
+    listen: options.Listen = None,
+    spawn: options.Spawn = None,
     out: Annotated[Text, flag("DIR", "Store the result and every event here.")] = None,
-    web: Annotated[bool, switch("--web", "Show the run on a live page, which stays until Ctrl-C.")] = False,
-    web_listen: Annotated[
-        Text, flag("HOST:PORT", "Where that page is served. Default: a free port on loopback.")
-    ] = None,
+    web: options.Web = False,
+    web_listen: options.WebListen = None,
     pcap: options.Pcap = None,
-    overwrite: Annotated[bool | None, switch("--overwrite", "Replace what --out or --pcap holds.")] = None,
+    overwrite: options.Overwrite = None,
     check: options.Check = False,
     json: options.Json = None,
 ) -> int:
@@ -106,7 +100,7 @@ def run(
     if fast and simulate:
         complain("--fast has no effect in a simulation.")
     if pcap is not None:
-        setup = _captured(setup, pcap)
+        setup = captured(setup, pcap)
     watchers = [_story(setup, explain is not None)]
     if explain is not None:
         setup, explainer = _explained(setup, explain)
@@ -161,7 +155,7 @@ def _explained(setup: "Setup", subject: str) -> tuple["Setup", "Watcher"]:
     return replace(setup, diary=explainer.diary), explainer
 
 
-def _captured(setup: "Setup", pcap: str) -> "Setup":
+def captured(setup: "Setup", pcap: str) -> "Setup":
     from emu.cli.capture import capture_path
 
     if setup.scenario.simulate:

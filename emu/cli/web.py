@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from emu.adversary.built_in import ONLY_IN_A_LAN
 from emu.adversary.manual import ManualMoves
 from emu.cli.output import complain, own_output, say
 from emu.errors import BadInput, Failure, need_extra
@@ -22,6 +23,8 @@ BROWSER_SECONDS = 60  # bounded, since a script may have been given a terminal
 def attended(setup: Setup) -> Setup:
     """Seat a person at the adversary `manual`."""
     scenario = setup.scenario
+    if scenario.adversary == "lan":
+        raise BadInput(f"--adversary: {ONLY_IN_A_LAN}")
     if setup.adversary.name != "manual":
         return setup
     if not scenario.slot_ns:
@@ -35,14 +38,17 @@ def attended(setup: Setup) -> Setup:
     )
 
 
-def with_page(setup: Setup, listen: str | None, play: Callable[[Watcher], int]) -> int:
+def with_page(
+    setup: Setup, listen: str | None, play: Callable[[Watcher], int], own_stdout: bool = True
+) -> int:
     """Serve the page during `play`, and then until Ctrl-C. Return the run's own status."""
     need_extra("web", "aiohttp", "--web")
     from emu.web.site import Site
 
     board = Board(setup)
     with Site(DEFAULT_LISTEN if listen is None else listen, board, setup.manual_moves) as site:
-        (complain if setup.json else say)(f"{'Play' if setup.manual_moves else 'Watch'} at {site.address}")
+        tell = say if own_stdout and not setup.json else complain
+        tell(f"{'Play' if setup.manual_moves else 'Watch'} at {site.address}")
         if not setup.manual_moves and _person_at_terminal():  # a game waits for its first move anyway
             _await_browser(board)
         try:

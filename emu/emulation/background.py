@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from emu.emulation.controller import Controller
+from emu.emulation.controller import Controller, LiveTraffic
 from emu.errors import BadInput
 from emu.results.events import Emit
 from emu.results.recorder import Detailed
@@ -32,9 +32,10 @@ def emulate(
     detailed: Detailed,
     cancelled: threading.Event,
     new_loop: LoopFactory | None = None,
+    live: LiveTraffic | None = None,
 ) -> None:
     """The default loop is the standard one: uvloop keeps two descriptors for the life of its process."""
-    worker = _Worker(Controller(setup, emit, detailed), new_loop or asyncio.SelectorEventLoop)
+    worker = _Worker(Controller(setup, emit, detailed, live), new_loop or asyncio.SelectorEventLoop)
     try:
         worker.start()
         while not (worker.done.wait(GLANCE_SECONDS) or cancelled.is_set()):

@@ -3,7 +3,8 @@
 import asyncio
 import sys
 import time
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from channel_server.wire import Message
@@ -20,11 +21,32 @@ from nodes.process.prints import refuse_breakpoint
 GLANCE_SECONDS = 0.02  # between looks at whether a person has moved
 
 
+class LiveTraffic(ABC):
+    """Packets that arrive unannounced in a run's one trial, and whoever says when that ends."""
+
+    @abstractmethod
+    def begin(self, send: Callable[..., None], fail: Callable[[Exception], None]) -> None:
+        """The trial is about to be asked for. `send` takes a command's fields, and `fail` ends the run."""
+
+    @abstractmethod
+    def take(self, report: Message) -> None:
+        """It sees each of the server's reports first."""
+
+    @abstractmethod
+    def end(self) -> None:
+        """The trial is over, however it ended."""
+
+    @abstractmethod
+    def remarks(self) -> tuple[list[str], list[str]]:
+        """Sentences for the result to keep, and warnings."""
+
+
 class Controller:
-    def __init__(self, setup: Setup, emit: Emit, detailed: Detailed) -> None:
+    def __init__(self, setup: Setup, emit: Emit, detailed: Detailed, live: LiveTraffic | None = None) -> None:
         self.deciding_since: float | None = None  # while the adversary's code runs
         self._setup, self._emit, self._manual_moves = setup, emit, setup.manual_moves
-        self._testbed = Testbed(setup, emit)
+        self._testbed = Testbed(setup, emit, live is not None)
+        self._live = live
         self._director = Director(setup, self._testbed.send, emit, detailed)
         self._listener: asyncio.Task[Message] | None = None  # begun while a person was thinking
 
@@ -41,6 +63,8 @@ class Controller:
             await self._testbed.close()
 
     async def _play(self) -> None:
+        if self._live:
+            self._live.begin(self._testbed.send, self._testbed.fail)
         try:
             for number in range(self._setup.first_trial, self._setup.scenario.trials):
                 if self._manual_moves:
@@ -52,6 +76,8 @@ class Controller:
                     self._testbed.names.expect(asked)
                 await self._follow_trial()
         finally:
+            if self._live:
+                self._live.end()
             if self._manual_moves:
                 self._manual_moves.reset("over")
 
@@ -60,6 +86,8 @@ class Controller:
         while kind != "result":
             listener, self._listener = self._listener, None
             report = await (listener or self._testbed.message())
+            if self._live:
+                self._live.take(report)
             if (kind := report[0]) not in QUESTIONS:
                 self._director.take(report)
                 continue

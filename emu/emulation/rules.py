@@ -6,7 +6,7 @@ from emu.scenario import parsing
 from emu.scenario.settings import Setup
 
 
-def rules_of(setup: Setup, guest_key: str) -> Rules:
+def rules_of(setup: Setup, guest_key: str, live: bool = False) -> Rules:
     scenario = setup.scenario
     net = parsing.net(scenario.net) if scenario.net else parsing.Net()
     groups = tuple(
@@ -38,4 +38,5 @@ def rules_of(setup: Setup, guest_key: str) -> Rules:
         groups=groups,
         knows_nodes=True,
         radio=scenario.radio,
+        live=live,
     )

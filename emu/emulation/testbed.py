@@ -37,7 +37,7 @@ _MARKED_SEED = re.compile(f"{SEED_MARK}([0-9]{{1,20}}){SEED_MARK}")
 
 
 class Testbed:
-    def __init__(self, setup: Setup, emit: Emit) -> None:
+    def __init__(self, setup: Setup, emit: Emit, live: bool = False) -> None:
         scenario = setup.scenario
         self.names = PacketNames(setup, RECENT_TRIALS)
         self._lost_any = False
@@ -45,7 +45,7 @@ class Testbed:
         self._setup, self._scenario, self._emit = setup, scenario, emit
         self._inbox: asyncio.Queue[Message] = asyncio.Queue()
         self._deferred: deque[Message] = deque()
-        self._rules = rules_of(setup, guest_key=secrets.token_hex(16))
+        self._rules = rules_of(setup, secrets.token_hex(16), live)
         self._parcels: list[Parcel | None] = []  # by group
         self._processes: Processes | None = None
         self._link: ServerLink | None = None
@@ -108,6 +108,10 @@ class Testbed:
         assert self._link
         self._link.send(*command)
 
+    def fail(self, error: Exception) -> None:
+        """Have `message` raise that."""
+        self._inbox.put_nowait(("raise", error))
+
     async def message(self) -> Message:
         """The next message about the run itself. What happens to its processes is dealt with here."""
         while True:
@@ -117,6 +121,8 @@ class Testbed:
                 self._relay(*event[1:])
             elif kind == "broken":
                 raise RunBroke(event[1])
+            elif kind == "raise":
+                raise event[1]
             elif kind == "refused":
                 _, why, welcomed = event
                 older = "; is it an older version?" if welcomed else ""

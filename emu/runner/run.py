@@ -11,6 +11,7 @@ from pathlib import Path
 from emu.adversary.schedule import jamming
 from emu.emulation.background import STOP_SECONDS, LoopFactory, emulate
 from emu.emulation.capacity import check_capacity
+from emu.emulation.controller import LiveTraffic
 from emu.errors import Failure, RunBroke
 from emu.results.document import joined
 from emu.results.events import ChannelEvent, Event, Jam, KeptState, Lost, Ready
@@ -33,10 +34,15 @@ from nodes.protocols.catalog import PROTOCOLS
 
 class Run:
     def __init__(
-        self, setup: Setup, watcher: Watcher | None = None, new_loop: LoopFactory | None = None
+        self,
+        setup: Setup,
+        watcher: Watcher | None = None,
+        new_loop: LoopFactory | None = None,
+        live: LiveTraffic | None = None,
     ) -> None:
         self.result: Result | None = None  # once the run is over, however it ended
         self._setup, self._watcher, self._new_loop = setup, watcher or Watcher(), new_loop
+        self._live = live
         self._forecaster = BackgroundForecast(self._watcher.forecast)
         self._cancelled = threading.Event()
         self._folder: run_folder.RunFolder | None = None
@@ -106,7 +112,7 @@ class Run:
         if setup.scenario.simulate:
             simulate(setup, self._take, self._detailed, self._cancelled)
         else:
-            emulate(setup, self._take, self._detailed, self._cancelled, self._new_loop)
+            emulate(setup, self._take, self._detailed, self._cancelled, self._new_loop, self._live)
         for protocol, watch in watches.items():
             for variable in watch.changed():
                 self._take(KeptState(protocol.label, variable))
@@ -167,6 +173,7 @@ class Run:
         scenario = self._setup.scenario
         known = None if status == "running" else self._forecaster.forecast
         kept_state = [kept_state_warning(*each) for each in sorted(self._kept_state.items())]
+        remarks, warnings = self._live.remarks() if self._live and status != "running" else ([], [])
         result = Result(
             format=FORMAT,
             status=status,
@@ -183,8 +190,8 @@ class Run:
             startup_seconds=self._ready.startup_seconds if self._ready else 0.0,
             ignored_default_cost=self._setup.ignored_default_cost,
             python=platform.python_version(),
-            assumed=_assumed(self._setup),
-            cautions=[*map(foreseen, self._setup.warnings)],
+            assumed=_assumed(self._setup) + remarks,
+            cautions=[*map(foreseen, [*self._setup.warnings, *warnings])],
         )
         result = with_cautions(result)
         object.__setattr__(result, "_setup", self._setup)

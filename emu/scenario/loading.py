@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
-from emu.adversary.built_in import ADVERSARIES, adversary_name
+from emu.adversary.built_in import ADVERSARIES, ONLY_IN_A_LAN, adversary_name
 from emu.adversary.player import AdversaryTerms, Player
 from emu.adversary.poisson import PoissonTerms, poisson_for
 from emu.adversary.sources import SourceTerms, bursts_for, periodic_for
@@ -101,6 +101,8 @@ def _load_adversary(
 ) -> tuple[Program, bool]:
     """Return it, checked as far as is possible before a run, and whether it was fitted to the protocol."""
     adversary = find_adversary(what, base)
+    if adversary.built_in and adversary.name == "lan" and not attended:
+        raise Mistake(ONLY_IN_A_LAN)
     fitted = adversary.name == "flood" and "p" not in adversary.parameters
     if fitted:
         if scenario.group or not protocols or protocols[0].is_station:

@@ -49,7 +49,8 @@ def load_topology(settings: Settings, found: dict[str, Any]) -> TopologyOrigin |
         if not (os.path.exists(path) or {".", "/"} & {*given.value.partition(",")[0]}):
             hint = did_you_mean(given.value.partition(",")[0].strip().lower(), TOPOLOGIES)
             raise BadInput(f"{given.where}: {given.value[:40]!r} is neither a topology nor a file; {hint}")
-        (rows, unread), source = read_topology_file(path), os.path.basename(path)
+        lan = adversary_name(found.get("adversary")) == "lan"
+        (rows, unread), source = read_topology_file(path, all_nodes=lan), os.path.basename(path)
     found["radios"], nodes = rows, node_count(rows)
     key = "group" if "group" in settings else "nodes"
     asked = sum(group.nodes for group in found[key]) if key == "group" else found.setdefault(key, nodes)
@@ -83,6 +84,8 @@ def radio_assumptions(scenario: Scenario, origin: TopologyOrigin | None) -> Iter
 
 
 def radio_warnings(scenario: Scenario) -> Iterator[str]:
+    if scenario.adversary == "lan" and scenario.shared_terms.nodes == scenario.nodes:
+        return  # every frame names its own receiver
     if unheard := _unheard(scenario):
         yield f"{unheard}, so those frames always fail"
     if share := 100 * _share_outside(scenario.radio.topology):

@@ -60,8 +60,8 @@ def test_the_list_says_what_each_built_in_is_for_and_what_it_really_needs():
     for role, key, names in ("protocol", "protocols", PROTOCOLS), ("adversary", "adversaries", ADVERSARIES):
         assert [entry["name"] for entry in listing[key] if entry["for"]] == list(names)
         for entry in listing[key]:
-            if entry["name"] == "manual":
-                continue  # it needs a person, whom tests/web plays
+            if entry["name"] in ("manual", "lan"):
+                continue  # they need a person or real programs, which tests/web and tests/lan have
             needs = entry["needs"]
             spec = ",".join([entry["name"], *(f"{name}={values[name]}" for name in needs["parameters"])])
             flags = {"protocol": "aloha,p=1", "cost": 0, "nodes": 40, "max_slots": 5, "simulate": True}

@@ -8,7 +8,7 @@ from channel_server.radio.topology import MAX_RADIOS
 from emu.errors import BadInput
 from emu.files import cells
 from emu.files.text import read_text
-from emu.scenario.radio.rows import TOO_MANY_RADIOS, BadRow, RadioRow, Rows, checked
+from emu.scenario.radio.rows import TOO_MANY_RADIOS, BadRow, RadioRow, Rows, checked, with_receivers
 
 MAX_FILE_BYTES = 64 << 20
 _COLUMNS = "name", "to", "hears", "x", "y"
@@ -32,8 +32,8 @@ class _Header(NamedTuple):
     columns: list[str]
 
 
-def read_topology_file(path: str) -> TopologyFile:
-    """Raises `BadInput`."""
+def read_topology_file(path: str, all_nodes: bool = False) -> TopologyFile:
+    """Raises `BadInput`. With `all_nodes` every row is a node, and no access point is added."""
     # A name in an unknown code page may look odd, but it still matches itself.
     lines = read_text(path, MAX_FILE_BYTES, numbers_only=True).split("\n")
     header = _find_header(path, lines)
@@ -52,6 +52,8 @@ def read_topology_file(path: str) -> TopologyFile:
             raise BadInput(f"{path}, line {line}: {error}") from None
     try:
         unread = tuple(column for column in header.columns if column and column not in _COLUMNS)
+        if all_nodes:
+            return TopologyFile(checked(with_receivers(rows), access_point=False), unread)
         return TopologyFile(checked(rows, access_point="to" not in header.columns), unread)
     except BadRow as error:
         raise BadInput(f"{path}, line {[*records][error.index]}: {error}") from None

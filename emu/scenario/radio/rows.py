@@ -73,6 +73,19 @@ def checked(rows: Sequence[RadioRow], access_point: bool) -> Rows:
     return tuple(sorted(rows, key=lambda row: row.to is None))
 
 
+def with_receivers(rows: Sequence[RadioRow]) -> list[RadioRow]:
+    """Make every row a node. One whose `to` names no other row gets one that it hears, or the next."""
+    if len(rows) == 1:
+        raise ValueError("it has only one radio")
+    names, nodes = {row.name for row in rows}, []
+    heard_by = {other: row.name for row in reversed(rows) for other in row.hears if other != row.name}
+    for index, row in enumerate(rows):
+        wanted = row.to, *row.hears, heard_by.get(row.name)
+        to = next((name for name in wanted if name in names and name != row.name), None)
+        nodes.append(replace(row, to=to or rows[index + 1 if index + 1 < len(rows) else index - 1].name))
+    return nodes
+
+
 def node_count(rows: Iterable[RadioRow]) -> int:
     return sum(row.to is not None for row in rows)
 

@@ -39,13 +39,15 @@ def foreseen(warning: str) -> Caution:
 def cautions_of_run(result: Document) -> list[Caution]:
     """Those of its own that were foreseen, and all that follow from its trials."""
     trials, scenario = result.trials, result.scenario
+    known = [each for each in result.cautions if each.kind == _FORESEEN]
+    if scenario.adversary == "lan":  # the others are about steady traffic, and advise flags that it lacks
+        return known
     whole = cautions(trials, scenario, result.ignored_default_cost)
     if len(scenario.group or ()) > 1:
         whole = [
             replace(each, text=f"over all groups, {each.text}") if each.measure == "delay" else each
             for each in whole
         ]
-    known = [each for each in result.cautions if each.kind == _FORESEEN]
     return known + whole + further_cautions(trials, scenario)
 
 

@@ -1,0 +1,1 @@
+"""`lowball lan`: carry the frames of real programs over the radio."""
