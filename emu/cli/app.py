@@ -84,5 +84,6 @@ COMMANDS: dict[str, Callable[..., int]] = {
     "node": standalone.node,
     "ping": standalone.ping,
 }
+_KINDS = {"lan": lan.LanCommand, **dict.fromkeys(("expect", "tune", "attack"), studies.ExactCommand)}
 for _name, _command in COMMANDS.items():
-    app.command(_name, cls=lan.LanCommand if _name == "lan" else repeats.WarningCommand)(_ending(_command))
+    app.command(_name, cls=_KINDS.get(_name, repeats.WarningCommand))(_ending(_command))

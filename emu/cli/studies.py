@@ -5,9 +5,12 @@ import shlex
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
+import typer
+
 from emu.cli import options
 from emu.cli.options import Text, flag, switch
 from emu.cli.output import complain, say, say_json
+from emu.cli.repeats import WarningCommand
 from emu.errors import BadInput, Status, need_extra
 
 if TYPE_CHECKING:
@@ -19,6 +22,18 @@ _TERMS = (
     "Latency is the slot of the first success. The collision cost is the time for which collisions hold the "
     "channel before it."
 )
+
+
+class ExactCommand(WarningCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        from emu.study.exact_values import refuse_radio
+
+        try:
+            refuse_radio(word.partition("=")[0] for word in args if word.startswith("--"))
+        except BadInput as error:
+            complain(f"error: {error}")
+            raise typer.Exit(error.status) from None
+        return super().parse_args(ctx, args)
 
 
 def expect(

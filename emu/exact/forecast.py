@@ -4,11 +4,12 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from emu.adversary.moves import Schedule
+from emu.adversary.player import AdversaryTerms
 from emu.adversary.schedule import unroll
 from emu.errors import BadInput
 from emu.exact.budgets import QUICK, Budget
@@ -100,24 +101,33 @@ def _of_groups(setup: Setup, cancelled: threading.Event | None) -> Forecast:
     if spoiled := spoiled_by_sets(setup, cancelled):
         return spoiled
     # One child for each piece of code, so that one that hangs or exits hides nothing about the others.
-    for programs, is_protocol in _users_code(setup):
+    for programs, is_protocol, scenario in _users_code(setup):
         with suppress(BadInput, Mistake):
             parcels = [pack(each) for each in programs]
-            if warning := isolated(_first_to_vary, parcels, setup.scenario, is_protocol, cancelled=cancelled):
+            if warning := isolated(_first_to_vary, parcels, scenario, is_protocol, cancelled=cancelled):
                 return Forecast(why_not=warning, unrepeatable=True)
     return Forecast(why_not=not_a_wakeup(setup.scenario))
 
 
-def _users_code(setup: Setup) -> list[tuple[list[Program], bool]]:
-    """Each distinct piece, once for each choice of its parameters, and whether it is a protocol."""
-    adversaries = [setup.adversary, *filter(None, (group.adversary for group in setup.loaded_groups))]
-    pieces: dict[tuple[str, bool], dict[object, Program]] = {}
-    for programs, is_protocol in (adversaries, False), (setup.protocols, True):
-        for each in (each for each in programs if not each.built_in):
+def _users_code(setup: Setup) -> list[tuple[list[Program], bool, Scenario]]:
+    """Each distinct piece, once for each choice of its parameters, with whether it is a protocol, and the
+    scenario as it sees it.
+    """
+    scenario = setup.scenario
+    played = [(setup.adversary, False, scenario.shared_terms)]
+    for index, group in enumerate(setup.loaded_groups):
+        played += [(group.adversary, False, scenario.terms_of(index))] if group.adversary else []
+    played += ((each, True, scenario.terms) for each in setup.protocols)
+    pieces: dict[tuple[str, bool, AdversaryTerms], dict[object, Program]] = {}
+    for each, is_protocol, terms in played:
+        if not each.built_in:
             # A file is loaded anew for each group, and two functions from Python may have one name.
             variant = each.label, None if each.scope else id(each.function)
-            pieces.setdefault((each.name, is_protocol), {}).setdefault(variant, each)
-    return [(list(each.values()), is_protocol) for (_, is_protocol), each in pieces.items()]
+            pieces.setdefault((each.name, is_protocol, terms), {}).setdefault(variant, each)
+    return [
+        ([*each.values()], is_protocol, replace(scenario, nodes=terms.nodes, cost=terms.cost))
+        for (_, is_protocol, terms), each in pieces.items()
+    ]
 
 
 def _first_to_vary(parcels: Sequence[Parcel], scenario: Scenario, is_protocol: bool) -> str | None:
@@ -126,9 +136,9 @@ def _first_to_vary(parcels: Sequence[Parcel], scenario: Scenario, is_protocol: b
 
 
 def spoiled_by_sets(setup: Setup, cancelled: threading.Event | None = None) -> Forecast | None:
-    for programs, is_protocol in _users_code(setup):
+    for programs, is_protocol, scenario in _users_code(setup):
         in_this_process = setup.scenario.simulate or not is_protocol
-        if in_this_process and (warning := set_order(programs, setup.scenario, is_protocol, cancelled)):
+        if in_this_process and (warning := set_order(programs, scenario, is_protocol, cancelled)):
             return Forecast(why_not=warning, unrepeatable=True)
     return None
 
@@ -179,9 +189,19 @@ def _forecast(protocol: Program, adversary: Program, scenario: Scenario, budget:
 
 
 def not_a_wakeup(scenario: Scenario) -> str | None:
-    if scenario.until == "first":
+    """Say why it is not a wakeup on the paper's channel, which is all that exact values cover."""
+    if scenario.until != "first":
+        return f"they cover only a wakeup, not --until {scenario.until}"
+    if scenario.radio.plain:
         return None
-    return f"they cover only a wakeup, not --until {scenario.until}"
+    used = {
+        "--topology": not scenario.radio.room,
+        "--frame-loss": scenario.frame_loss,
+        "--capture": scenario.capture,
+        "--channels": scenario.channels > 1,
+    }
+    flags = " and ".join(flag for flag in used if used[flag])
+    return f"they cover only the paper's channel, not the radio of {flags}"
 
 
 def fixed_schedule(adversary: Program, nodes: int, cost: int) -> tuple[Schedule, str | None]:

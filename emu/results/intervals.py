@@ -51,7 +51,7 @@ def cost_estimate(collisions: Sequence[int], cost: int, most_collisions: float =
 def charge_estimate(
     collisions: Sequence[int], charges: Sequence[int], cost: int, most_collisions: float
 ) -> Estimate:
-    """The same, from what each trial's collisions cost. They need not all have cost C."""
+    """The same, from what each trial's collisions cost. `cost` is the most that one can."""
     if not (unit := math.gcd(cost, *charges)):
         return cost_estimate(collisions, 0)
     most = most_collisions * (cost // unit) if cost else math.inf

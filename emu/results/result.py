@@ -34,6 +34,11 @@ class Result(Document):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self)  # without the programs, which may not pickle
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.keys() < self.__dataclass_fields__.keys():  # an earlier version pickled it
+            state = vars(result_from(json.loads(json.dumps(state, default=vars))))
+        vars(self).update(state)
+
     @property
     def exit_status(self) -> int:
         if self.status != "finished":
@@ -91,6 +96,8 @@ def large_cost_regime(protocol: Program | None, scenario: Scenario) -> bool | No
     """It is a statement about Lowball in the paper's model."""
     if protocol is None or protocol.name != "lowball" or scenario.until != "first" or scenario.cost < 2:
         return None
+    if not scenario.radio.plain:
+        return None
     lg_w0, _ = constants(scenario.cost, **protocol.parameters)
     return math.log2(scenario.nodes) + math.log2(scenario.cost) / 2 <= lg_w0
 
@@ -107,7 +114,8 @@ def exact_from(document: dict[str, Any]) -> Exact:
 
 def _with_estimates(kind: Any, document: dict[str, Any]) -> Any:
     fields = known(kind, document)
-    return kind(**fields | {key: Estimate(**each) for key, each in fields.items() if isinstance(each, dict)})
+    means = {key: each for key, each in fields.items() if isinstance(each, dict) and key != "failures"}
+    return kind(**fields | {key: Estimate(**each) for key, each in means.items()})
 
 
 def result_from(document: dict[str, Any]) -> Result:

@@ -1,16 +1,18 @@
 """The totals of one trial, and their means over many. docs/formats.md explains each field."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
+from channel_server.radio.frames import CAUSES
 from emu.results.intervals import Estimate, charge_estimate, mean_estimate, total_time_estimate
-from emu.results.limits import Range, Settings, group_ranges, limits_of, network_ranges
+from emu.results.limits import Range, Settings, group_ranges, limits_of, longest_cost, network_ranges
 from emu.results.sample import Sample, sample_of, time_of
 from emu.scenario.groups import Group
 from emu.scenario.settings import Scenario
 
 Reason = Literal["silent", "jammed", "max-slots", "too-late", "none-delivered"]
+_UNKNOWN = Estimate()  # as a plain default, it also serves an object that an earlier version pickled
 
 
 @dataclass(frozen=True)
@@ -77,23 +79,24 @@ class Summary:
     unfaithful: int
     latency: Estimate
     collision_cost: Estimate
-    throughput: Estimate = field(default_factory=Estimate)
-    delay: Estimate = field(default_factory=Estimate)
-    sends: Estimate = field(default_factory=Estimate)
-    total_time: Estimate = field(default_factory=Estimate)  # slots and holds, in slot times
-    time: Estimate = field(default_factory=Estimate)  # the same, under the name that a trial has for it
-    sojourn: Estimate = field(default_factory=Estimate)
-    sojourn_p50: Estimate = field(default_factory=Estimate)
-    sojourn_p99: Estimate = field(default_factory=Estimate)
-    fairness: Estimate = field(default_factory=Estimate)
-    collision_probability: Estimate = field(default_factory=Estimate)
-    overflowed: Estimate = field(default_factory=Estimate)
-    bits_per_second: Estimate = field(default_factory=Estimate)
-    sojourn_seconds: Estimate = field(default_factory=Estimate)
-    sojourn_p50_seconds: Estimate = field(default_factory=Estimate)
-    sojourn_p99_seconds: Estimate = field(default_factory=Estimate)
-    loss: Estimate = field(default_factory=Estimate)
-    fairness_with_traffic: Estimate = field(default_factory=Estimate)
+    throughput: Estimate = _UNKNOWN
+    delay: Estimate = _UNKNOWN
+    sends: Estimate = _UNKNOWN
+    total_time: Estimate = _UNKNOWN  # slots and holds, in slot times
+    time: Estimate = _UNKNOWN  # the same, under the name that a trial has for it
+    sojourn: Estimate = _UNKNOWN
+    sojourn_p50: Estimate = _UNKNOWN
+    sojourn_p99: Estimate = _UNKNOWN
+    fairness: Estimate = _UNKNOWN
+    collision_probability: Estimate = _UNKNOWN
+    overflowed: Estimate = _UNKNOWN
+    bits_per_second: Estimate = _UNKNOWN
+    sojourn_seconds: Estimate = _UNKNOWN
+    sojourn_p50_seconds: Estimate = _UNKNOWN
+    sojourn_p99_seconds: Estimate = _UNKNOWN
+    loss: Estimate = _UNKNOWN
+    fairness_with_traffic: Estimate = _UNKNOWN
+    failures: dict[str, int] | None = None  # on the radio: the failed frames of all trials, by cause
 
 
 @dataclass(frozen=True)
@@ -104,12 +107,12 @@ class GroupSummary:
     sojourn: Estimate
     sojourn_p50: Estimate
     sojourn_p99: Estimate
-    sojourn_seconds: Estimate = field(default_factory=Estimate)
-    sojourn_p50_seconds: Estimate = field(default_factory=Estimate)
-    sojourn_p99_seconds: Estimate = field(default_factory=Estimate)
-    bits_per_second: Estimate = field(default_factory=Estimate)
-    collision_probability: Estimate = field(default_factory=Estimate)
-    loss: Estimate = field(default_factory=Estimate)
+    sojourn_seconds: Estimate = _UNKNOWN
+    sojourn_p50_seconds: Estimate = _UNKNOWN
+    sojourn_p99_seconds: Estimate = _UNKNOWN
+    bits_per_second: Estimate = _UNKNOWN
+    collision_probability: Estimate = _UNKNOWN
+    loss: Estimate = _UNKNOWN
 
 
 def as_planned(trial: Trial) -> bool:
@@ -135,9 +138,10 @@ def averaged(trials: Sequence[Trial]) -> tuple[list[int], list[int]]:
 
 def summarize(trials: Sequence[Trial], settings: Settings) -> Summary:
     latencies, collisions = averaged(trials)
-    planned, cost = measured(trials), settings.cost
+    planned, cost = measured(trials), longest_cost(settings)
     charges = [trial.collision_cost for trial in planned if trial.outcome == "success"]
-    limits = limits_of(settings, _always_delivered(planned), jammed=any(trial.jams for trial in trials))
+    jammed, sized = any(trial.jams for trial in trials), _maybe_sized(planned, settings)
+    limits = limits_of(settings, _always_delivered(planned), jammed, sized)
     times = [trial_time(trial, settings) for trial in planned]
     total_time = total_time_estimate(
         times, [t.collisions for t in planned], [t.collision_cost for t in planned], cost, limits
@@ -152,15 +156,17 @@ def summarize(trials: Sequence[Trial], settings: Settings) -> Summary:
         sends=mean_estimate([t.sends for t in planned if t.sends is not None], *limits.sends),
         total_time=total_time,
         time=total_time,
-        **_estimates(sample_of(planned, settings), network_ranges(settings)),
+        failures=None if settings.radio.plain else _failures(trials),
+        **_estimates(sample_of(planned, settings), network_ranges(settings, sized)),
     )
 
 
 def summarize_groups(trials: Sequence[Trial], scenario: Scenario) -> list[GroupSummary]:
     """A run without groups counts as one."""
-    planned, ranges, summaries = measured(trials), group_ranges(scenario), []
+    planned, summaries = measured(trials), []
+    sized = _maybe_sized(planned, scenario)
     for index, group in enumerate(scenario.group or [Group(scenario.nodes, scenario.protocol)]):
-        rows = sample_of(planned, scenario, index)
+        rows, ranges = sample_of(planned, scenario, index), group_ranges(scenario, sized, index)
         summaries.append(GroupSummary(group.protocol, group.nodes, **_estimates(rows, ranges)))
     return summaries
 
@@ -170,6 +176,20 @@ def _estimates(rows: Sample, ranges: Mapping[str, Range]) -> dict[str, Estimate]
         key: mean_estimate([row[key] for row in rows if row.get(key) is not None], *limits)
         for key, limits in ranges.items()
     }
+
+
+def _failures(trials: Sequence[Trial]) -> dict[str, int]:
+    return {cause: sum((trial.failures or {}).get(cause, 0) for trial in trials) for cause in CAUSES}
+
+
+def _maybe_sized(trials: Sequence[Trial], settings: Settings) -> bool:
+    """Whether frames may have been shorter than their link's. On a plain channel a trial's time tells."""
+    success, collision = settings.radio.plain_holds(settings.until == "first")
+    return not settings.radio.plain or any(
+        trial.time != (trial.slots or 0) + success * (trial.delivered or 0) + collision * trial.collisions
+        for trial in trials
+        if trial.time is not None
+    )
 
 
 def _always_delivered(trials: Sequence[Trial]) -> int:

@@ -190,7 +190,7 @@ class Run:
             startup_seconds=self._ready.startup_seconds if self._ready else 0.0,
             ignored_default_cost=self._setup.ignored_default_cost,
             python=platform.python_version(),
-            assumed=_assumed(self._setup) + remarks,
+            assumed=assumed_in(self._setup) + remarks,
             cautions=[*map(foreseen, [*self._setup.warnings, *warnings])],
         )
         result = with_cautions(result)
@@ -198,7 +198,7 @@ class Run:
         return result
 
 
-def _assumed(setup: Setup) -> list[str]:
+def assumed_in(setup: Setup) -> list[str]:
     scenario = setup.scenario
     # The kind of queue changes nothing in a wakeup, for a lone node, or where every node always has a packet.
     matters = scenario.until != "first" and scenario.nodes > 1 and scenario.adversary != "saturate"

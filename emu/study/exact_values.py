@@ -1,6 +1,7 @@
 """The exact values of one scenario, for `lowball expect` and `emu.expect`."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from emu.scenario.flags import Settings, from_flags
 from emu.scenario.layers import merge
 from emu.scenario.prepare import prepare
 from emu.scenario.settings import Scenario, Setup
+from emu.study.sweep.cells import OF_THE_RADIO
 from nodes.loading.loader import load_protocol
 from nodes.loading.mistakes import Mistake
 
@@ -75,6 +77,13 @@ def prepare_wakeup(*layers: Settings) -> Setup:
     if protocol.is_station:
         raise BadInput(f"{given.where}: {_ONLY_A_WAKEUP}, and {protocol.label} is a station; {_INSTEAD}")
     return prepare(*layers, {"protocol": given._replace(value=protocol)})
+
+
+def refuse_radio(flags: Iterable[str]) -> None:
+    """For the commands that have no such flags, and would only call them unknown."""
+    for flag in flags:
+        if flag.lstrip("-").replace("-", "_") in OF_THE_RADIO:
+            raise BadInput(f"{flag}: exact values cover only the paper's channel, not the radio; {_INSTEAD}")
 
 
 def total_of(found: Expectation) -> Expected:

@@ -14,7 +14,7 @@ from emu.scenario.link import Link
 
 REASONS = {
     "silent": "no packet will ever send again",
-    "jammed": "two packets will send in every slot from now on",
+    "jammed": "packets will send in every slot from now on, and none can get through",
     "max-slots": "it reached --max-slots",
     "too-late": "no send arrives in time for its slot",
     "none-delivered": "no packet was delivered",
@@ -40,9 +40,7 @@ def round_up(value: float) -> int:
 
 
 def expected(value: Expected | None) -> str:
-    if value is None:
-        return "-"
-    return figure(value.mean) if value.status == "finite" else value.status.replace("-", " ")
+    return Unit().exact(value)
 
 
 def interval(estimate: Estimate) -> str:
@@ -60,6 +58,11 @@ class Unit(NamedTuple):
 
     def show(self, value: float | None) -> str:
         return "-" if value is None else f"{self.number(value)} {self.name}".rstrip()
+
+    def exact(self, value: Expected | None) -> str:
+        if value is None:
+            return "-"
+        return self.show(value.mean) if value.status == "finite" else value.status.replace("-", " ")
 
     def label(self, measure: str, otherwise: str = "") -> str:
         """For an axis or a column. `otherwise` names the stored unit."""

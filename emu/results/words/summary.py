@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from emu.results.document import Caution, Document
 from emu.results.trial import Trial, trial_time
@@ -19,8 +19,9 @@ from emu.results.words.formatting import (
     show_time,
     span,
     table,
+    time_unit,
 )
-from emu.results.words.summary_tables import figures, group_figures
+from emu.results.words.summary_tables import figures, group_figures, slot_word
 from emu.scenario.parsing import show_duration
 from nodes.loading.spelling import split_spec
 
@@ -28,6 +29,14 @@ TOLERATED_LAG = 0.1  # the share by which a paced run may take longer than the m
 NOTICEABLE_SECONDS = 0.05  # a shorter lag is one pause of the machine, and no flag would help
 WARNED_GROUPS = 3  # for each kind of caution; the table of groups marks them all
 LEAST_D = 3 * math.e  # that the proof of the paper's theorem asks for
+_CAUSES = {
+    "hidden": "because of a hidden node",
+    "collision": "in collisions with no hidden node",
+    "sending": "because the receiver was sending",
+    "range": "because the receiver cannot hear the sender",
+    "jam": "in a jam",
+    "loss": "by --frame-loss",
+}
 
 
 def summary(result: Document, out: str | None) -> list[str]:
@@ -46,12 +55,18 @@ def remarks(result: Document) -> list[str]:
     )
     collisions = counted(sum(trial.collisions for trial in result.trials), "collision")
     lines = [f"{share} with seed {scenario.seed}, {engine(scenario.simulate)}; {collisions}."]
-    lines += result.assumed
+    lines += *failed_frames(result.summary.failures, result.trials), *result.assumed
     if scenario.until == "first":
-        lines.append("Latency is the slot of the success. Total time adds what the collisions cost.")
+        lines.append(
+            "Latency is the slot of the success. Total time adds what the collisions cost."
+            if scenario.radio.room
+            else "Latency is when the first success began. Total time is the same, since both include holds."
+        )
     else:
         lines += *_definitions(result), *_left_out(result)
         lines += undelivered(result.trials, scenario.nodes, scenario.queue)
+    if not scenario.radio.room and any(each.collision_cost > (each.time or 0) for each in result.trials):
+        lines.append("Failed frames overlap, so the collision cost can exceed the total time.")
     if exact.agrees:
         lines.append("The trials agree with the exact distribution.")
     elif exact.agrees is None and exact.note and exact.note not in (result.warning or ""):
@@ -59,6 +74,20 @@ def remarks(result: Document) -> list[str]:
     if result.large_cost_regime is not None:
         lines.append(_theorem(result))
     return lines + warnings(result)
+
+
+def failed_frames(by_cause: Mapping[str, int] | None, trials: Sequence[Trial]) -> list[str]:
+    """Nothing for a run that does not use the radio."""
+    if not by_cause or not (failed := sum(by_cause.values())):
+        return []
+    sent = sum(trial.sends or 0 for trial in trials)
+    causes = [(by_cause[cause], words) for cause, words in _CAUSES.items() if by_cause.get(cause)]
+    lead = f"{failed:,} of the {counted(sent, 'frame')} ({failed / sent:.1%}) failed"
+    lead += ", warm-up included" * any(trial.warmup for trial in trials)
+    if len(causes) == 1:
+        return [f"{lead}, {'all ' * (failed > 1)}{causes[0][1]}."]
+    width = len(f"{max(causes)[0]:,}")
+    return [f"{lead}:", *(f"  {count:>{width},} {words}" for count, words in causes)]
 
 
 def _theorem(result: Document) -> str:
@@ -80,7 +109,13 @@ def _theorem(result: Document) -> str:
 def _definitions(result: Document) -> list[str]:
     scenario, means = result.scenario, result.summary
     lines = [] if scenario.link else ["Throughput is the share of the total time that carried successes."]
-    if means.sojourn.mean is None:
+    if not scenario.radio.overlaps_are_fatal and (lines or (means.throughput.mean or 0) > 1):
+        lines.append("Successes can overlap, so their share of the time may exceed 1.")
+    if any(count for cause, count in (means.failures or {}).items() if cause in ("range", "loss")):
+        lines.append("Every failure counts as a collision, whatever its cause.")
+    if not scenario.radio.room:
+        lines.append("Sojourn runs from a packet's arrival to its success's end, and delay to its start.")
+    elif means.sojourn.mean is None:
         lines.append("Delay is from a packet's arrival to its delivery, in slots, without the holds.")
     else:
         lines.append("Sojourn is from a packet's arrival to its delivery. Delay omits the holds.")
@@ -93,7 +128,7 @@ def _left_out(result: Document) -> list[str]:
     """The warm-up, and the packets that a trial did not see to their end."""
     scenario, lines = result.scenario, []
     if warmup := scenario.warmup:
-        length = counted(warmup, "slot") if isinstance(warmup, int) else warmup
+        length = counted(warmup, slot_word(scenario)) if isinstance(warmup, int) else warmup
         lines.append(f"A warm-up of {length} counts only in sends, collision cost and total time.")
     if left := sum(map(unfinished_packets, result.trials)):
         waiting = waiting_in(result.trials, scenario)
@@ -150,7 +185,8 @@ def in_one_line(result: Document) -> str:
 def _headline(result: Document) -> str:
     means, link = result.summary, result.scenario.timing
     if result.scenario.until == "first":
-        return f"latency {figure(means.latency.mean)}, collision_cost {figure(means.collision_cost.mean)}"
+        cost = means.collision_cost.mean
+        return f"latency {figure(means.latency.mean)}, collision_cost {time_unit(link, cost).show(cost)}"
     rate = means.bits_per_second.mean
     throughput = rate_unit(rate).show(rate) if link else figure(means.throughput.mean)
     if means.sojourn.mean is None:

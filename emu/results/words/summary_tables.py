@@ -7,7 +7,10 @@ from typing import NamedTuple
 
 from emu.results.document import Caution, Document, Expected, total_time
 from emu.results.intervals import Estimate
-from emu.results.words.formatting import PERCENT, Unit, expected, rate_unit, short_name, time_unit
+from emu.results.limits import adversaries_of
+from emu.results.trial import GroupSummary
+from emu.results.words.formatting import PERCENT, Unit, figure, rate_unit, short_name, time_unit
+from emu.scenario.settings import Scenario
 
 LONGEST_NAME = 21  # of a group's protocol, so that its row fits in 80 columns
 
@@ -29,7 +32,7 @@ def figures(result: Document) -> list[list[str]]:
     lines = [head]
     for row, measured in zip(rows, means, strict=True):
         cells = [row.name, row.unit.show(measured.mean), *[row.unit.interval(measured)] * several]
-        lines.append(cells + [expected(row.exact)] * bool(result.exact.latency))
+        lines.append(cells + [row.unit.exact(row.exact)] * bool(result.exact.latency))
         own = (each for each in result.cautions if not each.group and _place(each, result) == row.key)
         lines += _notes(own, len(head))
     return lines
@@ -55,6 +58,7 @@ def group_figures(result: Document) -> list[list[str]]:
     rate = rate_unit(result.summary.bits_per_second.mean) if link else Unit()
     time = time_unit(link, result.summary.sojourn_p99.mean)
     rows = [["group", "nodes", "throughput", "per node", "sojourn", "its p99"]]
+    apart = _set_apart(result.scenario)
     for number, group in enumerate(result.groups, 1):
         command = (result.scenario.group or ())[number - 1].node_command
         name = (
@@ -74,19 +78,45 @@ def group_figures(result: Document) -> list[list[str]]:
         )
         if any(each.low is not None for _, each in cells):
             rows.append(["  95% interval", "", *(unit.margin(each) for unit, each in cells)])
-        if group.loss.mean:
-            margin = "" if group.loss.low is None else f" {PERCENT.margin(group.loss)}"
-            rows.append([f"  loss: {PERCENT.show(group.loss.mean)}{margin}", *[""] * (len(rows[0]) - 1)])
+        failing = _failing(group, always=any(apart) or not result.scenario.radio.plain)
+        notes = filter(None, [*apart[number - 1], failing])
+        rows += ([f"  {note}", *[""] * (len(rows[0]) - 1)] for note in notes)
         rows += _notes((each for each in result.cautions if each.group == number), len(rows[0]))
     return rows
 
 
+def _set_apart(scenario: Scenario) -> list[list[str]]:
+    """For each group, its value of each setting that some group has of its own."""
+    groups = scenario.group or ()
+    values = {
+        "link": [group.link or scenario.link or "" for group in groups],
+        "frame_loss": [figure(link.loss) for link in scenario.radio.links],
+        "adversary": [*map(short_name, adversaries_of(scenario))],
+    }
+    own = [key for key in values if any(getattr(group, key) is not None for group in groups)]
+    return [[f"{key.replace('_', ' ')}: {values[key][at]}" for key in own] for at in range(len(groups))]
+
+
+def _failing(group: GroupSummary, always: bool) -> str:
+    shares = [("collision probability", Unit(), group.collision_probability)] * always
+    shares += [("loss", PERCENT, group.loss)] * (always or bool(group.loss.mean))
+    return "; ".join(
+        f"{name}: {unit.show(share.mean)}" + f" {unit.margin(share)}" * (share.low is not None)
+        for name, unit, share in shares
+    )
+
+
+def slot_word(scenario: Scenario) -> str:
+    """What a run counts its slots in."""
+    return "slot" if scenario.radio.room else "slot time"
+
+
 def _wakeup_rows(result: Document) -> list[_Row]:
-    exact = result.exact
+    exact, time = result.exact, time_unit(result.scenario.timing, result.summary.total_time.mean)
     return [
-        _Row("latency (slots)", "latency", exact=exact.latency),
-        _Row("collision cost", "collision_cost", exact=exact.collision_cost),
-        _Row("total time", "total_time", exact=total_time(exact)),
+        _Row(f"latency ({slot_word(result.scenario)}s)", "latency", exact=exact.latency),
+        _Row("collision cost", "collision_cost", time, exact.collision_cost),
+        _Row("total time", "total_time", time, total_time(exact)),
     ]
 
 
@@ -102,7 +132,7 @@ def _delivery_rows(result: Document) -> list[_Row]:
             _Row("  median", "sojourn_p50", time),
             _Row("  99th percentile", "sojourn_p99", time_unit(link, measured.sojourn_p99.mean)),
         )
-    rows.append(_Row("delay (slots)", "delay"))
+    rows.append(_Row(f"delay ({slot_word(scenario)}s)", "delay"))
     if measured.fairness.mean is not None and scenario.nodes > 1:
         rows.append(_Row("fairness", "fairness"))
         if any(0 < (trial.nodes_with_traffic or 0) < scenario.nodes for trial in result.trials):
@@ -113,7 +143,7 @@ def _delivery_rows(result: Document) -> list[_Row]:
         rows.append(_Row("loss", "loss", PERCENT))
     rows.append(_Row("sends", "sends"))
     if scenario.until == "all":  # in a trial of fixed length it is just about the last slot
-        rows.append(_Row("last delivery (slot)", "latency"))
+        rows.append(_Row(f"last delivery ({slot_word(scenario)})", "latency"))
     return [
         *rows,
         _Row("collision cost", "collision_cost", time_unit(link, measured.collision_cost.mean)),

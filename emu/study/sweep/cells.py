@@ -3,17 +3,21 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
+from channel_server.radio.settings import RadioRules
 from emu.adversary.moves import Until
 from emu.results.result import Exact, exact_from, known
 from emu.results.trial import Trial
 from emu.scenario.groups import Group
+from emu.scenario.settings import Scenario
 
 Role = Literal["protocol", "adversary"]
 ROLES: tuple[Role, Role] = "protocol", "adversary"
 Value = int | float | str
 RELEASED_KEY = 4  # the fields of `Key` that the record's "key" lists; its "settings" has the others
+OF_THE_RADIO = "topology", "range", "frame_loss", "capture", "path_loss", "fading", "channels"
 SET_BY = {"nodes": "group", "cost": "link", "success_cost": "link"}  # in a cell that has the latter
 
 
@@ -42,6 +46,10 @@ class Key(NamedTuple):
     group: tuple[Group, ...] | None = None  # with it, `nodes` and `protocol` only sum the groups up
 
     @property
+    def radio(self) -> RadioRules:
+        return _scenario(self).radio
+
+    @property
     def protocol_names(self) -> list[str]:
         """Of its protocol, or of each group's, as `program_name` gives them."""
         identities = [each.protocol for each in self.group] if self.group else [self.protocol]
@@ -51,6 +59,11 @@ class Key(NamedTuple):
         """As a line of the record has them."""
         groups = self.group and [{"nodes": each.nodes, "protocol": each.protocol} for each in self.group]
         return dict(list(self._asdict().items())[RELEASED_KEY:]) | {"group": groups}
+
+
+@lru_cache(maxsize=16)
+def _scenario(key: Key) -> Scenario:
+    return Scenario(**key._asdict())
 
 
 @dataclass(frozen=True)

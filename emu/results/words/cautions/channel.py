@@ -17,7 +17,7 @@ _UNSLOTTED = "hidden,sides=all"  # the topology in which no node hears another
 
 def channel_cautions(trials: Sequence[Trial], settings: Settings) -> list[Caution]:
     found = (
-        _rounded_link(settings.link, settings),
+        _rounded_link(settings.link, settings) if _uses_the_runs_link(settings) else None,
         *(_rounded_link(each.link, settings, number) for number, each in enumerate(settings.group or (), 1)),
         _nothing_to_hear(trials, settings),
         _named_in_vain(trials, settings),
@@ -29,6 +29,14 @@ def channel_cautions(trials: Sequence[Trial], settings: Settings) -> list[Cautio
 def written_ns(link: str, outcome: str) -> int:
     """How long the link says that a "success" or a "collision" takes, before it is rounded to slots."""
     return duration_ns(split_settings(timings_of(link))[outcome])
+
+
+def _uses_the_runs_link(settings: Settings) -> bool:
+    return not (settings.group and all(group.link for group in settings.group))
+
+
+def _has_own_links(settings: Settings) -> bool:
+    return any(group.link for group in settings.group or ())
 
 
 def _rounded_link(link: str | None, settings: Settings, group: int | None = None) -> Caution | None:
@@ -44,6 +52,7 @@ def _rounded_link(link: str | None, settings: Settings, group: int | None = None
     better = next(each for each in shorter if each < slot and not _moved(times, each))
     gap = f",gap={show_duration(timing.gap * slot)}" if timing.rate else ""
     finer = f"slot={show_duration(better)},{timings_of(link).partition(',')[2]}{gap}"
+    finer += " with that slot in every other link too" * _has_own_links(settings)
     changes = (f"a {key} from {span(times[key] / 1e9)} to {span(time / 1e9)}" for key, time in moved.items())
     most = max(abs(time / times[key] - 1) for key, time in moved.items())
     return Caution(
@@ -92,10 +101,11 @@ def _named_in_vain(trials: Sequence[Trial], settings: Settings) -> Caution | Non
 
 def _deaf_with_holds(trials: Sequence[Trial], settings: Settings) -> Caution | None:
     """A collision's hold alone, without a link, is the paper's model and surprises nobody."""
-    holds = settings.success_cost or (settings.link and settings.cost)
+    radio = settings.radio
+    holds = any(link.success or (settings.link and link.collision) for link in radio.links)
     if settings.until == "first" or settings.nodes == 1 or not holds or not trials:
         return None
-    if getattr(settings, "topology", None) == _UNSLOTTED:  # the key of a sweep's cell may have none
+    if not radio.room:  # a node may hear no other, and whoever chose that has left the textbook's channel
         return None
     nobody_listened = not any(trial.listens for trial in trials)
     protocols = [group.protocol for group in settings.group] if settings.group else [settings.protocol]
@@ -106,6 +116,7 @@ def _deaf_with_holds(trials: Sequence[Trial], settings: Settings) -> Caution | N
     if settings.link:
         frame, bits = show_duration(written_ns(settings.link, "success")), link_of(settings.link).bits
         textbook = f"--link slot={frame},success={frame},collision={frame},bits={bits}"
+        textbook += " for every group" * _has_own_links(settings)
     return Caution(
         "deaf-with-holds",
         "throughput",

@@ -7,7 +7,7 @@ from statistics import fmean
 from emu.results.document import Caution
 from emu.results.limits import Settings, timing_of
 from emu.results.trial import Trial
-from emu.results.words.cautions.load import TOLERATED, longer_trial, poisson_of, queue_count, runs_out
+from emu.results.words.cautions.load import TOLERATED, longer_trial, poisson_loads, queue_count, runs_out
 from emu.results.words.cautions.waits import (
     Waits,
     deliveries,
@@ -49,7 +49,7 @@ def low_delay(trials: Sequence[Trial], settings: Settings) -> Caution | None:
         return None
     if runs_out(trials, settings):
         return _stopped_early(waiting) if waiting.missing_share > TOLERATED else None
-    filling = _filling_error(waiting, settings) if poisson_of(settings) else 0
+    filling = _filling_error(waiting, settings) if poisson_loads(settings) else 0
     longer = longer_trial(settings, max(waiting.missing_share, filling), warm_up=True)
     if waiting.missing_share > TOLERATED:
         return _cut_off(waiting, settings, longer)
@@ -79,9 +79,8 @@ def _cut_off(waiting: Waits, settings: Settings, longer: str) -> Caution:
         estimate += ", or less if many would be dropped"
     else:
         # Random arrivals also begin with no queue, which Little's law does not make up for.
-        brief = (
-            f"the sojourn and the delay are about {share} too low{', or more' * bool(poisson_of(settings))}"
-        )
+        brief = f"the sojourn and the delay are about {share} too low"
+        brief += ", or more" * bool(poisson_loads(settings))
     return Caution(
         "unfinished",
         "delay",

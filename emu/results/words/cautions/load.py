@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from channel_server.rules import MAX_SLOTS
-from emu.results.limits import Settings, timing_of
+from emu.results.limits import Settings, adversaries_of, timing_of
 from emu.results.trial import Trial
 from emu.results.words.formatting import round_up
 from emu.scenario.parsing import MAX_MODEL_NS, duration_ns, show_duration
@@ -24,11 +24,15 @@ class PoissonLoad(NamedTuple):
     packets: float  # the most
 
 
-def poisson_of(settings: Settings) -> PoissonLoad | None:
-    """None if that is not the adversary."""
-    if not settings.adversary.startswith("poisson,"):
+def poisson_loads(settings: Settings) -> list[PoissonLoad]:
+    """Of the run's adversary and those of the groups, where they are `poisson`."""
+    return [load for each in set(adversaries_of(settings)) if (load := _poisson(each, settings))]
+
+
+def _poisson(adversary: str, settings: Settings) -> PoissonLoad | None:
+    if not adversary.startswith("poisson,"):
         return None
-    parameters = split_spec(settings.adversary)[1]
+    parameters = split_spec(adversary)[1]
     packets = float(parameters.get("packets", math.inf))
     if (link := timing_of(settings)) and (rate := per_second(parameters["rate"])):
         return PoissonLoad(rate * link.seconds(1), True, packets)
@@ -36,13 +40,17 @@ def poisson_of(settings: Settings) -> PoissonLoad | None:
 
 
 def runs_out(trials: Sequence[Trial], settings: Settings) -> bool:
-    """Whether the adversary is known to have only so many packets for a trial."""
+    """Whether every adversary is known to have only so many packets for a trial."""
     if settings.until in ("first", "all"):
         return True
-    if poisson := poisson_of(settings):
+    return all(_runs_out(each, trials, settings) for each in set(adversaries_of(settings)))
+
+
+def _runs_out(adversary: str, trials: Sequence[Trial], settings: Settings) -> bool:
+    if poisson := _poisson(adversary, settings):
         length = fmean((trial.time if poisson.timed else trial.slots) or 0 for trial in trials)
         return poisson.packets <= poisson.rate * length
-    return settings.adversary.partition(",")[0] in _FINITE
+    return adversary.partition(",")[0] in _FINITE
 
 
 def longer_trial(settings: Settings, error: float, warm_up: bool) -> str:

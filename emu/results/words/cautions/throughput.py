@@ -4,16 +4,16 @@ import math
 from collections.abc import Sequence
 
 from emu.results.document import Caution
-from emu.results.limits import Settings
+from emu.results.limits import Settings, own_traffic
 from emu.results.trial import Trial, trial_time
-from emu.results.words.cautions.load import TOLERATED, longer_trial, poisson_of, runs_out
+from emu.results.words.cautions.load import TOLERATED, longer_trial, poisson_loads, runs_out
 from emu.results.words.formatting import figure, percent
 
 
 def first_packet(trials: Sequence[Trial], settings: Settings) -> Caution | None:
     """A trial begins with its first packet, so it lacks the empty slots that `poisson` would put before."""
-    poisson = poisson_of(settings)
-    if poisson is None or poisson.timed:
+    loads = poisson_loads(settings)
+    if not loads or (poisson := loads[0]).timed or own_traffic(settings):
         return None
     # A warm-up that delivers that packet leaves it out of the throughput.
     counting = sum(not (trial.warmup and trial.warmup["delivered"]) for trial in trials)
@@ -41,11 +41,12 @@ def default_cost(trials: Sequence[Trial], settings: Settings) -> Caution | None:
     share = sum(trial.collision_cost for trial in trials) / _total_time(trials, settings)
     if share <= 0.5:
         return None
+    part = percent(share) if settings.radio.room else "much"  # outside a room, holds overlap
     return Caution(
         "default-cost",
         "throughput",
-        f"the default cost takes {percent(share)} of the time",
-        f"collisions take {percent(share)} of the total time, at the default cost C = {settings.cost}, which "
+        f"the default cost takes {part} of the time",
+        f"collisions take {part} of the total time, at the default cost C = {settings.cost}, which "
         "this protocol ignores. Set --cost: with --cost 0 a collision takes only its slot",
     )
 
