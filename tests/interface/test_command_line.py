@@ -81,7 +81,7 @@ def test_list_help_and_version():
     names = [each["name"] for each in document("list")["adversaries"]]
     assert (
         " ".join(names)
-        == "batch pair drip uniform flood reactive script saturate poisson periodic bursts manual"
+        == "batch pair drip uniform flood reactive script saturate poisson periodic bursts manual lan"
     )
     assert "Examples:" in lowball("run", "--help").stdout
     assert re.fullmatch(r"lowball-emu \d+\.\d+\.\d+\n", lowball("--version").stdout)
