@@ -37,16 +37,19 @@ class Room(Medium):
             self.expect_loads()
 
     def clock(self, node: int) -> Intents:
-        self._intents.closed = self.closed
         return self._intents
+
+    def pass_through(self, slot: int) -> bool:
+        self._intents.closed = slot
+        return super().pass_through(slot)
 
     def last_slot_of(self, node: int) -> int:
         return self.closed
 
     def first(self) -> int:
-        slot = self._intents.first()
-        may_hear = self.jammer.upcoming < slot and self._on_collision != "quiet"
-        return self.jammer.upcoming if may_hear and (self._ledger.unanswered or self.hears_jams) else slot
+        slot, jam = self._intents.first(), self.jammer.upcoming
+        may_hear = jam < slot and self._on_collision != "quiet"
+        return jam if may_hear and (self._ledger.unanswered or self.hears_jams) else slot
 
     @property
     def anything_ahead(self) -> bool:
@@ -62,7 +65,7 @@ class Room(Medium):
             self._radio = air, Deadlock(self._rules.radio_rules, air)
 
     def close(self, jammed: bool, settled: bool, now: int) -> Closing:
-        senders = self.clock(0).senders()
+        senders = self._intents.senders()
         if not senders:
             return Closing(self._intents.follow(self._on_collision if jammed else "quiet"))
         if self._radio:

@@ -4,9 +4,7 @@ It gets through if the radio hears its sender, did not send meanwhile, and heard
 With capture it also survives other frames, if its power is far enough above the sum of theirs.
 """
 
-from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from channel_server.radio.chances import Chances
@@ -40,7 +38,9 @@ Verdict = tuple[str, tuple[int, ...]]  # why it failed, or ""; and the nodes tha
 
 class Reception:
     def __init__(self, layout: Layout, chances: Chances, capture: float) -> None:
-        self._place_of, self._near = layout.place_of, layout.near
+        self._place_of, self._room = layout.place_of, len(layout.near) == 1
+        heard = [*map(frozenset, layout.near)]
+        self._heard = [heard[place] for place in layout.place_of]  # by radio: the places that it hears
         self._chances, self._capture = chances, capture
         # By radio: what has lately been on the air there, the oldest first; and the same for all who hear it.
         sounds: list[deque[Sound]] = [deque() for _ in layout.near]
@@ -67,42 +67,39 @@ class Reception:
 
     def judge(self, exchange: Exchange, radio: int) -> Verdict:
         """Call this when the frame leaves the air."""
-        node, time = exchange.node, exchange.time
-        if not self._hears(radio, node):
+        node, time, channel, heard = (
+            exchange.node,
+            exchange.time,
+            exchange.channel,
+            self._heard[exchange.node],
+        )
+        if self._place_of[radio] not in heard:
             return "range", ()
         if exchange.jammed:
             return "jam", ()
-        by, hidden = set[int](), False
-        for _, _, other, _ in self._overlaps(exchange, radio):
-            hidden = hidden or not self._hears(node, other.node)
-            if len(by) < MOST_NAMED:
-                by.add(other.node)
-            elif hidden or len(self._near) == 1:
-                break
+        by: set[int] = set()
+        hidden = False
+        for end, _, other, _ in reversed(self._sounds[radio]):
+            if end > time and other is not exchange and other.channel == channel:
+                hidden = hidden or self._place_of[other.node] not in heard
+                if len(by) < MOST_NAMED:
+                    by.add(other.node)
+                elif hidden or self._room:
+                    break
         if self._sends_until[radio] > time:
             return "hidden" if hidden else "sending", tuple(sorted(by | {radio}))
         if by and not (self._capture and self._captures(exchange, radio)):
             return "hidden" if hidden else "collision", tuple(sorted(by))
         if exchange.link.loss and self._chances.lost(exchange.link.loss, node, time, radio):
             return "loss", ()
-        return "", tuple(sorted(by))
-
-    def _hears(self, radio: int, other: int) -> bool:
-        near, place = self._near[self._place_of[radio]], self._place_of[other]
-        index = bisect_left(near, place)
-        return index < len(near) and near[index] == place
-
-    def _overlaps(self, exchange: Exchange, radio: int) -> Iterator[Sound]:
-        time, channel = exchange.time, exchange.channel
-        for sound in reversed(self._sounds[radio]):
-            if sound[0] > time and sound[2] is not exchange and sound[2].channel == channel:
-                yield sound
+        return "", tuple(sorted(by)) if by else ()
 
     def _captures(self, exchange: Exchange, radio: int) -> bool:
         power = self._chances.power
         own, others = power(exchange.node, exchange.time, radio), 0.0
-        for _, _, other, is_rest in self._overlaps(exchange, radio):
-            others += power(other.node, other.time, radio)
-            if is_rest or own < self._capture * others:
-                return False
+        for end, _, other, is_rest in reversed(self._sounds[radio]):
+            if end > exchange.time and other is not exchange and other.channel == exchange.channel:
+                others += power(other.node, other.time, radio)
+                if is_rest or own < self._capture * others:
+                    return False
         return True

@@ -51,7 +51,7 @@ class ServedTrial:
         self._seats = Seats(order, context.members, context.one_by_one)
         self._questions = Questions(rules, identifier, number)
         self.channel = Channel(rules, number, self._seats, context.timing, now)
-        self._requests: dict[Batch, Request] = {}  # the open questions that are in no bundle
+        self._requests: dict[int, Request] = {}  # by seat: for its questions, unless they go in bundles
         self._wakes: dict[Peer, Request | None] = {}  # those that have yet to acknowledge the end
         self._woken = 0
         self._winner: int | None = None
@@ -84,7 +84,10 @@ class ServedTrial:
         self._seats.lost.add(peer)
         batches = [batch for batch in self._seats.batches.values() if batch.peer is peer]
         self.channel.abandon(batches)
-        for request in [*(self._requests.pop(batch, None) for batch in batches), self._wakes.pop(peer, None)]:
+        for request in [
+            *(self._requests.pop(batch.seat, None) for batch in batches),
+            self._wakes.pop(peer, None),
+        ]:
             if request:
                 self._courier.cancel(request)
 
@@ -108,7 +111,8 @@ class ServedTrial:
             if batch.peer in self._bundled:
                 self._context.bundles.send(batch.peer, self._questions.next_for(batch))
             else:
-                request = self._requests[batch] = Request(batch.peer)
+                if (request := self._requests.get(batch.seat)) is None:
+                    request = self._requests[batch.seat] = Request(batch.peer)
                 self._courier.ask(request, self._questions.next_for(batch), now)
         batches.clear()
 
@@ -143,7 +147,8 @@ class ServedTrial:
             last, sends, stuck = first, (first, 0) if message[6] else (), ()
         else:
             raise Rejected("out-of-range", "a batch of several nodes must answer with `plan`")
-        self._answered(batch, now)
+        if batch.peer not in self._bundled:
+            self._courier.answered(self._requests[batch.seat], now)
         self.channel.accept_plan(batch, last, sends, stuck, now)
 
     def _offer(self, packet: ServedPacket, message: Message, now: int) -> None:
@@ -162,15 +167,9 @@ class ServedTrial:
                 raise Rejected("out-of-range", "a station must let a slot pass now and then")
         else:
             check_offer(first, last, sends, listen, then, packet.through)
-        self._answered(packet, now)
+        if packet.peer not in self._bundled:
+            self._courier.answered(self._requests[packet.seat], now)
         self.channel.accept_offer(packet, CheckedOffer(last, sends, listen, then), now)
-
-    def _answered(self, batch: Batch, now: int) -> None:
-        if request := self._requests.get(batch):
-            self._courier.answered(request, now)
-            del self._requests[batch]
-        elif batch.peer not in self._bundled:
-            raise Rejected("unasked")
 
     def _refuse(self, batch: Batch, first: int, old: bool = False) -> None:
         if first < 1:
