@@ -22,7 +22,6 @@ class SourceTerms(NamedTuple):
 
     steps: dict[str, float]  # each length in steps, and `rate` in packets a step
     timed: bool = False
-    alone: bool = True  # no other adversary plays, so the trial can begin with the first packet
 
 
 def periodic(nodes: int, rng: Random, every: str, jitter: str = "0", packets: int | None = None) -> Moves:
@@ -102,8 +101,6 @@ def _moves(terms: SourceTerms, arrivals: Arrivals, packets: int | None) -> Moves
     now, waiting = 0, Counter[int]()
     for step, together in groupby(steps, itemgetter(0)):
         if step > now:
-            # A trial skips empty slots before its first packet, which would put two adversaries in phase.
-            timed = terms.timed or not (waiting or terms.alone)
-            yield Move(waiting, wait_time=step - now) if timed else Move(waiting, step - now)
+            yield Move(waiting, wait_time=step - now) if terms.timed else Move(waiting, step - now)
         now, waiting = step, Counter(node for _, node in together)
     yield Move(waiting, math.inf)

@@ -31,7 +31,8 @@ class Team(Mover):
 
     def open(self) -> Order:
         order = super().open()
-        # Whether a wait in slots or one in time is over first depends on the holds.
+        # Whether a wait in slots or one in time is over first depends on the holds. Each of our adversaries
+        # keeps to one kind, so the first move shows whether both will meet.
         self.oblivious = all(member.player.oblivious for member in self._members) and not (
             order.wait_time and order.wait < FOREVER
         )

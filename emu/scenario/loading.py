@@ -127,7 +127,7 @@ def _fitted_arrivals(adversary: Program, scenario: Scenario, nodes: int) -> Prog
             f"{name}: a wakeup has at most {nodes} packets (--nodes); more can queue under --until all"
         )
     if name in SOURCES:
-        function = partial(SOURCES[name], _source_terms(adversary, slot_ns, alone=nodes == scenario.nodes))
+        function = partial(SOURCES[name], _source_terms(adversary, slot_ns))
     else:
         function = partial(poisson_for, PoissonTerms(nodes if scenario.queue != "shared" else None, slot_ns))
     if "packets" not in adversary.parameters and not scenario.length:
@@ -135,7 +135,7 @@ def _fitted_arrivals(adversary: Program, scenario: Scenario, nodes: int) -> Prog
     return replace(adversary, function=function)
 
 
-def _source_terms(adversary: Program, slot_ns: int | None, alone: bool) -> SourceTerms:
+def _source_terms(adversary: Program, slot_ns: int | None) -> SourceTerms:
     steps, timed = {}, set()
     for key, value in adversary.parameters.items():
         if key == "packets":
@@ -148,7 +148,7 @@ def _source_terms(adversary: Program, slot_ns: int | None, alone: bool) -> Sourc
             timed.add(has_unit)
     if len(timed) > 1:
         raise Mistake(f"{adversary.name}: give a unit of time to all of {' and '.join(steps)}, or to none")
-    return SourceTerms(steps, any(timed), alone)
+    return SourceTerms(steps, any(timed))
 
 
 def _in_steps(key: str, text: str, slot_ns: int | None) -> tuple[float, bool]:

@@ -70,12 +70,6 @@ def test_bursts_without_a_packet_cost_nothing():
     assert found[-1][0] / len(found) == pytest.approx(3_600_000, rel=0.1)
 
 
-def test_beside_another_adversary_the_phase_in_slots_is_kept():
-    groups = ["1:dcf", {"nodes": 1, "protocol": "dcf", "adversary": "saturate"}]
-    first = next(moves_of(setup_of("periodic,every=1000", group=groups, nodes=None)))
-    assert not first.activate and first.wait_time > 1
-
-
 @pytest.mark.parametrize(
     "adversary", ["periodic,every=20ms", "periodic,every=7,jitter=2", "bursts,rate=0.1,on=5,off=45"]
 )
