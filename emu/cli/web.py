@@ -27,6 +27,11 @@ def attended(setup: Setup) -> Setup:
         raise BadInput(f"--adversary: {ONLY_IN_A_LAN}")
     if setup.adversary.name != "manual":
         return setup
+    if not scenario.radio.room:
+        raise BadInput(
+            "--adversary manual: the game needs all radios to hear one another, since the page could show "
+            "a frame only once it is over; leave out --topology, or use an adversary that plays by itself"
+        )
     if not scenario.slot_ns:
         remedy = (
             "leave out --simulate" if scenario.simulate else "leave out --fast, and give a --slot above 0"

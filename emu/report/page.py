@@ -20,7 +20,7 @@ BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 COLOURS = BLUE, RED, GREEN, PINK, ORANGE, SKY, "#000000"
 GREY = "#666666"
 _OUR_FIGURES = re.compile(
-    r"(timeline|wall-time|latency|sojourn|nodes|packets|trials|(groups-)?by-(cost|nodes|jam|success-cost|until"
+    r"(timeline|wall-time|latency|sojourn|nodes|map|packets|trials|(groups-)?by-(cost|nodes|jam|success-cost|until"
     r"|max-slots|seed|feedback|engine|queue|link|warmup|group|(protocol|adversary|group\d+)(\.\w+)?)(-\d+)?)"
     r"\.(svg|png)"
 )

@@ -16,6 +16,7 @@ from emu.web.assets import terms
 from emu.web.chances import Chances, chances_of
 from emu.web.introduction import introduction
 from emu.web.node_rows import rows_are_nodes
+from emu.web.radio.page_map import page_map
 from emu.web.score import Score
 from emu.web.sketch import Frame, Sketch
 
@@ -29,7 +30,9 @@ _SKETCHED = events.ChannelEvent | events.Progress | Trial
 class Board(Watcher):
     detailed = True
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, own_receivers: bool = True) -> None:
+        """Without `own_receivers` every packet names its receiver, so the map has no standing arrows."""
+        self._own_receivers = own_receivers
         self.running = True
         self.watched = False  # whether a browser has asked for a frame
         self._introduction, self._score = introduction(setup), Score(setup.scenario)
@@ -69,7 +72,7 @@ class Board(Watcher):
             if type(event) is Trial:
                 self._finished += 1
                 self._score.add(event)
-            if self._slot_ns:
+            if self._slot_ns and self._scenario.radio.room:
                 self._time_hold(event)
 
     def end(self, status: str, message: str = "") -> None:
@@ -96,7 +99,7 @@ class Board(Watcher):
             )
             if trial and sketch is self._latest and self._slot_ns:
                 trial["hold_left"] = max(0, self._held_until_ns - time.monotonic_ns()) / self._slot_ns
-            return {
+            frame = {
                 "status": self._status,
                 "message": self._message,
                 "finished": self._finished,
@@ -107,6 +110,9 @@ class Board(Watcher):
                 "game": self._manual_moves and self._manual_moves.state(),
                 "trial": trial,
             }
+        if trial and trial["number"] != known:  # outside the lock, so that the run does not wait for it
+            trial["map"] = page_map(self._scenario, trial["number"], self._own_receivers)
+        return frame
 
     def _terms(self) -> dict[str, object]:
         return terms(self._scenario, self._chances, self._node_rows) | {"introduction": self._introduction}

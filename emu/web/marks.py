@@ -14,6 +14,9 @@ DELIVERY = 1  # its time, its length, the packet
 JAM = 2  # how many slots the adversary jams from this one
 NOISE = 3  # the slots that chance has jammed
 GONE = 4  # the packet, its arrival, its start, its node, whether it was dropped, its sends, its listens
+# Its time, its length, its time on the air, the packet, its node, its receiver, its bytes, its channel, the
+# index of its cause or -1, how many a broadcast reached, and the nodes that overlapped it.
+FRAME = 5
 PAGE_NUMBERS = 2048
 LARGEST = 2**63 - 1  # that a mark can hold; millions of the longest holds add up to more
 

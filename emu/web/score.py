@@ -1,7 +1,7 @@
 """The running summary over a run's trials, which is also the score of a person who plays the adversary."""
 
 from emu.results.trial import Trial, measured
-from emu.results.words.formatting import counted, figure, show_time, throughput_unit
+from emu.results.words.formatting import counted, figure, rate_unit, show_time
 from emu.scenario.settings import Scenario
 
 
@@ -24,7 +24,7 @@ class Score:
         self._collisions += trial.collisions
         if trial.throughput is not None:
             self._rated += 1
-            self._throughput += trial.throughput
+            self._throughput += trial.throughput if trial.bits_per_second is None else trial.bits_per_second
 
     def rows(self) -> list[tuple[str, str]]:
         """Names and values. The first is the score: the time, unless the trials have a fixed length."""
@@ -34,7 +34,7 @@ class Score:
             rows.append(("Longest", show_time(link, self._longest)))
         if self._rated and self._scenario.until != "first":
             mean = self._throughput / self._rated
-            rows.append(("Mean throughput", throughput_unit(link, mean).show(mean)))
+            rows.append(("Mean throughput", rate_unit(mean).show(mean) if link else figure(mean)))
         if self._trials:
             rows.append(("Mean collisions", figure(self._collisions / self._trials)))
         if self._left_out:

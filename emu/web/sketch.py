@@ -6,13 +6,14 @@ marks.
 
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
-from itertools import islice, repeat
+from itertools import accumulate, islice, repeat
 from typing import Any
 
+from channel_server.radio.frames import CAUSES
 from emu.results import events
 from emu.results.elapsed import Elapsed
 from emu.results.trial import Trial
-from emu.results.words.formatting import REASONS, show_time
+from emu.results.words.formatting import REASONS, rate_unit, show_time
 from emu.scenario.settings import Scenario
 from emu.web import marks
 from emu.web.marks import Marks, Outset
@@ -35,9 +36,12 @@ class Sketch:
         self._queue = InOrder() if scenario.queue == "shared" else InAnyOrder()
         self._nodes = NodeRows(scenario) if node_rows else None
         self._node_numbers = 2 * scenario.nodes * node_rows
-        self._arrived = self._started = self._collisions = self._delivered = self._dropped = 0
+        self._arrived = self._started = self._bits = self._delivered = self._dropped = 0
         self._overflowed = self._sends = self._jams = self._jammed_through = 0
-        self._elapsed = Elapsed()
+        self._elapsed, self._room = Elapsed(scenario.radio), scenario.radio.room
+        self._group_ends = [*accumulate(link.nodes for link in scenario.radio.links)]
+        self._link_bits = [link.bits if link else 0 for link in scenario.links]
+        self._failed = dict.fromkeys(CAUSES, 0)  # frames
         self._bin_slots = 1
         self._bins: dict[int, list[int]] = {}  # collisions, deliveries, and the time held by its end
 
@@ -61,6 +65,7 @@ class Sketch:
         offset = offset if self.marks.first <= offset <= self.marks.end else self.marks.first
         numbers = self.marks.read(offset, enough)
         stride, result = 1 + len(self._active) // (most_rows + 1), self.result
+        time = (result and result.time) or self._elapsed.through(self.slot)
         return {
             "number": self.number,
             "slot": self.slot,
@@ -76,17 +81,19 @@ class Sketch:
             "bin_slots": self._bin_slots,
             "bins": sorted((index, *counts) for index, counts in self._bins.items()),
             "totals": {
-                "time": self._elapsed.through(self.slot),
+                "time": time,
+                "rate": self._rate(time),
+                "failed": [*self._failed.values()],
                 "carried": self._elapsed.carried,
                 "collision_cost": result.collision_cost if result else self._elapsed.collision_cost,
                 "arrived": self._arrived,
                 "waiting": self._arrived - self._started - self._overflowed,
-                "collisions": self._collisions,
+                "collisions": result.collisions if result else self._elapsed.collisions,
                 "delivered": self._delivered,
                 "dropped": self._dropped,
                 "overflowed": self._overflowed,
                 "sends": self._sends,
-                "jams": self._jams - max(0, self._jammed_through - self.slot),
+                "jams": (result and result.jams) or self._jams - max(0, self._jammed_through - self.slot),
             },
             "ending": result
             and {
@@ -103,9 +110,20 @@ class Sketch:
     def _shown(self, time: float | None) -> str | None:
         return show_time(self._link, time) if time else None
 
+    def _rate(self, time: int) -> str | None:
+        """Frames differ in their bits, so this does not follow from the time that they took."""
+        if not self._link:
+            return None
+        rate = self.result and self.result.bits_per_second
+        if rate is None:
+            rate = self._bits / self._link.seconds(time or 1)
+        return rate_unit(rate or self._link.full_rate).show(rate)
+
     def _collide(self, event: events.Collided) -> None:
         senders = event.senders
-        self._collisions += 1
+        self._failed[event.frame.cause if event.frame else "jam" if event.jammed else "collision"] += len(
+            senders
+        )
         kept = senders[:: 1 + len(senders) // (MOST_SENDERS + 1)]
         self._send(event, marks.COLLISION, len(senders), (len(senders), event.jammed, *kept))
 
@@ -116,7 +134,7 @@ class Sketch:
     def _jam(self, event: events.Jam) -> None:
         through = max(self._jammed_through, event.slot + event.count - 1)
         self._jams += through - max(self._jammed_through, event.slot - 1)
-        self._jammed_through, self.slot = through, event.slot
+        self._jammed_through, self.slot = through, max(self.slot, event.slot)
         self.marks.add(marks.JAM, event.slot, (event.count,))
 
     def _noise(self, event: events.Noise) -> None:
@@ -135,24 +153,29 @@ class Sketch:
     def _send(
         self, event: events.Collided | events.Succeeded, kind: int, senders: int, values: tuple[int, ...]
     ) -> None:
-        slot = event.slot
-        self.slot = max(self.slot, slot)
+        slot, frame, delivered = event.slot, event.frame, kind == marks.DELIVERY
+        self.slot = max(self.slot, slot if self._room or not frame else frame.time + frame.air)
+        if frame:
+            what = frame.packet, frame.node, frame.to, frame.size, frame.channel
+            cause = CAUSES.index(frame.cause) if frame.cause else -1
+            kind, values = marks.FRAME, (frame.air, *what, cause, len(frame.reached), *frame.by)
         self._sends += senders
         self._elapsed.add(event)
         self.marks.add(kind, slot, (min(event.time, marks.LARGEST), event.length, *values))
         while slot > BINS * self._bin_slots:
             self._bin_slots *= 2
             finer, self._bins = self._bins, {}
-            for index, (collisions, delivered, held) in finer.items():
+            for index, (failed, through, held) in finer.items():
                 before = self._bins.get(index // 2, (0, 0, 0))
-                self._bins[index // 2] = [before[0] + collisions, before[1] + delivered, max(before[2], held)]
+                self._bins[index // 2] = [before[0] + failed, before[1] + through, max(before[2], held)]
         counts = self._bins.setdefault((slot - 1) // self._bin_slots, [0, 0, 0])
-        counts[kind == marks.DELIVERY] += 1
-        counts[2] = max(counts[2], event.time + event.length - slot)
+        counts[delivered] += 1
+        if self._room:
+            counts[2] = max(counts[2], event.time + event.length - slot)
 
     def _arrive(self, event: events.Activation) -> None:
-        self.slot = slot = event.slot
-        count = event.count
+        slot, count = event.slot, event.count
+        self.slot = max(self.slot, slot)
         self._arrived += count
         if self._wakeup:
             self._active[self._started] = count, slot, slot, self._started
@@ -166,7 +189,7 @@ class Sketch:
         self._queue.overflow(range(event.packet, event.packet + event.count * event.step, event.step))
 
     def _start(self, event: events.Start) -> None:
-        self.slot = event.slot
+        self.slot = max(self.slot, event.slot)
         packets = event.packets or range(self._started, self._started + event.count)
         for packet, node in zip(packets, event.nodes or repeat(0), strict=False):
             self._active[packet] = 1, self._queue.start(packet), event.slot, node
@@ -180,7 +203,11 @@ class Sketch:
         else:
             del self._active[packet]
             self.slot = max(self.slot, event.left)
-            self._dropped += event.fate == "dropped"
+            if event.fate == "dropped":
+                self._dropped += 1
+            else:
+                group = bisect_right(self._group_ends, event.node or 0)
+                self._bits += 8 * (event.bytes or 0) or self._link_bits[group]
             self.marks.add(marks.GONE, event.left, (packet, *story, event.fate == "dropped", *energy))
 
 

@@ -12,6 +12,7 @@ from emu.scenario.settings import Scenario
 from emu.web.assets import asset, script, terms
 from emu.web.chances import Chances, chances_of, coarse
 from emu.web.node_rows import rows_are_nodes
+from emu.web.radio.page_map import page_map
 from emu.web.sketch import Sketch
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake, Program
@@ -49,14 +50,18 @@ def stored_waterfall(folder: Path, trial: int) -> str:
     while True:
         sketch.marks.keep(numbers)
         frame = sketch.frame(0, MOST_NUMBERS, MOST_ROWS)
-        data = json.dumps({"terms": shared, "frame": frame}, separators=(",", ":")).replace("<", "\\u003c")
-        if len(data) <= MOST_DATA_BYTES or not numbers:
+        if len(_as_json(shared, frame)) <= MOST_DATA_BYTES or not numbers:
             break
         numbers = len(frame["marks"]) * 4 // 5
+    data = _as_json(shared, frame | {"map": page_map(scenario, trial)})
     return (
         f"<section><style>{asset('waterfall.css')}</style>{asset('waterfall.html')}"
         f'<script type="application/json">{data}</script><script>{script(_START)}</script></section>'
     )
+
+
+def _as_json(shared: object, frame: object) -> str:
+    return json.dumps({"terms": shared, "frame": frame}, separators=(",", ":")).replace("<", "\\u003c")
 
 
 def _built_in(scenario: Scenario) -> Program | None:

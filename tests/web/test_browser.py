@@ -140,3 +140,17 @@ def test_a_reports_waterfall_needs_nothing_but_itself(tab):
     click_a_packet(tab)
     expect(tab.locator(".wf-story")).to_contain_text("At time 258: it gives up, and is dropped.")
     assert [url.rpartition("/")[2] for url in requests if not url.startswith("data:")] == ["report.html"]
+
+
+def test_a_hidden_collision_shows_on_the_map_and_in_its_packets_story(start, tab):
+    flags = "--protocol dcf --nodes 2 --topology hidden --adversary saturate --link 802.11a-54 --until 2ms"
+    page = Served(start, f"{flags} --simulate --seed 1")
+    page.run.expect("page stays")
+    tab.goto(page.address)
+    for node in 0, 1:
+        told = f"node {node} collides with node {1 - node}, which it cannot hear"
+        expect(tab.locator(".wf-on-air")).to_contain_text(told)
+    tab.keyboard.press("ArrowDown")
+    expect(tab.locator(".wf-story")).to_contain_text("it sends for 243 us, and ")
+    expect(tab.locator(".wf-holds")).to_be_hidden()
+    page.close()

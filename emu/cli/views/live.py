@@ -32,6 +32,12 @@ def progress_bar(console: Console) -> Progress:
     return Progress(*columns, TimeRemainingColumn(), console=console, transient=True)
 
 
+def _frames_are_alike(setup: Setup) -> bool:
+    """Whether it is known that the bits delivered follow from the time that carried them."""
+    sized = any(not each.built_in or each.parameters.get("bytes") for each in setup.adversaries)
+    return not sized and {*setup.scenario.links} == {setup.scenario.timing}
+
+
 @dataclass
 class _SoFar:
     """The counts follow the events on the channel while those come, and otherwise each `Progress`."""
@@ -58,7 +64,8 @@ class LiveView(Story):
     @property
     def detailed(self) -> bool:
         scenario = self._setup.scenario
-        visible_holds = max(scenario.cost, scenario.success_cost) * scenario.slot_ns >= VISIBLE_HOLD_NS
+        longest = max(max(link.collision, link.success) for link in scenario.radio.links)
+        visible_holds = scenario.radio.room and longest * scenario.slot_ns >= VISIBLE_HOLD_NS
         return self._narrating or (self._shows_trials and (scenario.until == "first" or visible_holds))
 
     def close(self) -> None:
@@ -81,7 +88,7 @@ class LiveView(Story):
 
     def event(self, event: events.Event) -> None:
         now, counts = self._now, self._now.counts
-        now.slot = getattr(event, "slot", now.slot)
+        now.slot = max(now.slot, getattr(event, "slot", 0))
         match event:
             case events.Activation(_, slot, count):
                 counts.arrived += count
@@ -92,7 +99,6 @@ class LiveView(Story):
             case events.Jam(_, slot, count):
                 now.jammed_through = max(now.jammed_through, slot + count - 1)
             case events.Collided():
-                counts.collisions += 1
                 self._hold(event)
             case events.Succeeded():
                 counts.delivered += 1
@@ -113,7 +119,7 @@ class LiveView(Story):
 
     def _hold(self, outcome: events.Collided | events.Succeeded) -> None:
         now, seconds = self._now, (outcome.length - 1) * self._setup.scenario.slot_ns / 1e9
-        if (until := time.monotonic() + seconds) > now.held_until:
+        if self._setup.scenario.radio.room and (until := time.monotonic() + seconds) > now.held_until:
             now.hold_seconds, now.held_until = seconds, until
 
     def _draw(self) -> RenderableType:
@@ -122,7 +128,7 @@ class LiveView(Story):
         return Group(*parts, *([self._bar] if self._setup.scenario.trials > 1 else []))
 
     def _trial_view(self, now: _SoFar) -> Table:
-        scenario, counts, slot = self._setup.scenario, now.counts, max(now.slot, 1)
+        scenario, slot = self._setup.scenario, max(now.slot, 1)
         view = Table.grid(padding=(0, 2), pad_edge=True)
         view.add_column(style="dim")
         view.add_column()
@@ -133,14 +139,15 @@ class LiveView(Story):
             self._wakeup_rows(now, slot) if scenario.until == "first" else self._delivery_rows(now, slot)
         ):
             view.add_row(*row)
-        view.add_row("collisions", f"{counts.collisions:,} (cost {self._elapsed.collision_cost:,})")
+        view.add_row("collisions", f"{self._elapsed.collisions:,} (cost {self._elapsed.collision_cost:,})")
         left, channel = now.held_until - time.monotonic(), Table.grid(padding=(0, 1))
         if left > 0:
             bar = ProgressBar(total=now.hold_seconds, completed=left, width=30, complete_style="red")
             channel.add_row(Text(f"held for {left:.2f} s", style="bold red"), bar)
         elif slot <= now.jammed_through:
             channel.add_row(Text("jammed", "bold yellow"))
-        elif self.detailed or not scenario.slot_ns:  # or it may be in a hold that is too short to show
+        # Otherwise each node has its own holds, or the channel may be in one that is too short to show.
+        elif scenario.radio.room and (self.detailed or not scenario.slot_ns):
             channel.add_row(Text("open", "green"))
         if channel.rows:
             view.add_row("channel", channel)
@@ -149,6 +156,8 @@ class LiveView(Story):
     def _wakeup_rows(self, now: _SoFar, slot: int) -> list[tuple[str, str]]:
         scenario, protocol = self._setup.scenario, self._setup.protocol
         rows = [("active packets", f"{now.counts.arrived:,} of {scenario.nodes:,}")]
+        if not scenario.radio.room:  # an age counts its node's own slots, which are not known here
+            return rows
         if protocol and protocol.name == "lowball":
             name, _, chunk = phase(slot, scenario.cost, **protocol.parameters).partition(", chunk ")
             change = "doubles" if name.startswith("growing") else "halves"
@@ -170,9 +179,11 @@ class LiveView(Story):
         lost = {"dropped": counts.dropped, "overflowed": counts.overflowed}
         losses = "".join(f", and {count:,} {fate}" for fate, count in lost.items() if count)
         rate = f"{share:.3f} of the time carried successes"
+        if not scenario.radio.overlaps_are_fatal:
+            rate = f"{share:.3f} successes under way, on average"
         rows = []
         if link:
-            rate = throughput_unit(link, share).show(share)
+            rate = throughput_unit(link, share).show(share) if _frames_are_alike(self._setup) else rate
             rows.append(("time", show_time(link, time_so_far) + f" of {scenario.until}" * scenario.timed))
         return [
             *rows,

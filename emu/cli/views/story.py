@@ -1,5 +1,6 @@
 """A run as plain lines, for a pipe or a log."""
 
+from channel_server.radio.frames import EVERYONE, MOST_NAMED, Frame
 from emu.cli.output import complain, say
 from emu.cli.views.progress import ProgressLines
 from emu.exact.forecast import Forecast
@@ -8,12 +9,14 @@ from emu.results.elapsed import Elapsed
 from emu.results.events import ChannelEvent, Event
 from emu.results.trial import Trial
 from emu.results.words.cautions.channel import written_ns
-from emu.results.words.formatting import REASONS, counted, show_time, span
+from emu.results.words.formatting import REASONS, counted, paragraph, show_time, span
 from emu.runner.watcher import Watcher
 from emu.scenario.settings import Scenario, Setup
+from emu.web.radio.phrases import WHY_IT_FAILED, radio_facts, radio_name
 
 TOLD_TRIALS = 3  # a run of more is told as progress
 TOLD_EVENTS = 40  # in one wakeup; a trial that delivers many packets shows half as many
+TOLD_NAMES = 3
 LONG_SECONDS = 100.0
 EXCHANGES_PER_SECOND = 30_000  # roughly; it serves only to warn
 
@@ -23,7 +26,7 @@ class Story(Watcher):
         self._setup = setup
         self._few_trials = setup.scenario.trials <= TOLD_TRIALS
         self._told = 0
-        self._elapsed = Elapsed()  # of the trial under way
+        self._elapsed = Elapsed(setup.scenario.radio)  # of the trial under way
         self._most_told = TOLD_EVENTS if setup.scenario.until == "first" else TOLD_EVENTS // 2
         self._lines = ProgressLines()
 
@@ -48,6 +51,7 @@ class Story(Watcher):
         scenario = self._setup.scenario
         if (seconds := _expected_seconds(forecast, scenario)) >= LONG_SECONDS:
             holds = isinstance(scenario.until, int) and (scenario.cost or scenario.success_cost)
+            holds = holds and scenario.radio.room
             length = f"about {span(seconds)}{', plus its holds' if holds else ''}"
             complain(f"This run should take {length}. --fast gives the same trials far sooner.")
 
@@ -57,6 +61,8 @@ class Story(Watcher):
         place = "simulated in memory" if scenario.simulate else f"joined in {counted(processes, 'process')}"
         self.tell(f"{nodes} {place}: {setup.label} against {setup.adversary.label}, seed {scenario.seed}")
         self.tell(_terms(scenario))
+        if facts := radio_facts(scenario):
+            self.tell(paragraph(f"The radio has {'; '.join(facts)}."))
 
     def event(self, event: Event) -> None:
         if isinstance(event, ChannelEvent):
@@ -76,13 +82,19 @@ class Story(Watcher):
 
     def _narrate(self, event: ChannelEvent) -> None:
         scenario = self._setup.scenario
-        if (told := _describe(event, scenario, self._elapsed)) is None:
+        if isinstance(event, events.Collided | events.Succeeded) and (frame := event.frame):
+            last = event.slot if scenario.radio.room else frame.time + frame.air
+            when = f"slot {last:,}" if last == event.slot else f"slots {event.slot:,} to {last:,}"
+            line = f"{when}: {_fate(frame, self._setup)}"
+        elif told := _describe(event, scenario, self._elapsed):
+            line = f"slot {told[0]:,}: {told[1]}"
+        else:
             return
         self._told += 1
         if self._told <= self._most_told or (
             isinstance(event, events.Succeeded) and scenario.until == "first"
         ):
-            self.tell(f"  slot {told[0]:,}: {told[1]}")
+            self.tell(f"  {line}")
         elif self._told == self._most_told + 1:
             self.tell("  (and so on; --out stores every event)")
 
@@ -90,7 +102,7 @@ class Story(Watcher):
         scenario = self._setup.scenario
         # Where packets leave, one trial's opening shows enough of how it goes.
         self._told = 0 if scenario.until == "first" else self._most_told + 1
-        self._elapsed = Elapsed()
+        self._elapsed = Elapsed(scenario.radio)
         if not self._few_trials:
             self.progress(f"so far {trial.trial + 1:,} of {scenario.trials:,} trials are done")
             return
@@ -107,7 +119,7 @@ class Story(Watcher):
         if not (trial.reason or scenario.simulate):
             ending += ";\n    that took" if scenario.link and scenario.until != "first" else " after"
             ending += f" {span(trial.wall_seconds)}"
-            if scenario.slot_ns and trial.stall_seconds and trial.time != trial.slots:
+            if scenario.slot_ns and scenario.radio.room and trial.stall_seconds and trial.time != trial.slots:
                 ending += f", {span(trial.stall_seconds)} of it in holds"
         self.tell(f"  trial {trial.trial}: {ending}" + ("" if trial.faithful else " (not faithful)"))
 
@@ -119,6 +131,8 @@ def _terms(scenario: Scenario) -> str:
         written = show_time(link, written_ns(scenario.link or "", "success") / link.slot_ns)
         exact = "" if written == success or scenario.until == "first" else f" of {written}"
         terms = [f"In slots of {slot}, a success{exact} takes {success}", f"a collision {collision}"]
+        if any(each != link for each in scenario.links):
+            terms[1] += ", unless a group has its own link"
     else:
         terms = [f"A collision costs C = {counted(scenario.cost, 'slot time')}"]
         if scenario.success_cost:
@@ -143,6 +157,24 @@ def _pace(scenario: Scenario) -> str:
     if scenario.timing and scenario.timing.slot_ns == scenario.slot_ns:
         return "the run is paced in real time"
     return f"a slot lasts {span(scenario.slot_ns / 1e9)}{' here' if scenario.link else ''}"
+
+
+def _fate(frame: Frame, setup: Setup) -> str:
+    def name(radio: int) -> str:
+        return radio_name(setup.scenario, radio, setup.names)
+
+    if frame.to == EVERYONE:
+        return f"{name(frame.node)} broadcasts, and reaches {counted(len(frame.reached), 'node')}"
+    if not frame.cause:
+        return f"{name(frame.node)} gets through to {name(frame.to)}"
+    if frame.cause not in ("hidden", "collision"):
+        return f"{name(frame.node)} fails, as {WHY_IT_FAILED[frame.cause].replace('its sender', 'it')}"
+    *others, last = map(name, frame.by)
+    whom = f"{', '.join(others)} and {last}" if others else last
+    if len(frame.by) > TOLD_NAMES:
+        whom = f"{len(frame.by)}{' or more' * (len(frame.by) >= MOST_NAMED)} nodes"
+    hidden = ", not all of which it can hear" if others else ", which it cannot hear"
+    return f"{name(frame.node)} collides with {whom}{hidden * (frame.cause == 'hidden')}"
 
 
 def _describe(event: ChannelEvent, scenario: Scenario, elapsed: Elapsed) -> tuple[int, str] | None:

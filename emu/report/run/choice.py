@@ -54,13 +54,13 @@ def choose(folder: Path, wanted: int | None) -> Chosen:
     scenario, stream = read_trace(folder)
     trials: list[Trial] = []
     best: tuple[Trial, Course] | None = None
-    course, settled = Course(), False
+    course, settled = Course(scenario.radio.room), False
     for event in stream:
         if isinstance(event, Trial):
             trials.append(event)
             if event.trial == wanted or (wanted is None and not (best and _merit(best[0]) >= _merit(event))):
                 best, settled = (event, course), wanted is not None or all(_merit(event))
-            course = Course()
+            course = Course(scenario.radio.room)
         elif not settled and wanted in (None, event.trial):
             course.add(event)
     result = read_result(folder, scenario, trials)
@@ -76,7 +76,7 @@ def choose_from(result: Result, wanted: int | None) -> Iterator[tuple[Chosen, St
     """The same choice for a result in memory, and where that trial is stored for the while."""
     trial = max(result.trials, key=_merit) if wanted is None else numbered(result, wanted)
     with stored(result, [trial]) as place, reading(place.folder):
-        course = Course()
+        course = Course(result.scenario.radio.room)
         for event in read_trace(place.folder)[1]:
             if event.trial == trial.trial:
                 if isinstance(event, Trial):

@@ -6,7 +6,7 @@ from typing import Any
 from emu.files.journal import reading
 from emu.report.page import Section
 from emu.report.parameters import run_parameters
-from emu.report.run import distributions, network
+from emu.report.run import distributions, network, radio
 from emu.report.run.choice import Chosen, choose
 from emu.report.run.timeline import timeline
 from emu.report.run.wall_time import wall_time
@@ -15,6 +15,7 @@ from emu.results.stored.run_folder import MODEL, read_document
 from emu.results.words.formatting import short_name
 from emu.results.words.summary import remarks
 from emu.results.words.summary_tables import figures, group_figures
+from emu.web.radio.phrases import radio_facts
 from emu.web.waterfall import stored_waterfall
 
 # A simulation stores values for these, but they mean nothing without processes.
@@ -39,6 +40,7 @@ def run_page(folder: Path, wanted: int | None) -> list[Section]:
         [key.replace("_", "-"), scenario.protocol if key == "group" else str(value)]
         for key, value in vars(scenario).items()
         if value is not None
+        and key != "radios"  # the map shows them
         and not (scenario.group and key == "protocol")
         and not (scenario.simulate and key in _OF_PROCESSES)
     )
@@ -60,15 +62,20 @@ def figure_sections(chosen: Chosen, model: dict[str, Any], wall_times: bool) -> 
     else:
         sections = [*network.sojourn(chosen), *network.nodes(chosen), distributions.packets(chosen)]
         sections += *course, *distributions.trials(result)
+    sections = [*radio.radio_map(chosen), *radio.failures(chosen), *sections]
     sections[0].text.insert(0, chosen.why)
     return sections
 
 
 def _summary(result: Result) -> Section:
     scenario, text = result.scenario, run_parameters(result.scenario) + remarks(result)
+    if facts := radio_facts(scenario):
+        text.insert(0, f"The radio has {'; '.join(facts)}.")
     if result.status != "finished":
         text.append(_UNFINISHED.get(result.status, f"The run broke: {result.error}"))
     channel = f"link {scenario.link}" if scenario.link else f"C = {scenario.cost:,}"
+    if scenario.topology:
+        channel += f", {facts[0]}"
     heading = (
         f"{short_name(scenario.protocol)} against {short_name(scenario.adversary)}: "
         f"n = {scenario.nodes:,}, {channel}"

@@ -13,7 +13,11 @@ COLUMNS = 600  # however long a trial is, nothing is drawn finer than this acros
 
 
 class Course:
-    def __init__(self) -> None:
+    def __init__(self, room: bool = True) -> None:
+        self._room = room
+        self.own_receivers = True  # unless there were packets, and each named its receiver
+        self._any_left = False
+        self._through: dict[int, tuple[int, int]] = {}  # by packet: its success's time and length
         self._tables: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         self._outcome_ns = self._arrival_time = 0
         self._nodes: dict[int, int] = {}  # of the packets that are on one
@@ -30,6 +34,7 @@ class Course:
                 tables["holds"].extend((event.slot, self._outcome_ns, event.hold_ns))
             case events.Succeeded():
                 tables["successes"].extend((event.slot, event.at_ns, event.time, event.length))
+                self._through[event.packet] = event.time, event.length
                 self._outcome_ns = event.at_ns
             case events.Activation():
                 self._arrival_time = event.time or 0
@@ -44,12 +49,15 @@ class Course:
             case events.Left(fate="delivered"):
                 times = event.left, event.sojourn or math.nan, event.left - event.arrived + 1
                 tables["delivered"].extend((*times, event.sends, event.listens, event.node or 0))
+                tables["loads"].extend((*self._through.pop(event.packet), event.bytes or 0, event.node or 0))
             case events.Overflow():
                 tables["overflows"].extend((event.arrived, event.count, self._arrival_time))
             case events.Left(fate="dropped"):
                 tables["drops"].append(event.left)
         if isinstance(event, events.Left):
             self._nodes.pop(event.packet, None)
+            self.own_receivers = event.to is None or (self.own_receivers and self._any_left)
+            self._any_left = True
 
     @property
     def arrivals(self) -> Floats:
@@ -82,6 +90,11 @@ class Course:
         return self._columns("delivered", 6)
 
     @property
+    def loads(self) -> Floats:
+        """Of the delivered packets: times, lengths, bytes (0 for their link's) and nodes."""
+        return self._columns("loads", 4)
+
+    @property
     def failed_sends(self) -> Floats:
         """Slots and nodes. A wakeup has none, and nor has a trace from before nodes had numbers."""
         return self._columns("failed sends", 2)
@@ -105,7 +118,9 @@ class Course:
         return firsts[pasts > firsts], (pasts - firsts)[pasts > firsts]
 
     def time_through(self, slots: Floats) -> Floats:
-        """When each of these slots is over, and its hold too."""
+        """When each of these slots is over, and its hold too. Outside a room a slot is a slot time."""
+        if not self._room:
+            return slots
         began, _, times, lengths = np.hstack([self.collisions, self.successes])
         order = np.argsort(began, kind="stable")
         held = np.maximum.accumulate(np.append(0, (times + lengths - began)[order]))
@@ -123,13 +138,14 @@ def total_through(slots: Floats, counts: Floats | None, at: Floats) -> Floats:
     return found.astype(float) if counts is None else np.append(0, np.cumsum(counts[order]))[found]
 
 
-def covered_before(starts: Floats, lengths: Floats, at: Floats) -> Floats:
-    """For each of `at`, the sum of the stretches' parts that lie before it. They may overlap."""
+def covered_before(starts: Floats, lengths: Floats, at: Floats, weights: Floats | None = None) -> Floats:
+    """For each of `at`, the weighted sum of the stretches' parts that lie before it. They may overlap."""
+    weights = np.ones(len(starts)) if weights is None else weights
     corners = np.concatenate([[0], starts, starts + lengths])
     order = np.argsort(corners, kind="stable")
     corners, under_way = (
         corners[order],
-        np.cumsum(np.repeat([0, 1, -1], [1, len(starts), len(starts)])[order]),
+        np.cumsum(np.concatenate([[0], weights, -weights])[order]),
     )
     covered: Floats = np.interp(at, corners, np.append(0, np.cumsum(under_way[:-1] * np.diff(corners))))
     return covered

@@ -14,7 +14,7 @@ from emu.report.run.choice import Chosen
 from emu.report.run.course import COLUMNS
 from emu.results.result import Result
 from emu.results.trial import measured, trial_time
-from emu.results.words.formatting import Unit, counted, figure, show_time, throughput_unit, time_unit
+from emu.results.words.formatting import Unit, counted, figure, rate_unit, show_time, time_unit
 from emu.web.inks import group_ink
 
 MIN_TRIALS = 5  # for a histogram of them to say more than the table does
@@ -22,7 +22,11 @@ LONG_TAIL = 20  # times the median
 
 
 def latency(result: Result, exact: list[list[float]] | None) -> Section:
-    woken = [(each.latency, each.collision_cost) for each in measured(result.trials) if each.latency]
+    woken = [
+        (each.latency, (each.time or trial_time(each, result.scenario)) - each.latency)
+        for each in measured(result.trials)
+        if each.latency
+    ]
     latencies, charges = np.array(woken, dtype=float).reshape(-1, 2).T
     heading = "Latency and total time"
     if not len(latencies):
@@ -49,7 +53,10 @@ def latency(result: Result, exact: list[list[float]] | None) -> Section:
         whole_numbers(axes.xaxis, 5)
     drawing.legend(loc="outside upper right", ncols=2)
     text = [] if exact else ["There is no exact distribution for this run."]
-    text += [] if charges.any() else ["No trial paid for a collision, so its total time is its latency."]
+    if not result.scenario.radio.room:
+        text.append("There is no common slot, so the latency counts slot times, and includes the holds.")
+    elif not charges.any():
+        text.append("No trial paid for a collision, so its total time is its latency.")
     return Section(heading, text, figure=("latency", drawing))
 
 
@@ -63,7 +70,10 @@ def packets(chosen: Chosen) -> Section:
         f"which it sent or listened. On average a delivered packet had a delay of {figure(delays.mean())} "
         f"slots, sent in {figure(sends.mean())} and listened in {figure(listens.mean())}."
     ]
-    held = chosen.time > chosen.last_slot
+    room = chosen.result.scenario.radio.room
+    held = room and chosen.time > chosen.last_slot
+    if not room:
+        text.append("The delay counts slot times, holds included. The energy counts a node's own slots.")
     if held:
         text.append("Both leave out the holds, though a packet waits through those and a real radio listens.")
     if held and trial.sojourn:
@@ -85,10 +95,13 @@ def trials(result: Result) -> list[Section]:
     planned, means, link = measured(result.trials), result.summary, result.scenario.timing
     if len(planned) < MIN_TRIALS:
         return []
-    rate = throughput_unit(link, means.throughput.mean)
+    rate = rate_unit(means.bits_per_second.mean) if link else Unit()
     sojourn, time = time_unit(link, means.sojourn.mean), time_unit(link, means.total_time.mean)
     columns: dict[str, tuple[Sequence[float | None], Unit]] = {
-        rate.label("throughput"): ([each.throughput for each in planned], rate),
+        rate.label("throughput"): (
+            [each.bits_per_second if link else each.throughput for each in planned],
+            rate,
+        ),
         sojourn.label("mean sojourn", "slot times"): ([each.sojourn for each in planned], sojourn),
         "mean delay (slots)": ([each.delay for each in planned], Unit()),
     }

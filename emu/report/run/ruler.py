@@ -1,4 +1,4 @@
-"""The axis along which a trial's course is drawn: its time if the run has a link, and otherwise its slots."""
+"""The axis along which a trial's course is drawn: its time, or in a room without a link its slots."""
 
 import numpy as np
 
@@ -8,14 +8,14 @@ from emu.results.words.formatting import time_unit
 
 
 class Ruler:
-    """It is divided into places, which count from 1. A place is a slot time with a link, and else a slot."""
+    """It is divided into places, which count from 1. A place is a slot time if it is `timed`, or a slot."""
 
     def __init__(self, chosen: Chosen) -> None:
         link, self._course, self._slots = chosen.result.scenario.timing, chosen.course, chosen.last_slot
-        self.timed = link is not None
-        self.last = chosen.time if link else chosen.last_slot
+        self.timed = link is not None or not chosen.result.scenario.radio.room
+        self.last = chosen.time if self.timed else chosen.last_slot
         self._unit = time_unit(link, self.last)
-        self.label = self._unit.label("time") if link else "slot"
+        self.label = self._unit.label("time", "slot times") if self.timed else "slot"
 
     def places(self, slots: Floats, times: Floats) -> Floats:
         """Of events that carry both their slot and their time."""

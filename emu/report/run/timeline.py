@@ -14,7 +14,7 @@ from emu.report.run.course import COLUMNS, bin_edges, covered_before, total_thro
 from emu.report.run.ruler import Ruler
 from emu.results.trial import as_planned
 from emu.results.words.cautions import unfinished_packets
-from emu.results.words.formatting import REASONS, counted, show_time, throughput_unit
+from emu.results.words.formatting import REASONS, Unit, counted, rate_unit, show_time
 
 MAX_SUMMED_BATCHES = 100_000
 MAX_MARKS = 120  # in one row; more would run together, and hide where they are dense
@@ -35,6 +35,11 @@ def timeline(chosen: Chosen, chunks: list[list[float]] | None) -> Section:
         text += steady, _throughput(panels[0], chosen, ruler)
     elif not wakeup:
         text += _queue(panels[0], chosen, ruler), _throughput(panels[1], chosen, ruler)
+    elif not chosen.result.scenario.radio.room:
+        _queue(panels[0], chosen, ruler)
+        text.append(
+            "There is no common slot, and so no contention. The upper panel counts the active packets."
+        )
     elif chunks and len(chosen.course.arrivals[0]) <= MAX_SUMMED_BATCHES:
         text.append(_contention(panels[0], chosen, ruler, chunks))
     else:
@@ -63,6 +68,8 @@ def _totals(chosen: Chosen) -> str:
         return f"{text}It was cut short, because {REASONS[str(trial.reason)]}."
     held = chosen.time - chosen.last_slot
     real = f"{show_time(scenario.timing, chosen.time)}, or " if scenario.link else ""
+    if not scenario.radio.room:
+        return f"{text}Its total time was {real}{chosen.time:,} slot times."
     return (
         f"{text}Its total time was {real}{chosen.time:,} slot times: "
         f"{counted(chosen.last_slot, 'slot')}, and {held:,} for which the channel was held."
@@ -145,12 +152,20 @@ def _queue(axes: Axes, chosen: Chosen, ruler: Ruler) -> str:
 
 def _throughput(axes: Axes, chosen: Chosen, ruler: Ruler) -> str:
     course, scenario = chosen.course, chosen.result.scenario
-    unit = throughput_unit(scenario.timing, chosen.trial.throughput)
+    unit, throughput, (begins, lengths), weights = Unit(), chosen.trial.throughput, course.successes[2:], None
+    if link := scenario.timing:
+        begins, lengths, sizes, nodes = course.loads
+        usual = np.repeat(
+            [each.bits for each in scenario.links if each], [each.nodes for each in scenario.radio.links]
+        )
+        weights = np.where(sizes, 8 * sizes, usual[nodes.astype(int)]) / (lengths * link.seconds(1))
+        throughput = chosen.trial.bits_per_second
+        unit = rate_unit(throughput or link.full_rate)
 
     def times_through(places: Floats) -> Floats:
-        """The time that carried successes, scaled to the unit, and the total time."""
+        """What the successes carried, scaled to the unit, and the total time."""
         times = ruler.time_through(places)
-        return np.array([covered_before(course.successes[2], course.successes[3], times) * unit.scale, times])
+        return np.array([covered_before(begins, lengths, times, weights) * unit.scale, times])
 
     places = bin_edges(ruler.last, COLUMNS)[1:]
     so_far = np.divide(*times_through(places))
@@ -167,7 +182,7 @@ def _throughput(axes: Axes, chosen: Chosen, ruler: Ruler) -> str:
         axes.axvline(end, color=GREY, linestyle="--", label="end of the warm-up")
     if warmup and chosen.trial.throughput is None:
         return "It ended within the warm-up."
-    return f"Its throughput{' after the warm-up' * bool(warmup)} was {unit.show(chosen.trial.throughput)}."
+    return f"Its throughput{' after the warm-up' * bool(warmup)} was {unit.show(throughput)}."
 
 
 def _rows_of_events(axes: Axes, chosen: Chosen, ruler: Ruler) -> bool:
@@ -177,9 +192,10 @@ def _rows_of_events(axes: Axes, chosen: Chosen, ruler: Ruler) -> bool:
     jams = ruler.first_of(firsts)
     lengths = ruler.first_of(firsts + slots - 1) + 1 - jams
     arrivals, overflows = _arrivals(chosen, ruler)
+    failed = "collisions" if chosen.result.scenario.radio.plain else "failed frames"
     rows: list[tuple[str, Floats, Floats | None, str, str]] = [
         ("arrivals", arrivals, course.arrivals[1], "^", ORANGE),
-        ("collisions", ruler.places(course.collisions[0], course.collisions[2]), None, "x", RED),
+        (failed, ruler.places(course.collisions[0], course.collisions[2]), None, "x", RED),
         ("successes", ruler.places(course.successes[0], course.successes[2]), None, "*", GREEN),
     ]
     if len(course.drops):

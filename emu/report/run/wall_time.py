@@ -17,6 +17,7 @@ MAX_BARS = COLUMNS // 4
 
 def wall_time(chosen: Chosen) -> Section:
     trial, course, ruler = chosen.trial, chosen.course, Ruler(chosen)
+    scenario = chosen.result.scenario
     end = max(trial.wall_seconds * 1e9, 1)
     unit, scale = ("s", 1e-9) if end >= 1e9 else ("ms", 1e-6)
     held_slots, starts, lengths = course.holds
@@ -44,11 +45,15 @@ def wall_time(chosen: Chosen) -> Section:
     elif len(starts):
         bars = list(zip(starts * scale, lengths * scale, strict=True))
         axes.broken_barh(bars, (0, 1), label="hold", edgecolor="white", **shade)
-    if trial.latency and chosen.result.scenario.until == "first":
+    if trial.latency and scenario.until == "first":
         axes.plot(end * scale, reached[-1], "*", color=GREEN, markersize=12, label="success")
-    axes.set(xlabel=f"wall time ({unit})", ylabel=f"the link's {ruler.label}" if ruler.timed else "slot")
+    axes.set(
+        xlabel=f"wall time ({unit})", ylabel=f"the link's {ruler.label}" if scenario.link else ruler.label
+    )
     (plain_labels if ruler.timed else whole_numbers)(axes.yaxis)
     figure.legend(loc="outside upper right", ncols=3)
     held = f"{span(trial.stall_seconds)} of it in {counted(len(starts), 'hold')}"
     text = f"It took {span(trial.wall_seconds)}, {held}."
+    if not scenario.radio.room:
+        text = f"It took {span(trial.wall_seconds)}. Each node has its own holds, so none is drawn."
     return Section(f"Trial {trial.trial} in wall time", [text], figure=("wall-time", figure))

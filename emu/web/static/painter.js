@@ -34,12 +34,30 @@ class Painter {
     if (curve) this.curveScale();
     const now = Math.min(scene.x(scene.view.now), right);
     const margin = 0.5 * this.em; // so that a symbol on the edge is whole
-    this.clipped(left, now, () => this.bands());
+    const frames = new FramePainter(pen, scene);
+    this.clipped(left, now, () => {
+      const rowsAreNodes = this.trial.nodes || this.trial.terms.until === "first";
+      this.holdsLeftOut = !this.trial.terms.room && this.trial.terms.holds && !(rowsAreNodes && frames.holds());
+      this.bands();
+      frames.overlaps();
+    });
     this.highlight();
     this.clipped(scene.view.from ? left : left - margin, now, () => this.spans());
+    this.clipped(left, now, () => frames.bars());
     this.clipped(left - margin, now + margin, () => this.sends());
+    if (this.holdsLeftOut) this.text("There are too many holds to draw.", right, scene.axis + 2.2 * this.em, "right");
+    if (this.trial.map?.points && scene.view.holds) this.momentLine();
     if (curve) this.clipped(left, now, () => this.curve());
     if ((!this.trial.ending || scene.view.replaying) && now < right) stroke(pen, INK.text, 1.5, now, channel.top, now, scene.axis);
+  }
+
+  // The moment that the map shows.
+  momentLine() {
+    const { pen, scene } = this;
+    const x = scene.x(scene.moment);
+    pen.setLineDash([4, 3]);
+    stroke(pen, INK.text, 1, x, scene.channel.top, x, scene.axis);
+    pen.setLineDash([]);
   }
 
   clipped(from, to, paint) {
@@ -76,14 +94,15 @@ class Painter {
     }
     stroke(pen, INK.faint, 1, left, axis, right, axis);
     this.text(view.holds ? `time (${clock.unit})` : "slots", (left + right) / 2, axis + 2.2 * em, "center");
-    this.label("channel", scene.channel.middle, true);
+    this.label(this.trial.terms.room ? "channel" : "all", scene.channel.middle, true);
   }
 
   rowLabels() {
     const { pen, scene, em } = this;
     const step = roundStep((0.95 * em) / scene.rowSize);
     for (let row = scene.ranked ? 0 : (step - (scene.lowest % step)) % step; row < scene.rows; row += step) {
-      this.label(whole(scene.numberOf(row)), scene.rowY(row));
+      const name = this.trial.nodes && this.trial.terms.names[row];
+      this.label(name ? (name.length > 8 ? `${name.slice(0, 7)}…` : name) : whole(scene.numberOf(row)), scene.rowY(row));
     }
     pen.save();
     pen.rotate(-Math.PI / 2);
@@ -108,7 +127,7 @@ class Painter {
       const length = ((written && !stacked ? Math.max(0, room - 2.9 * em) : room) * share) / most;
       fill(pen, scene.inkOf(node), barX, stacked ? y + 0.25 * em : y - thickness / 2, length, thickness);
       if (!written) return;
-      if (own_queues) this.text(endless ? "∞" : brief(queued), queueX, y, "right");
+      if (own_queues) this.text(endless[scene.groupOf(node)] ? "∞" : brief(queued), queueX, y, "right");
       if (most) this.text(percent(share), shareX, stacked ? y - 0.3 * em : y, "right");
     });
   }
@@ -143,7 +162,7 @@ class Painter {
     reached = -Infinity;
     for (const slot of scene.within(trial.noise, (slot) => slot)) jam(slot, slot, 0);
     // Last, as a hold has no slots, and so is no part of a jam that goes on after it.
-    for (const { time, length, collided } of scene.view.holds ? scene.outcomes : []) {
+    for (const { time, length, collided } of scene.view.holds && trial.terms.room ? scene.outcomes : []) {
       const [from, to] = [scene.x(time + 1), scene.x(time + length)];
       if (to - from >= 2) band(collided ? BANDS.collisionHold : BANDS.successHold, from, to, 0);
     }
@@ -186,6 +205,7 @@ class Painter {
       // Too close for symbols, the lane has collisions in its upper half and deliveries in its lower.
       if (size >= 2) symbol(pen, x, channel.middle, size);
       else fill(pen, ink, x, channel.middle - (collided ? 0.55 * em : -0.05 * em), Math.min(1, room), 0.5 * em);
+      if (outcome.air && scene.view.holds) continue; // it has a bar
       if (collided && room > 4) {
         const ys = senders.map((packet) => scene.y(packet));
         fill(pen, "#d55e0070", x - 0.5, Math.min(...ys), 1, Math.max(...ys) - Math.min(...ys));
@@ -200,7 +220,7 @@ class Painter {
     for (const { dropped, left, packet } of scene.spans) {
       if (dropped) SYMBOLS.drop(pen, scene.xOfSlot(left, 0.5), scene.y(packet), radius);
     }
-    if (this.trial.terms.until === "first" && outcomes.at(-1)?.collided === false) {
+    if (this.trial.terms.until === "first" && outcomes.at(-1)?.collided === false && !outcomes.at(-1).air) {
       const last = outcomes.at(-1);
       SYMBOLS.delivery(pen, scene.xOfOutcome(last), scene.y(last.senders[0]), 0.42 * em);
     }

@@ -33,13 +33,16 @@ class Scene {
     this.scale = (this.right - this.left) / (view.to - view.from);
     this.firstSlot = trial.slotAt(view.from, view.holds);
     this.lastSlot = Math.min(trial.slot, trial.slotAt(Math.min(view.to, view.now - 0.01), view.holds));
-    this.outcomes = this.within(trial.outcomes, (outcome) => outcome.slot);
+    // Outside a room, a frame that began before the view may reach into it.
+    this.outcomes = this.within(trial.outcomes, (outcome) => outcome.slot, trial.terms.room ? 0 : trial.longest);
+    this.sampled = this.outcomes.length > MOST_DRAWN / 2;
+    this.frames = view.holds ? this.outcomes.filter(({ air }) => air) : [];
     this.findSpans();
     this.placeRows();
   }
 
-  within(items, slotOf) {
-    const from = firstIndex(items, (item) => slotOf(item) >= this.firstSlot);
+  within(items, slotOf, earlier = 0) {
+    const from = firstIndex(items, (item) => slotOf(item) >= this.firstSlot - earlier);
     return sample(items, from, firstIndex(items, (item) => slotOf(item) > this.lastSlot), MOST_DRAWN);
   }
 
@@ -51,7 +54,7 @@ class Scene {
       if (span.started <= lastSlot) started.push(span);
       else if (span.arrived && span.arrived <= lastSlot) waiting.push(span);
     };
-    const from = firstIndex(trial.gone, (span) => span.left >= this.firstSlot);
+    const from = firstIndex(trial.gone, (span) => span.left >= this.firstSlot - (trial.terms.room ? 0 : trial.longest));
     for (let at = from; at < trial.gone.length; at++) sort(trial.gone[at], gone);
     const present = [];
     for (const span of [...trial.active, ...trial.queue]) sort(span, present);
@@ -96,9 +99,21 @@ class Scene {
     return this.ranked ? this.ranked[row] : this.lowest + row;
   }
 
-  // The colour of a node's group.
+  groupOf(node) {
+    return firstIndex(this.groupEnds, (end) => end > node);
+  }
+
   inkOf(node) {
-    return this.trial.terms.inks[firstIndex(this.groupEnds, (end) => end > node)];
+    return this.trial.terms.inks[this.groupOf(node)];
+  }
+
+  // In a wakeup a packet has its node's number. Otherwise only rows of nodes have a place for a node.
+  yOfNode(node) {
+    return this.trial.nodes ? this.rowY(node) : this.trial.terms.until === "first" ? this.y(node) : NaN;
+  }
+
+  yOfFrame({ node, senders }) {
+    return this.trial.nodes ? this.rowY(node) : this.y(senders[0]);
   }
 
   rowY(row) {

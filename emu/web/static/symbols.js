@@ -22,6 +22,16 @@ function fill(pen, style, x, y, width, height) {
   pen.fillRect(x, y, width, height);
 }
 
+// Give a canvas as many pixels as it has on the screen.
+function sizedPen(canvas) {
+  const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, devicePixelRatio];
+  const size = { width: Math.round(width * ratio), height: Math.round(height * ratio) };
+  if (canvas.width !== size.width || canvas.height !== size.height) Object.assign(canvas, size);
+  const pen = canvas.getContext("2d");
+  pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+  return { pen, width, height };
+}
+
 function pattern(ground, draw) {
   const tile = Object.assign(document.createElement("canvas"), { width: 8, height: 8 });
   const pen = tile.getContext("2d");
@@ -33,6 +43,8 @@ function pattern(ground, draw) {
 const BANDS = {
   collisionHold: pattern("#fdf5ee", (pen) => stroke(pen, "#d55e0047", 1, -1, 9, 9, -1)),
   successHold: "#e0f1eb",
+  held: "#dfe3ea",
+  overlap: "#d55e0030",
   jam: pattern("#f6ecf3", (pen) => [1, 5].forEach((at) => fill(pen, "#c98fb6", at, at, 2, 2))),
 };
 
@@ -68,19 +80,22 @@ function waitingLine(pen, from, to, y) {
 }
 
 // The entries that this run can show: their words, and how to draw each in a box of 32 by 20.
-function legendOf({ until, cost, success_cost, node_rows, inks }) {
+function legendOf({ until, cost, success_cost, node_rows, inks, room, framed, holds }) {
   const symbol = (name) => (pen) => SYMBOLS[name](pen, 16, 10, 6);
   const band = (name) => (pen) => fill(pen, BANDS[name], 2, 0, 28, 20);
+  const bar = (ink) => (pen) => fill(pen, ink, 2, 4, 28, 12);
   const leaves = until !== "first";
   return [
     !node_rows && ["arrives", symbol("arrival")],
     leaves && !node_rows && ["queued", (pen) => waitingLine(pen, 2, 30, 10)],
     [node_rows ? "has a packet" : "active", (pen) => fill(pen, node_rows ? inks[0] : INK.active, 2, 8, 28, 4)],
-    ["collides", symbol("collision")],
-    ["sends alone", symbol("delivery")],
+    framed ? ["frame fails", bar(INK.red)] : ["collides", symbol("collision")],
+    framed ? ["frame gets through", bar(INK.green)] : ["sends alone", symbol("delivery")],
+    framed && ["overlap", band("overlap")],
+    !room && holds && ["hears a frame, and is held", band("held")],
     leaves && ["dropped", symbol("drop")],
-    cost > 0 && ["collision hold", band("collisionHold")],
-    success_cost > 0 && ["success hold", band("successHold")],
+    room && cost > 0 && ["collision hold", band("collisionHold")],
+    room && success_cost > 0 && ["success hold", band("successHold")],
     ["jam", band("jam")],
   ].filter(Boolean);
 }

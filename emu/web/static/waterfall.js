@@ -3,6 +3,7 @@
 const ROOMY_OUTCOMES = 45; // the view starts to scroll when it holds this many
 const ROOMY_WIDTH = 900; // in pixels; a narrower view holds fewer
 const FITTED_OUTCOMES = 150; // a finished trial with no more is shown whole
+const ROOM_OF_A_FRAME = 3; // in those two, a frame needs as much room as so many outcomes
 const LEAST_SPAN = 8;
 const OPENING_SPAN = 60;
 const EASE_MS = 130;
@@ -16,8 +17,9 @@ class Waterfall {
     this.replayed = null; // while a trial is played again: the share of it that has been shown
     this.view = { from: 0, to: 1, now: 0, holds: true };
     this.canvas = this.part("canvas");
+    this.map = new RadioMap(this.part("map"));
     this.explain();
-    this.part("holds").parentElement.hidden = terms.cost + terms.success_cost === 0;
+    this.part("holds").parentElement.hidden = !(terms.holds && terms.room);
     this.part("legend").replaceChildren(...legendOf(terms).map(([words, draw]) => {
       const [entry, icon] = [element("li", words), Object.assign(element("canvas"), { width: 64, height: 40 })];
       icon.getContext("2d").scale(2, 2);
@@ -66,7 +68,7 @@ class Waterfall {
     setText(this.part("replay"), replaying ? "Skip to the end" : "Play again");
     this.part("replay").disabled = !trial.ending;
     const node = trial.nodes && trial.find(chosen)?.node;
-    const name = `Packet ${whole(chosen)}${node >= 0 ? `, on node ${whole(node)}` : ""}`;
+    const name = `Packet ${whole(chosen)}${node >= 0 ? `, on ${radioName(this.terms, node)}` : ""}`;
     setText(this.part("name"), chosen === undefined ? "Click a packet for its story" : name);
     const story = chosen === undefined ? [] : storyOf(trial, chosen, clock);
     setItems(this.part("story"), story.map((line) => element("li", line)));
@@ -92,6 +94,8 @@ class Waterfall {
 
   end() {
     const { trial, view } = this;
+    // Outside a room a frame is told when it leaves the air, so only what is a frame's length ago is all known.
+    if (!this.terms.room) return trial.ending ? Math.max(trial.slot, trial.lastEnd) : Math.max(trial.horizon, trial.slot - this.terms.longest_air);
     return trial.timeOf(trial.slot + 1, view.holds) - (view.holds ? trial.holdLeft : 0);
   }
 
@@ -99,8 +103,10 @@ class Waterfall {
   naturalSpan() {
     const { trial, view } = this;
     const all = Math.max(((trial.ending ? this.end() : view.now) - this.start()) * 1.03, trial.ending ? LEAST_SPAN : OPENING_SPAN);
-    const crowded = trial.outcomes.length > (this.joinedLate ? FITTED_OUTCOMES : ROOMY_OUTCOMES);
-    return crowded ? Math.max(LEAST_SPAN, (all * ROOMY_OUTCOMES * Math.min(1, this.canvas.clientWidth / ROOMY_WIDTH)) / trial.outcomes.length) : all;
+    // Frames in different rows need no room from each other.
+    const count = trial.outcomes.length * (this.terms.framed ? ROOM_OF_A_FRAME / Math.max(1, this.terms.room ? 1 : Math.min(this.terms.nodes / 8, 30)) : 1);
+    const crowded = count > (this.joinedLate ? FITTED_OUTCOMES : ROOMY_OUTCOMES);
+    return crowded ? Math.max(LEAST_SPAN, (all * ROOMY_OUTCOMES * Math.min(1, this.canvas.clientWidth / ROOMY_WIDTH)) / count) : all;
   }
 
   place(from, span) {
@@ -135,6 +141,7 @@ class Waterfall {
   choose(packet) {
     this.chosen = packet;
     this.describe();
+    if (this.trial.map) this.part("packet").scrollIntoView({ block: "nearest" }); // the map leaves it little room
     this.redraw();
   }
 
@@ -200,7 +207,9 @@ class Waterfall {
       canvas.setPointerCapture(pointerId);
       if (grip.onOverview) this.jumpTo(x);
     };
+    canvas.onpointerleave = () => this.point(undefined);
     canvas.onpointermove = ({ offsetX: x }) => {
+      this.point(x);
       if (grip?.onOverview && this.scene) this.jumpTo(x);
       else if (grip && this.scene && (grip.dragged || Math.abs(x - grip.x) > 4)) {
         this.scroll((grip.x - x) / (this.scene.right - this.scene.left));
@@ -212,6 +221,21 @@ class Waterfall {
       grip = null;
     };
     canvas.onpointercancel = () => (grip = null);
+  }
+
+  // The map shows the moment under the pointer.
+  point(x) {
+    this.pointer = x;
+    if (this.trial?.map) this.redraw();
+  }
+
+  momentOf(scene) {
+    const { view, trial } = scene;
+    const last = Math.min(view.to, view.now);
+    const pointed = this.pointer !== undefined && Math.max(view.from, Math.min(scene.timeAt(this.pointer), last));
+    const moving = this.following && (view.replaying || !trial.ending);
+    if (!view.holds) return trial.timeOf(trial.slotAt(pointed === false ? last - 0.5 : pointed, false), true) + 0.5;
+    return pointed !== false ? pointed : moving ? Math.max(0, last - 0.01) : tellingMoment(scene);
   }
 
   jumpTo(x) {
@@ -250,13 +274,11 @@ class Waterfall {
     } else {
       this.place(view.from, view.to - view.from);
     }
-    const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, devicePixelRatio];
-    const size = { width: Math.round(width * ratio), height: Math.round(height * ratio) };
-    if (canvas.width !== size.width || canvas.height !== size.height) Object.assign(canvas, size);
-    const pen = canvas.getContext("2d");
-    pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+    const { pen, width, height } = sizedPen(canvas);
     const shown = { ...view, replaying: this.replayed !== null };
     this.scene = new Scene(trial, shown, width, height, parseFloat(getComputedStyle(canvas).fontSize));
+    if (trial.map?.points) this.scene.moment = this.momentOf(this.scene);
+    this.map.show(this.scene);
     new Painter(pen, this.scene, this.chosen).paint();
     const { clock } = this.scene;
     const range = `${clock.number(view.from)} to ${clock.number(Math.min(view.to, view.now))} ${clock.unit}`;

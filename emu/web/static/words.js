@@ -48,6 +48,16 @@ function groupsOf({ terms, nodes, ending }) {
 function explanation(terms) {
   const { until, cost, chances, node_rows } = terms;
   const hold = new Clock(terms, true).length(cost);
+  if (terms.framed) {
+    return [
+      node_rows || until === "first" ? "Each row is a node." : "Each row is a packet.",
+      "A bar is a frame on the air, and a failed one names its cause. The thin tail of one that gets through is the rest of its exchange.",
+      until === "first" ? "The first frame that gets through wakes everyone." : "",
+      terms.room ? "A hold is the same for all nodes." : "A frame holds only the nodes that hear it or its answer, so there is no common slot, and no contention is drawn.",
+      "Collisions count the slots in which a frame began that failed.",
+      chances.length ? "The contention is the expected number of senders in a slot." : "",
+    ].join(" ");
+  }
   return [
     node_rows ? "Each row is a node, with its share of the deliveries." : "Each row is a packet.",
     until === "first"
@@ -66,17 +76,19 @@ function totalsOf(trial) {
   // Only the trial's own result leaves out the warm-up.
   const measured = ending?.throughput ?? null;
   const share = measured ?? carried / (time || 1);
-  const rate = terms.rate.name ? `${+(share * terms.rate.scale).toPrecision(4)} ${terms.rate.name}` : share.toFixed(3);
+  const rate = totals.rate ?? share.toFixed(3);
+  const failed = terms.causes.map(([key], index) => totals.failed[index] > 0 && [`Failed frames: ${key}`, whole(totals.failed[index])]);
   const contention = terms.chances.length && !ending ? trial.contention([slots], trial.active)[0] : NaN;
   return [
     ["Total time", clock.length(time - trial.holdLeft)],
     leaves && [terms.warmup && measured === null ? "Throughput with warm-up" : "Throughput", rate],
+    ...(terms.framed ? failed : []),
     ["Collisions", whole(collisions)],
-    terms.cost > 0 && ["Collision cost", clock.length(totals.collision_cost)],
-    !leaves && [delivered ? "Latency" : "Without holds", counted(slots, "slot")],
+    (terms.cost > 0 || totals.collision_cost > 0) && ["Collision cost", clock.length(totals.collision_cost)],
+    !leaves && (delivered || terms.room) && [delivered ? "Latency" : "Without holds", counted(slots, "slot")],
     leaves && ["Delivered", whole(delivered)],
     ["Active packets", whole(arrived - waiting - overflowed - (leaves ? delivered + dropped : 0))],
-    leaves && !terms.endless && ["Queued", whole(waiting)],
+    leaves && !terms.endless.includes(true) && ["Queued", whole(waiting)],
     dropped > 0 && ["Dropped", whole(dropped)],
     overflowed > 0 && ["Overflowed", whole(overflowed)],
     ["Sends", whole(sends)],
@@ -94,7 +106,7 @@ function verdictOf(trial, clock) {
   const delivered = counted(totals.delivered, "packet");
   if (ending?.why) lines.push(`The trial had no success: ${ending.why}.`);
   else if (ending && terms.until !== "first") lines.push(`The trial delivered ${delivered}.`);
-  else if (ending) lines.push(`Packet ${whole(ending.winner)} sent alone at ${endOf(slot)}.`);
+  else if (ending) lines.push(`Packet ${whole(ending.winner)} ${terms.framed ? "began the frame that got through" : "sent alone"} at ${endOf(slot)}.`);
   if (ending?.delay && terms.warmup) lines.push("Throughput, sojourn and shares leave out the warm-up.");
   if (ending && !ending.faithful) lines.push("It is not faithful, as a send was late or a node was lost.");
   if (horizon) lines.push(`Only the overview is kept before ${clock.moment(trial.timeOf(1, clock.holds))}.`);
@@ -122,11 +134,16 @@ function storyOf(trial, packet, clock) {
   const during = span && !span.started ? [] : outcomes.slice(from, to);
   const sends = during.filter(({ senders }) => senders[firstIndex(senders, (each) => each >= packet)] === packet);
   const skipped = sends.length - TOLD_COLLISIONS;
-  sends.forEach(({ slot, time, collided, jammed, count, senders }, index) => {
+  sends.forEach((send, index) => {
+    const { slot, time, collided, jammed, count, senders } = send;
     const tellSend = (words) => lines.push(`At ${clock.moment(clock.holds ? time + 1 : slot)}: ${words}.`);
     const place = index - TOLD_COLLISIONS / 2;
     if (skipped > 1 && place >= 0 && place < skipped) {
-      if (place === 0) lines.push(`It collides ${whole(skipped)} more times.`);
+      if (place === 0) lines.push(`It ${send.air ? "fails" : "collides"} ${whole(skipped)} more times.`);
+    } else if (send.air) {
+      const size = send.bytes ? ` ${counted(send.bytes, "byte")}` : "";
+      const channel = trial.terms.channels > 1 ? ` on channel ${whole(send.channel)}` : "";
+      tellSend(`it sends${size}${channel} for ${new Clock(trial.terms, true).length(send.air)}, and ${fateOf(trial.terms, send)}`);
     } else if (!collided) {
       tellSend(`it sends alone, and ${trial.terms.until === "first" ? "wakes everyone" : "is delivered"}`);
     } else if (jammed) {

@@ -1,0 +1,1 @@
+"""The radio as the live page, the reports and the terminal show it."""
