@@ -114,7 +114,7 @@ class Sketch:
         """Frames differ in their bits, so this does not follow from the time that they took."""
         if not self._link:
             return None
-        rate = self.result and self.result.bits_per_second
+        rate = self.result.bits_per_second if self.result else None
         if rate is None:
             rate = self._bits / self._link.seconds(time or 1)
         return rate_unit(rate or self._link.full_rate).show(rate)

@@ -1,5 +1,7 @@
 """What the radio adds to a run's report: the map with each node's share, and the failures by cause."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -13,6 +15,7 @@ from emu.results.words.formatting import counted, percent
 from emu.web.radio.chart import Chart, chart_of
 from emu.web.radio.phrases import WHY_IT_FAILED, uses_radio
 
+MOST_AS_SHAPES = 500  # more nodes are drawn as pixels, which keeps the file small
 _BEHIND = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
 
 
@@ -22,14 +25,23 @@ def radio_map(chosen: Chosen) -> list[Section]:
         return []
     chart, nodes = chart_of(scenario, trial.trial, chosen.course.own_receivers), scenario.nodes
     points, text = np.array(chart.points), [chart.caption]
+    xs, ys = points.T
     width, height = np.ptp(points, axis=0)
     tall = min(6, 2.4 + 7 * height / (width or 1))
     drawing = Figure(figsize=(9.5, tall if chart.layout.points else min(tall, 4.5)), layout="constrained")
     axes, size = drawing.subplots(), float(np.clip(9000 / len(points), 3, 200))
     _lines(axes, chart, points, size)
-    dots = {"s": size, "edgecolors": GREY, "linewidths": 0.7 * (size > 20), "zorder": 3}
+    dots: dict[str, Any] = {"s": size, "edgecolors": GREY, "linewidths": 0.7 * (size > 20), "zorder": 3}
+    dots["rasterized"] = nodes > MOST_AS_SHAPES
+        "s": size,
+        "rasterized": nodes > MOST_AS_SHAPES,
+        "edgecolors": GREY,
+        "linewidths": 0.7 * (size > 20),
+        "zorder": 3,
+    }
     axes.scatter(
-        *points[nodes:].T,
+        xs[nodes:],
+        ys[nodes:],
         marker="s",
         color="black",
         s=max(size / 2, 30 * (len(points) == nodes + 1)),
@@ -40,9 +52,7 @@ def radio_map(chosen: Chosen) -> list[Section]:
     if deliveries.any():
         shares = deliveries / deliveries.sum()
         order = np.argsort(shares, kind="stable")  # so that the few that deliver are not covered
-        drawn = axes.scatter(
-            *points[order].T, c=shares[order], cmap="viridis_r", vmin=0, rasterized=nodes > 500, **dots
-        )  # type: ignore[arg-type]
+        drawn = axes.scatter(xs[order], ys[order], c=shares[order], cmap="viridis_r", vmin=0, **dots)
         ticks = FuncFormatter(lambda share, _: f"{100 * share:.4g}%")
         drawing.colorbar(drawn, label="share of the deliveries", format=ticks, shrink=0.8)
         labels[:nodes] = [f"{label}: {percent(share)}" for label, share in zip(labels, shares, strict=False)]
@@ -50,9 +60,9 @@ def radio_map(chosen: Chosen) -> list[Section]:
             f"A node's colour is its share of the deliveries{' after the warm-up' * bool(trial.warmup)}."
         )
     else:
-        axes.scatter(*points[:nodes].T, color="lightgrey", rasterized=nodes > 500, **dots)  # type: ignore[arg-type]
+        axes.scatter(xs[:nodes], ys[:nodes], color="lightgrey", **dots)
         if scenario.until == "first" and trial.winner is not None:
-            axes.scatter(*points[trial.winner], marker="*", s=260, color=RED, zorder=5)
+            axes.scatter(xs[trial.winner], ys[trial.winner], marker="*", s=260, color=RED, zorder=5)
             text.append("The star is the node whose frame woke the others.")
     if len(points) > nodes:
         text.append("A square is a receiver that is not a node.")
