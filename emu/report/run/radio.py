@@ -33,12 +33,6 @@ def radio_map(chosen: Chosen) -> list[Section]:
     _lines(axes, chart, points, size)
     dots: dict[str, Any] = {"s": size, "edgecolors": GREY, "linewidths": 0.7 * (size > 20), "zorder": 3}
     dots["rasterized"] = nodes > MOST_AS_SHAPES
-        "s": size,
-        "rasterized": nodes > MOST_AS_SHAPES,
-        "edgecolors": GREY,
-        "linewidths": 0.7 * (size > 20),
-        "zorder": 3,
-    }
     axes.scatter(
         xs[nodes:],
         ys[nodes:],

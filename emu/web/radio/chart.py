@@ -31,7 +31,8 @@ class Chart(NamedTuple):
 def chart_of(scenario: Scenario, trial: int, own_receivers: bool = True) -> Chart:
     """Without `own_receivers` every packet names its receiver, so the topology's play no part."""
     layout = lay_out(scenario.radio.topology, scenario.nodes, scenario.seed, trial)
-    radios, pairs = len(layout.place_of), _pairs(layout)
+    radios = len(layout.place_of) if own_receivers else scenario.nodes
+    pairs = _pairs(layout, radios)
     arrows = [*enumerate(layout.to)] if own_receivers and scenario.nodes <= MOST_LINES else []
     if len(layout.near) == 1:
         caption = ["All radios hear one another."]
@@ -49,7 +50,7 @@ def chart_of(scenario: Scenario, trial: int, own_receivers: bool = True) -> Char
         caption.append("Distances mean nothing.")
     labels = [_label(scenario, radio) for radio in range(radios)] if radios <= MOST_LABELS else []
     points = layout.points or _arranged(scenario, layout)
-    return Chart(layout, points, labels, pairs or [], arrows, " ".join(caption))
+    return Chart(layout, points[:radios], labels, pairs or [], arrows, " ".join(caption))
 
 
 def _label(scenario: Scenario, radio: int) -> str:
@@ -58,13 +59,13 @@ def _label(scenario: Scenario, radio: int) -> str:
     return str(radio) if radio < scenario.nodes else "" if scenario.radio.topology.kind == "row" else "AP"
 
 
-def _pairs(layout: Layout) -> list[tuple[int, int]] | None:
-    members = defaultdict(list)
-    for radio, place in enumerate(layout.place_of):
+def _pairs(layout: Layout, radios: int) -> list[tuple[int, int]] | None:
+    members, place_of = defaultdict(list), layout.place_of[:radios]
+    for radio, place in enumerate(place_of):
         members[place].append(radio)
     every = (
         (radio, other)
-        for radio, place in enumerate(layout.place_of)
+        for radio, place in enumerate(place_of)
         for near in layout.near[place]
         for other in members[near]
         if radio < other

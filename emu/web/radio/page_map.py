@@ -22,7 +22,7 @@ def page_map(scenario: Scenario, trial: int, own_receivers: bool = True) -> dict
         "pairs": chart.pairs,
         "arrows": chart.arrows,
         "caption": chart.caption,
-        "to": chart.layout.to,
+        "to": [*chart.layout.to],
         "place_of": chart.layout.place_of,
         "near": near if sum(map(len, near)) <= MOST_NEAR else None,
     }

@@ -1,6 +1,6 @@
 // The map: who hears whom, who sends to whom, and who is on the air at one moment.
 
-const TOLD_FRAMES = 3;
+const TOLD_FRAMES = 2;
 const MOST_ON_AIR = 500; // that are drawn
 
 // A function from a radio to the nodes that hear it, or null if the run did not say.
@@ -49,7 +49,7 @@ class RadioMap {
     if (!map.points) return;
     const frames = trial.onAir(moment);
     const told = frames.slice(0, TOLD_FRAMES).map((frame) => `${radioName(terms, frame.node)} ${fateOf(terms, frame)}`);
-    if (frames.length > TOLD_FRAMES) told.push(`${whole(frames.length - TOLD_FRAMES)} more are on the air`);
+    if (frames.length > TOLD_FRAMES) told.push(`and ${counted(frames.length - TOLD_FRAMES, "more frame")} on the air`);
     setText(this.onAir, `At ${new Clock(terms, true).moment(moment)}, ${told.join("; ") || "nobody is on the air"}.`);
     this.paint(scene, frames.slice(0, MOST_ON_AIR));
   }
@@ -76,14 +76,17 @@ class RadioMap {
     const inks = new Map();
     for (const { node, to, collided } of frames) {
       inks.set(node, collided ? INK.red : INK.green);
-      for (const each of to !== EVERYONE ? [to] : (trial.hearers?.(node) ?? [])) {
+      for (const each of (to !== EVERYONE ? [to] : (trial.hearers?.(node) ?? [])).filter((radio) => at[radio])) {
         arrow(pen, inks.get(node), Math.min(0.2 * em, radius / 2), at[node], at[each], radius + 1);
       }
     }
     Object.assign(pen, { font: `600 ${1.15 * radius}px system-ui, sans-serif`, textAlign: "center", textBaseline: "middle" });
-    at.forEach(([x, y], radio) => {
+    // Among many, those on the air and the receivers come last, or they would be covered.
+    const rank = (radio) => inks.has(radio) + 2 * (radio >= trial.terms.nodes);
+    [...at.keys()].sort((a, b) => rank(a) - rank(b)).forEach((radio) => {
+      const [x, y] = at[radio];
       if (radio >= trial.terms.nodes) fill(pen, INK.text, x - radius, y - radius, 2 * radius, 2 * radius);
-      else disc(pen, inks.get(radio) ?? scene.inkOf(radio), [x, y], inks.has(radio) ? 1.25 * radius : radius);
+      else disc(pen, inks.get(radio) ?? scene.inkOf(radio), [x, y], inks.has(radio) ? Math.max(3, 1.25 * radius) : radius);
       const inside = (labels[radio] ?? "").length <= 2;
       pen.fillStyle = inside ? INK.paper : INK.text;
       pen.fillText(labels[radio] ?? "", x, inside ? y + 0.5 : y - 1.7 * radius, 4.5 * em);

@@ -20,13 +20,6 @@ class Waterfall {
     this.map = new RadioMap(this.part("map"));
     this.explain();
     this.part("holds").parentElement.hidden = !(terms.holds && terms.room);
-    this.part("legend").replaceChildren(...legendOf(terms).map(([words, draw]) => {
-      const [entry, icon] = [element("li", words), Object.assign(element("canvas"), { width: 64, height: 40 })];
-      icon.getContext("2d").scale(2, 2);
-      draw(icon.getContext("2d"));
-      entry.prepend(icon);
-      return entry;
-    }));
     this.listen();
     new ResizeObserver(() => this.redraw()).observe(this.canvas);
   }
@@ -37,10 +30,22 @@ class Waterfall {
 
   explain() {
     setText(this.part("about"), explanation(this.terms));
+    this.part("legend").replaceChildren(...legendOf(this.terms).map(([words, draw]) => {
+      const [entry, icon] = [element("li", words), Object.assign(element("canvas"), { width: 64, height: 40 })];
+      icon.getContext("2d").scale(2, 2);
+      draw(icon.getContext("2d"));
+      entry.prepend(icon);
+      return entry;
+    }));
   }
 
   // Call it again whenever the trial has grown.
   show(trial) {
+    // Packets with sizes or receivers of their own make frames, even where the settings do not.
+    if (trial.lastEnd && !this.terms.framed) {
+      this.terms.framed = true;
+      this.explain();
+    }
     if (trial !== this.trial) {
       Object.assign(this, { trial, chosen: undefined, zoomedSpan: null, scene: null, nextPaint: 0, replayed: null });
       this.joinedLate = Boolean(trial.ending || trial.behind);
