@@ -30,9 +30,7 @@ _SKETCHED = events.ChannelEvent | events.Progress | Trial
 class Board(Watcher):
     detailed = True
 
-    def __init__(self, setup: Setup, own_receivers: bool = True) -> None:
-        """Without `own_receivers` every packet names its receiver, so the map has no standing arrows."""
-        self._own_receivers = own_receivers
+    def __init__(self, setup: Setup) -> None:
         self.running = True
         self.watched = False  # whether a browser has asked for a frame
         self._introduction, self._score = introduction(setup), Score(setup.scenario)
@@ -111,7 +109,7 @@ class Board(Watcher):
                 "trial": trial,
             }
         if trial and trial["number"] != known:  # outside the lock, so that the run does not wait for it
-            trial["map"] = page_map(self._scenario, trial["number"], self._own_receivers)
+            trial["map"] = page_map(self._scenario, trial["number"])
         return frame
 
     def _terms(self) -> dict[str, object]:

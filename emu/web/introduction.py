@@ -15,6 +15,7 @@ MOST_LETTERS = 240
 # In place of the docstrings that are written for someone who is choosing flags.
 _PLAINER = {
     "batch": "The adversary activates every node's packet at the very start.",
+    "lan": "The packets are those that real programs send.",
     "manual": "You are the adversary, so you choose when packets arrive and which slots are jammed.",
     "poisson": "Packets arrive at random, each independently of the others.",
 }

@@ -34,7 +34,9 @@ def progress_bar(console: Console) -> Progress:
 
 def _frames_are_alike(setup: Setup) -> bool:
     """Whether it is known that the bits delivered follow from the time that carried them."""
-    sized = any(not each.built_in or each.parameters.get("bytes") for each in setup.adversaries)
+    sized = any(
+        not each.built_in or each.name == "lan" or each.parameters.get("bytes") for each in setup.adversaries
+    )
     return not sized and {*setup.scenario.links} == {setup.scenario.timing}
 
 

@@ -15,8 +15,6 @@ COLUMNS = 600  # however long a trial is, nothing is drawn finer than this acros
 class Course:
     def __init__(self, room: bool = True) -> None:
         self._room = room
-        self.own_receivers = True  # unless there were packets, and each named its receiver
-        self._any_left = False
         self._through: dict[int, tuple[int, int]] = {}  # by packet: its success's time and length
         self._tables: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         self._outcome_ns = self._arrival_time = 0
@@ -56,8 +54,6 @@ class Course:
                 tables["drops"].append(event.left)
         if isinstance(event, events.Left):
             self._nodes.pop(event.packet, None)
-            self.own_receivers = event.to is None or (self.own_receivers and self._any_left)
-            self._any_left = True
 
     @property
     def arrivals(self) -> Floats:

@@ -23,7 +23,7 @@ def radio_map(chosen: Chosen) -> list[Section]:
     scenario, trial = chosen.result.scenario, chosen.trial
     if not scenario.topology:
         return []
-    chart, nodes = chart_of(scenario, trial.trial, chosen.course.own_receivers), scenario.nodes
+    chart, nodes = chart_of(scenario, trial.trial), scenario.nodes
     points, text = np.array(chart.points), [chart.caption]
     xs, ys = points.T
     width, height = np.ptp(points, axis=0)

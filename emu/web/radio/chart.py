@@ -28,8 +28,9 @@ class Chart(NamedTuple):
     caption: str
 
 
-def chart_of(scenario: Scenario, trial: int, own_receivers: bool = True) -> Chart:
-    """Without `own_receivers` every packet names its receiver, so the topology's play no part."""
+def chart_of(scenario: Scenario, trial: int) -> Chart:
+    # A real program's packet names its receiver, so those of the topology play no part.
+    own_receivers = scenario.adversary != "lan" or any(group.adversary for group in scenario.group or ())
     layout = lay_out(scenario.radio.topology, scenario.nodes, scenario.seed, trial)
     radios = len(layout.place_of) if own_receivers else scenario.nodes
     pairs = _pairs(layout, radios)
