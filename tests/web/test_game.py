@@ -81,3 +81,15 @@ def test_it_is_refused_where_nobody_could_play():
         ("--web --simulate", "out --simulate"),
     ):
         assert cause in lowball("run", "--adversary", "manual", *flags.split(), status=2).stderr
+
+
+@pytest.mark.slow
+def test_a_game_in_a_room_of_the_radio_shows_its_lost_frames(start):
+    flags = "--adversary manual --protocol aloha,p=1 --nodes 1 --cost 1 --slot 5ms --frame-loss 0.9 --seed 1"
+    page = Served(start, f"{flags} --topology room")
+    page.phase("waiting")
+    page.move("activate")
+    trial = page.until(lambda frame: frame["trial"]["ending"])["trial"]
+    assert trial["totals"]["failed"][-1] == trial["totals"]["sends"] - 1 > 0
+    assert trial["map"]["labels"] == ["0", "AP"]
+    page.close()

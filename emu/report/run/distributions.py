@@ -47,8 +47,8 @@ def latency(result: Result, exact: list[list[float]] | None) -> Section:
     if exact:
         left.stairs(np.diff(np.interp(edges - 0.5, slots, reached)), edges, color="black", label="exact")
         middle.step(slots, reached, where="post", color="black", linewidth=1)
-    left.set(xlabel="latency (slots)", ylabel="share of trials")
-    middle.set(xlabel="latency (slots)", xlim=left.get_xlim())
+    left.set(xlabel=f"latency ({_slots(result)})", ylabel="share of trials")
+    middle.set(xlabel=f"latency ({_slots(result)})", xlim=left.get_xlim())
     for axes in panels[:2] if unit.name else panels:
         whole_numbers(axes.xaxis, 5)
     drawing.legend(loc="outside upper right", ncols=2)
@@ -85,7 +85,11 @@ def packets(chosen: Chosen) -> Section:
             f"{counted(missing, 'packet')} that the trial did not deliver{when}."
         )
     slots = "slots, without holds" if held else "slots"
-    columns = {f"delay ({slots})": delays, "sends": sends, f"listening ({slots})": listens}
+    columns = {
+        f"delay ({slots if held else _slots(chosen.result)})": delays,
+        "sends": sends,
+        f"listening ({slots})": listens,
+    }
     samples = {name: (values, Unit()) for name, values in columns.items()}
     drawing = _histograms(samples, "share of delivered packets", _colour(chosen.result))
     return Section(heading, text, figure=("packets", drawing) if drawing else None)
@@ -103,7 +107,7 @@ def trials(result: Result) -> list[Section]:
             rate,
         ),
         sojourn.label("mean sojourn", "slot times"): ([each.sojourn for each in planned], sojourn),
-        "mean delay (slots)": ([each.delay for each in planned], Unit()),
+        f"mean delay ({_slots(result)})": ([each.delay for each in planned], Unit()),
     }
     if not result.scenario.timed:
         columns[time.label("total time", "slot times")] = (
@@ -147,6 +151,10 @@ def _histograms(samples: Mapping[str, tuple[Floats, Unit]], ylabel: str, colour:
         axes.set_xlabel(name)
     panels[0].set_ylabel(ylabel)
     return drawing
+
+
+def _slots(result: Result) -> str:
+    return "slots" if result.scenario.radio.room else "slot times"
 
 
 def _colour(result: Result) -> str:

@@ -33,14 +33,9 @@ def radio_map(chosen: Chosen) -> list[Section]:
     _lines(axes, chart, points, size)
     dots: dict[str, Any] = {"s": size, "edgecolors": GREY, "linewidths": 0.7 * (size > 20), "zorder": 3}
     dots["rasterized"] = nodes > MOST_AS_SHAPES
-    axes.scatter(
-        xs[nodes:],
-        ys[nodes:],
-        marker="s",
-        color="black",
-        s=max(size / 2, 30 * (len(points) == nodes + 1)),
-        zorder=4,
-    )
+    square = dots.copy()
+    square.update(marker="s", s=max(size / 2, 30 * (len(points) == nodes + 1)), linewidths=0, zorder=4)
+    axes.scatter(xs[nodes:], ys[nodes:], color="black", **square)
     deliveries = np.bincount(chosen.delivered[5].astype(int), minlength=nodes)
     labels = [*chart.labels]
     if deliveries.any():

@@ -69,7 +69,7 @@ def _totals(chosen: Chosen) -> str:
     held = chosen.time - chosen.last_slot
     real = f"{show_time(scenario.timing, chosen.time)}, or " if scenario.link else ""
     if not scenario.radio.room:
-        return f"{text}Its total time was {real}{chosen.time:,} slot times."
+        return f"{text}Its total time was {real}{counted(chosen.time, 'slot time')}."
     return (
         f"{text}Its total time was {real}{chosen.time:,} slot times: "
         f"{counted(chosen.last_slot, 'slot')}, and {held:,} for which the channel was held."

@@ -19,7 +19,7 @@ class Scene {
     const columns = trial.nodes ? (trial.terms.own_queues ? 3 : 0) + (narrow ? 3.6 : 7) : 1.2;
     Object.assign(this, { trial, view, width, height, em, left: (narrow ? 5.2 : 6.2) * em, right: width - columns * em });
     this.clock = new Clock(trial.terms, view.holds);
-    this.wholeTime = Math.max(1, view.holds ? trial.totals.time : trial.overview.slots);
+    this.wholeTime = Math.max(1, view.holds ? Math.max(trial.totals.time, trial.lastEnd) : trial.overview.slots);
     let past = 0;
     this.groupEnds = trial.terms.groups.map(([nodes]) => (past += nodes));
     const lane = (top, size) => ({ top, size, bottom: top + size, middle: top + size / 2 });

@@ -50,7 +50,7 @@ function explanation(terms) {
   const hold = new Clock(terms, true).length(cost);
   if (terms.framed) {
     return [
-      node_rows || until === "first" ? "Each row is a node." : "Each row is a packet.",
+      node_rows ? "Each row is a node, with its share of the deliveries." : "Each row is a packet.",
       "A bar is a frame on the air, and a failed one names its cause. The thin tail of one that gets through is the rest of its exchange.",
       until === "first" ? "The first frame that gets through wakes everyone." : "",
       terms.room ? "A hold is the same for all nodes." : "A frame holds only the nodes that hear it or its answer, so there is no common slot, and no contention is drawn.",
@@ -82,8 +82,8 @@ function totalsOf(trial) {
   return [
     ["Total time", clock.length(time - trial.holdLeft)],
     leaves && [terms.warmup && measured === null ? "Throughput with warm-up" : "Throughput", rate],
-    ...(terms.framed ? failed : []),
     ["Collisions", whole(collisions)],
+    ...(terms.framed ? failed : []),
     (terms.cost > 0 || totals.collision_cost > 0) && ["Collision cost", clock.length(totals.collision_cost)],
     !leaves && (delivered || terms.room) && [delivered ? "Latency" : "Without holds", counted(slots, "slot")],
     leaves && ["Delivered", whole(delivered)],
@@ -136,7 +136,7 @@ function storyOf(trial, packet, clock) {
   const skipped = sends.length - TOLD_COLLISIONS;
   sends.forEach((send, index) => {
     const { slot, time, collided, jammed, count, senders } = send;
-    const tellSend = (words) => lines.push(`At ${clock.moment(clock.holds ? time + 1 : slot)}: ${words}.`);
+    const tellSend = (words) => lines.push(`At ${clock.moment(clock.holds ? time + (send.air ? 0 : 1) : slot)}: ${words}.`);
     const place = index - TOLD_COLLISIONS / 2;
     if (skipped > 1 && place >= 0 && place < skipped) {
       if (place === 0) lines.push(`It ${send.air ? "fails" : "collides"} ${whole(skipped)} more times.`);
