@@ -6,7 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, nullcontext
-from typing import Literal, TypedDict, Unpack
+from typing import Literal, Never, TypedDict, Unpack
 
 from emu.adversary.moves import Move
 from emu.errors import BadInput
@@ -20,10 +20,10 @@ from emu.runner.tracebacks import UsersFrames
 from emu.scenario.flags import from_flags, read
 from emu.scenario.prepare import prepare
 from emu.scenario.toml_file import read_scenario
-from emu.study.exact_values import ExactValues, compute, exact_values
+from emu.study.exact_values import ExactValues, compute, exact_values, refuse_radio
 from emu.study.sweep.cells import Cell, Sweep
 from emu.study.sweep.execution import SweepWatcher, run_sweep
-from emu.study.sweep.planning.grid import DEFAULT_TRIALS, read_grid
+from emu.study.sweep.planning.grid import read_grid
 from emu.study.sweep.result import SHOWN_CELLS, SweepResult
 from emu.study.sweep.tables import caution_lines, cell_rows, differing_settings, show_cell, trial_rows
 from nodes.chunk import Action, AwaitPacket, Drop
@@ -103,22 +103,28 @@ def expect(
     adversary: Adversary | None = None,
     jam: float | None = None,
     link: str | Mapping[str, str | int] | None = None,
+    **others: Never,
 ) -> ExactValues:
     """Compute the exact means of a wakeup, as `lowball expect` does. `BadInput` says why there are none."""
-    flags = {name: value for name, value in locals().items() if name != "scenario"}
+    flags = {name: value for name, value in locals().items() if name not in ("scenario", "others")}
     with UsersFrames():
+        refuse_radio(others)
+        for name in others:
+            raise TypeError(f"expect() got an unexpected keyword argument {name!r}")
         from_file = {} if scenario is None else read_scenario(scenario)
         setup, found = compute(from_file, from_flags(flags, prefix=""))
     return exact_values(setup.scenario, found)
 
 
 def sweep(
+    scenario: str | os.PathLike[str] | None = None,
+    /,
     *,
     protocol: Protocol | Iterable[Protocol] | None = None,
     adversary: Adversary | Iterable[Adversary] | None = None,
     cost: int | Iterable[int] | None = None,
     nodes: int | Iterable[int] | None = None,
-    vary: Mapping[str, Iterable[float | str | None]] | None = None,
+    vary: Mapping[str, Iterable[object]] | None = None,
     until: int | str | None = None,
     feedback: Feedback | None = None,
     jam: float | None = None,
@@ -127,9 +133,17 @@ def sweep(
     queue: int | str | None = None,
     link: str | Mapping[str, str | int] | None = None,
     warmup: int | str | None = None,
+    topology: object = None,
+    range: str | float | None = None,
+    frame_loss: float | None = None,
+    capture: str | None = None,
+    path_loss: float | None = None,
+    fading: Literal["rayleigh"] | None = None,
+    channels: int | None = None,
+    set: Mapping[str, object] | Sequence[str] | None = None,
     simulate: bool = False,
     fast: bool = False,
-    trials: int = DEFAULT_TRIALS,
+    trials: int | None = None,
     seed: int | None = None,
     max_slots: int | None = None,
     timeout: str | float | None = None,
@@ -139,16 +153,22 @@ def sweep(
 ) -> SweepResult:
     """Run every combination of the values given, as `lowball sweep` does. Without `out`, nothing is kept.
 
+    Each cell has 100 `trials` by default. `scenario` is a TOML file that the other arguments override.
     `vary` names parameters and other flags: `{"protocol.p": [0.01, 0.02], "jam": [0, 0.1]}`, or with groups
     `{"group1.nodes": [4, 9], "group2.cw_min": [3, 7]}`. A cell that fails gives a warning and has an `error`
     in its row, and the other cells still run. A mean that would mislead gives a warning too.
     """
-    flags = {name: value for name, value in locals().items() if name not in ("vary", "scheduler", "out")}
+    flags = {
+        name: value
+        for name, value in locals().items()
+        if name not in ("scenario", "vary", "scheduler", "out")
+    }
     if not isinstance(vary, Mapping | None):
         raise BadInput('vary: expected a dictionary, such as {"protocol.p": [0.01, 0.02]}')
     switches = {"simulate": simulate or None, "fast": fast or None}
     with UsersFrames(), closing(Bar()) as bar:
-        grid = read_grid(_with_units(flags) | switches, vary or {}, prefix="")
+        from_file = None if scenario is None else read_scenario(scenario)
+        grid = read_grid(_with_units(flags) | switches, vary or {}, prefix="", file=from_file)
         kept = None if out is None else read("out", out, "out")
         with nullcontext(kept) if kept else tempfile.TemporaryDirectory(prefix="lowball-") as folder:
             stored, cells = run_sweep(grid, user_path(folder), _SweepProgress(bar), scheduler)

@@ -28,7 +28,8 @@ HEADINGS: Mapping[str, Mapping[str, str]] = {
     },
     "sweep": {
         "For a first sweep": "--out --protocol --nodes --cost --adversary --vary --trials --simulate --help",
-        "The network, and how long a trial lasts": _NETWORK,
+        "The network, and how long a trial lasts": f"{_NETWORK} --set",
+        "The radio": _RADIO,
         "Repeating and checking the results": "--seed --check --json",
         "Processes and other machines": "--fast --timeout --nodes-per-process --scheduler",
     },

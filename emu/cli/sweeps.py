@@ -20,6 +20,7 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 
 def sweep(
     out: Annotated[str, flag("DIR", "Where it is stored. Give it again to resume or extend the sweep.")],
+    scenario: options.ScenarioFile = None,
     cost: Annotated[list[str] | None, flag("C,C,...", "Collision costs. Default: 256.")] = None,
     nodes: Annotated[list[str] | None, flag("N,N,...", "Numbers of nodes. Default: 16.")] = None,
     protocol: Annotated[list[str] | None, flag("NAME[,k=v]", "Repeat it for more. Default: lowball.")] = None,
@@ -28,8 +29,8 @@ def sweep(
         list[str] | None,
         flag(
             "NAME=V,V,...",
-            "Values for protocol.PARAMETER, adversary.PARAMETER, group1.PARAMETER, group1.nodes, "
-            "group1.protocol, or a flag such as jam. A value may be a range, FIRST:LAST:STEP. Repeatable.",
+            "Values for a flag such as jam, or a part such as protocol.p, adversary.rate, link.rts, "
+            "group1.nodes or group1.link. A value may be a range, FIRST:LAST:STEP. Repeatable.",
         ),
     ] = None,
     until: options.Until = None,
@@ -40,12 +41,20 @@ def sweep(
     queue: options.Queue = None,
     link: options.Link = None,
     warmup: options.Warmup = None,
+    topology: options.Topology = None,
+    range: options.Range = None,
+    frame_loss: options.FrameLoss = None,
+    capture: options.Capture = None,
+    path_loss: options.PathLoss = None,
+    fading: options.Fading = None,
+    channels: options.Channels = None,
+    set: options.Set = None,
     simulate: options.Simulate = None,
     fast: Annotated[bool | None, switch("--fast", "Run on real processes, which is the default.")] = None,
     slot: options.Unlisted = None,
     lookahead: options.Unlisted = None,
     net: options.Unlisted = None,
-    trials: Annotated[str, flag("N", "Trials in each cell. Default: 100.")] = "100",
+    trials: Annotated[Text, flag("N", "Trials in each cell. Default: 100.")] = None,
     seed: options.Seed = None,
     max_slots: options.MaxSlots = None,
     timeout: options.Timeout = None,
@@ -70,26 +79,41 @@ def sweep(
     flags = {
         name: value
         for name, value in locals().items()
-        if name not in ("out", "vary", "scheduler", "check", "json")
+        if name not in ("out", "scenario", "vary", "scheduler", "check", "json")
     }
 
     from contextlib import closing
 
     from emu.cli.views.sweep_view import SweepView
     from emu.scenario.flags import read
+    from emu.scenario.radio.topology import kind_of
+    from emu.scenario.toml_file import read_scenario
+    from emu.study.sweep.cells import OF_THE_RADIO
     from emu.study.sweep.execution import run_sweep
     from emu.study.sweep.planning.grid import read_grid
     from emu.study.sweep.stored.folder import FORMAT
     from emu.study.sweep.tables import cell_rows, mean_lines
 
-    for name in "until", "feedback", "jam", "success_cost", "max_slots", "seed", "queue", "warmup":
+    for name in (
+        "until",
+        "feedback",
+        "jam",
+        "success_cost",
+        "max_slots",
+        "seed",
+        "queue",
+        "warmup",
+        *OF_THE_RADIO[1:],
+    ):
         _refuse_several(name.replace("_", "-"), flags[name] or "")
     if link and "," in link and "=" not in link:
         _refuse_several("link", link)
+    if topology and kind_of(topology) and len(_specs(topology)) > 1:
+        _refuse_several("topology", topology)
     flags |= {"cost": listed_values("--cost", cost), "nodes": listed_values("--nodes", nodes)}
     flags |= {name: flags[name] or None for name in ("cost", "nodes", "protocol", "adversary")}
     folder = user_path(read("out", out))
-    grid = read_grid(flags, _varied(vary or []))
+    grid = read_grid(flags, _varied(vary or []), file=read_scenario(scenario) if scenario else None)
     for where, values in grid.values_read.items():
         if len(values) > 1:
             (complain if json else say)(as_read(where, values))
@@ -143,9 +167,10 @@ def _varied(texts: list[str]) -> dict[str, list[str]]:
             raise BadInput(
                 f"--vary: expected NAME=VALUES, as in protocol.p=0.01,0.02 or jam=0,0.1, not {text!r}"
             )
-        if name == "link":
-            varied.setdefault(name, []).extend(_links(values))
-        elif re.fullmatch(r"group\d+\.protocol", name):
+        spec = re.fullmatch(r"(group\d+\.)?link|topology|group\d+\.adversary", name)
+        if spec and '"' not in values:
+            varied.setdefault(name, []).extend(_specs(values))
+        elif spec or re.fullmatch(r"group\d+\.protocol", name):
             varied.setdefault(name, []).extend(_protocols(name, values))
         elif re.search(r",\s*[\w.-]+\s*=", values) and not name.endswith(".file"):
             raise BadInput(f"--vary {text}: repeat --vary for each name")
@@ -154,16 +179,21 @@ def _varied(texts: list[str]) -> dict[str, list[str]]:
     return varied
 
 
-def _links(text: str) -> list[str]:
-    """A link of one's own has commas in it. It ends where a name follows, or one of its keys comes again."""
-    links: list[list[str]] = []
+def _specs(text: str) -> list[str]:
+    """Names with their settings, such as `hidden,sides=3,chain`.
+
+    A link of one's own has no name. It begins with a key that no name takes, or with one that comes again.
+    """
+    specs: list[list[str]] = []
     for part in map(str.strip, text.strip(", ").split(",")):
-        keys = [each.partition("=")[0] for each in links[-1] if "=" in each] if links else []
-        if keys and "=" in part and part.partition("=")[0] not in keys:
-            links[-1].append(part)
+        key, last = part.partition("=")[0].strip(), specs[-1] if specs else []
+        again = key in (each.partition("=")[0].strip() for each in last if "=" in each)
+        after_named_link = last and last[0].startswith("802.") and key.lower() not in ("bytes", "rts")
+        if last and "=" in part and not (again or after_named_link):
+            last.append(part)
         else:
-            links.append([part])
-    return [",".join(parts) for parts in links]
+            specs.append([part])
+    return [",".join(parts) for parts in specs]
 
 
 def _protocols(name: str, text: str) -> list[str]:

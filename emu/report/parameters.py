@@ -39,7 +39,7 @@ def merged_parameters(rows: Sequence[Row]) -> list[str]:
 
 def programs_in(protocol: str) -> list[str]:
     """Those of `9:dcf + 1:eca`, or else the one that it is."""
-    return re.split(r"(?:^| \+ )(?:\d+|N):", protocol)[1:] or [protocol]
+    return re.split(r"(?:^| \+ )(?:\d+|N):", re.sub(r" \[[^][]*\]", "", protocol))[1:] or [protocol]
 
 
 def _lines(role: str, specs: Iterable[str]) -> list[str]:

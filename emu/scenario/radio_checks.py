@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from channel_server.radio.topology import MAX_PAIRS, MAX_RADIOS, TooManyPairs, Topology, expected_pairs
 from emu.adversary.built_in import adversary_name
@@ -11,26 +11,18 @@ from emu.files.names import user_path
 from emu.scenario.flags import Settings
 from emu.scenario.radio.file import read_topology_file
 from emu.scenario.radio.rows import ACCESS_POINT, Rows, node_count
-from emu.scenario.radio.topology import GRAPH, TOPOLOGIES, hearing_of, kind_of
+from emu.scenario.radio.topology import GRAPH, TOPOLOGIES, LoadedTopology, TopologyOrigin, hearing_of, kind_of
 from emu.scenario.settings import Scenario
 from nodes.loading.mistakes import did_you_mean
 from nodes.loading.program import Program
 
-_NO_COMMON_SLOT = (
-    "Not all radios hear one another, so there is no common slot: each node counts its own slots, and the "
-    "run's slots, latency and delay, and bare numbers in flags and moves, count slot times, holds included."
-)
+_NO_COMMON_SLOT = "Not all hear all, so there is no common slot: the run counts slot times, holds included."
 _NEED_COMMON_SLOT = "tdma", "aloha-q"
 _POSITIONS = "positions (--topology scatter, or a file with x and y)"
 _BOUND = "bound the trial with --until N or --max-slots"
 _NAMED = 5
 _WAKE_ALL = "batch", "drip", "uniform"  # the adversaries that give every node a packet
 _NEGLIGIBLE = 1e-6  # as the chance that some trial of a run never ends
-
-
-class TopologyOrigin(NamedTuple):
-    name: str  # as the subject of a sentence
-    unread: tuple[str, ...] = ()  # a file's other columns
 
 
 def load_topology(settings: Settings, found: dict[str, Any]) -> TopologyOrigin | None:
@@ -42,6 +34,8 @@ def load_topology(settings: Settings, found: dict[str, Any]) -> TopologyOrigin |
         return None
     if rows:
         source = f"The stored topology ({os.path.basename(given.value)}, which was not read again)"
+    elif isinstance(given.value, LoadedTopology):
+        found["topology"], rows, (source, unread) = given.value
     elif not isinstance(given.value, str):
         found["topology"], rows, source = GRAPH, given.value, "The graph"
     else:

@@ -271,13 +271,6 @@ def test_a_trial_may_last_longer_than_a_day():
     assert trial.time == 168 * 3600 * 10**6 // 9
 
 
-def test_a_sweep_refuses_what_it_would_ignore():
-    with pytest.raises(emu.BadInput, match="of a group's own"):
-        emu.sweep(group=[{"nodes": 1, "protocol": "dcf", "frame_loss": 0.5}], until=9, simulate=True)
-    with pytest.raises(emu.BadInput, match="the radio's settings"):
-        emu.sweep(vary={"frame-loss": [0, 0.1]}, simulate=True)
-
-
 def test_the_compose_demo_passes_the_radio_on(monkeypatch):
     script, compose = runpy.run_path(ROOT / "scripts/container.py"), (ROOT / "docker-compose.yml").read_text()
     for flag in *script["FLAGS"], "set":

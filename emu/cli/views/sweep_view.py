@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+from channel_server.radio.frames import CAUSES
 from emu.cli.output import complain, fit, say, terminal
 from emu.cli.views.live import progress_bar
 from emu.cli.views.progress import ProgressLines
 from emu.results.events import Progress
 from emu.results.words.formatting import counted
-from emu.results.words.summary import undelivered
+from emu.results.words.summary import failed_frames, undelivered
 from emu.study.sweep.cells import Cell, Sweep
 from emu.study.sweep.defaults import unlike_defaults
 from emu.study.sweep.execution import SweepWatcher
@@ -68,6 +69,8 @@ class SweepView(SweepWatcher):
             return
         line = f"{place}:{' QUEUES STILL GROWING' * row['queues_growing']}\n      {_listed(headline(row))}"
         line += "".join(f"\n      {group}: {_listed(means)}" for group, means in group_headlines(row).items())
+        failures = {cause: row[f"failures_{cause}"] or 0 for cause in CAUSES}
+        line += "".join(f"\n      {remark}" for remark in failed_frames(failures, cell.trials))
         if row["until"] != "first":
             remarks = undelivered(cell.trials, cell.key.nodes, cell.key.queue)
             line += "".join(f"\n      {remark}" for remark in remarks)

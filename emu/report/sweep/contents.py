@@ -13,8 +13,9 @@ from emu.report.sweep.figure import BOUND, is_known, measures, plot
 from emu.report.sweep.heading import sweep_title
 from emu.report.sweep.layout import FAMILIES, FigureLayout, layouts
 from emu.report.sweep.panel import MEASURES, WAITS, is_doubted, measure_title, title
-from emu.report.sweep.rows import group_rows, in_real_units
+from emu.report.sweep.rows import group_rows, in_real_units, with_slot_units
 from emu.results.words.formatting import counted, figure, sentence
+from emu.study.sweep.parts import in_families
 from emu.study.sweep.result import describe
 from emu.study.sweep.stored.folder import read_sweep
 from emu.study.sweep.tables import (
@@ -45,12 +46,26 @@ _DELIVERY_TERMS = (
     "not exceed. Fairness is Jain's index, which is 1 if all nodes delivered equally many. "
     "Energy is the slots that all packets spent sending or listening, per delivered packet."
 )
+_NO_ROOM = (
+    "Where not all radios hear one another there is no common slot. There the latency, the delay and any "
+    "bare number in a flag count slot times, holds included. So a wakeup's total time is its latency."
+)
+_OVERLAPS = "On this radio successes can overlap, so their share of the time may exceed 1."
 _BOUND = (
     "The dashed line is the paper's lower bound. For any protocol that goes only by a packet's age, some "
     "adversary makes the latency or the collision cost at least √C/2. Points above the line are therefore to "
     "be expected. One of the two may lie below it, and so may both against a kinder adversary."
 )
-_PLAIN = {"until": "first", "feedback": "none", "jam": 0, "success_cost": 0, "queue": "shared", "warmup": 0}
+_PLAIN = {
+    "until": "first",
+    "feedback": "none",
+    "jam": 0,
+    "success_cost": 0,
+    "queue": "shared",
+    "warmup": 0,
+    "frame_loss": 0,
+    "channels": 1,
+}
 _WAKEUPS = "Cells that end at the first success"
 _IN_SLOTS = "Cells that go on after a success"
 _LINKED = "Cells that go on after a success, with a link"
@@ -76,6 +91,8 @@ def sweep_sections(rows: Sequence[Row], unfinished: int = 0) -> list[Section]:
         notes.append(
             "Cells with the same seed share their luck, so neighbouring points tend to err the same way."
         )
+    notes += [_NO_ROOM] * any(not row["room"] for row in rows)
+    notes += [_OVERLAPS] * any(not row["link"] and (row["throughput_mean"] or 0) > 1 for row in rows)
     figures: list[Section] = []
     tables: list[Section] = []
     doubts = [f"Warning: {line}" for line in mean_lines(rows, MAX_NAMED)]
@@ -85,7 +102,7 @@ def sweep_sections(rows: Sequence[Row], unfinished: int = 0) -> list[Section]:
         notes += [terms] * (terms not in notes)
         # A cell with nothing to draw must not add a series, a panel or a place on an axis.
         shown = measures(part)
-        drawable = [row for row in part if any(is_known([row], name) for name in shown)]
+        drawable = [in_families(row) for row in part if any(is_known([row], name) for name in shown)]
         chosen = list(layouts(drawable)) if drawable else []
         figures += (_figure(layout, names) for layout in islice(chosen, MAX_FIGURES))
         if len(chosen) > MAX_FIGURES:
@@ -100,7 +117,7 @@ def sweep_sections(rows: Sequence[Row], unfinished: int = 0) -> list[Section]:
     notes += [_BOUND] * (BOUND in labels)
     after = [Section("Warnings", doubts)] * bool(doubts) + [Section("How to read this", notes)]
     return [
-        Section(sweep_title([row for row in rows if row["trials"]] or rows), lead),
+        Section(sweep_title([*map(in_families, [row for row in rows if row["trials"]] or rows)]), lead),
         *figures,
         *after,
         *tables,
@@ -114,7 +131,7 @@ def _parts(rows: Sequence[Row]) -> Iterator[tuple[str, list[Row]]]:
         heading = "Cells" if len(cells) == len(rows) else kind
         for name, part in (heading, cells), (f"{heading}: each group", list(group_rows(cells))):
             if part:
-                yield name, in_real_units(part) if kind == _LINKED else part
+                yield name, with_slot_units(in_real_units(part) if kind == _LINKED else part)
 
 
 def _kind(row: Row) -> str:
@@ -201,7 +218,7 @@ def _tabulated(rows: Sequence[Row]) -> list[str]:
     shown = measures(rows)
     if "group" in rows[0]:
         return shown
-    if "delay" in shown:
+    if "throughput" in shown:
         at = shown.index("throughput") + 1
         shown[at:at] = [n for n in (*WAITS, "fairness") if n == "delay" or is_known(rows, n)]
     return list(dict.fromkeys([*shown, *["total_time"] * (not rows[0]["link"])]))

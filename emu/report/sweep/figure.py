@@ -36,6 +36,8 @@ def measures(rows: Sequence[Row]) -> list[str]:
     # Without holds the sojourn is the delay, and the total time of a fixed number of slots is that number.
     holds = any(row["cost"] or row["success_cost"] or row["link"] for row in rows)
     found = ["throughput", *["sojourn"] * (holds and is_known(rows, "sojourn")), "delay", *loss]
+    if holds and len({row["room"] for row in rows}) > 1:  # only some of their delays include the holds
+        found.remove("delay")
     if is_known(rows, "sojourn_p99"):
         found.insert(2, "sojourn_p99")
     if any(row["nodes"] > 1 and (row["link"] or row["queue"] != "shared") for row in rows):
@@ -99,6 +101,8 @@ def add_legend(figure: Figure, entries: Legend, place: str) -> None:
 
 def _bound(axes: Axes, rows: Sequence[Row], x: str) -> Legend:
     costs = sorted({row["cost"] for row in rows})
+    if any(row["failures_collision"] is not None for row in rows):  # the radio is not the paper's channel
+        return {}
     if costs[-1] < 2 or x not in ("cost", "nodes") or (x == "nodes" and len(costs) > 1):
         return {}
     if x == "cost":

@@ -40,6 +40,8 @@ _TITLES = {
     "jam": "probability of a jam",
     "success_cost": "success cost S",
     "until": "slots in a trial",
+    "frame_loss": "frame loss",
+    "path_loss": "path loss exponent",
     "warmup": "slots of warm-up",
     "protocol_family": "protocol",
     "adversary_family": "adversary",
@@ -245,7 +247,11 @@ def _set_y(axes: Axes, rows: Sequence[Row], measure: str) -> None:
         min(row[f"{measure}_high"] or mean, 4 * mean) for row in rows if (mean := row[f"{measure}_mean"])
     ]
     top = max([*highs, *(min(value, 100 * max(positive, default=value)) for value in exact)], default=1)
-    axes.set_ylabel(measure_title(rows[0], measure).replace("percentile of ", "percentile of\n"))
+    axes.set_ylabel(
+        measure_title(rows[0], measure)
+        .replace("percentile of ", "percentile of\n")
+        .replace(", or ", ", or\n")
+    )
     if measure in _SHARES or not positive or top < LOG_RANGE * min(positive):
         axes.set_ylim(0, 1.08 * top)
     else:

@@ -47,6 +47,13 @@ def in_real_units(rows: Sequence[Row]) -> list[Row]:
     return converted
 
 
+def with_slot_units(rows: list[Row]) -> list[Row]:
+    """Name the unit of the latency and the delay, where it is not the slot."""
+    rooms = {row["room"] for row in rows}
+    unit = "slots, or outside a room slot times" if True in rooms else "slot times"
+    return [row | {"latency_unit": unit, "delay_unit": unit} for row in rows] if False in rooms else rows
+
+
 def _typical(rows: Sequence[Row], measure: str) -> float:
     return float(median([mean for row in rows if (mean := row[f"{measure}_mean"])] or [0]))
 

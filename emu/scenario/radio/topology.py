@@ -40,14 +40,29 @@ class Hearing(NamedTuple):
     unheard: tuple[int, ...] = ()  # the nodes whose receivers cannot hear them
 
 
+class TopologyOrigin(NamedTuple):
+    name: str  # as the subject of a sentence
+    unread: tuple[str, ...] = ()  # a file's other columns
+
+
+class LoadedTopology(NamedTuple):
+    """A file or a graph that a sweep has read once, for all its cells."""
+
+    path: str
+    rows: Rows
+    origin: TopologyOrigin
+
+
 def kind_of(spelling: str) -> str | None:
     """None for a file or a graph."""
     name = spelling.partition(",")[0].strip().lower()
     return name if name in TOPOLOGIES else None
 
 
-def read_topology(value: object) -> str | Rows:
+def read_topology(value: object) -> str | Rows | LoadedTopology:
     """Return a name in its one spelling, a path as it is, or a graph's radios. Raises ValueError."""
+    if isinstance(value, LoadedTopology):
+        return value
     if is_graph(value):
         return read_graph(value)
     if isinstance(value, os.PathLike):

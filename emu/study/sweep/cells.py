@@ -18,6 +18,8 @@ ROLES: tuple[Role, Role] = "protocol", "adversary"
 Value = int | float | str
 RELEASED_KEY = 4  # the fields of `Key` that the record's "key" lists; its "settings" has the others
 OF_THE_RADIO = "topology", "range", "frame_loss", "capture", "path_loss", "fading", "channels"
+OF_A_GROUP = "link", "frame_loss", "adversary"  # that a group may have of its own
+LISTED = "listed "  # begins the identity of a topology from a file or a graph
 SET_BY = {"nodes": "group", "cost": "link", "success_cost": "link"}  # in a cell that has the latter
 
 
@@ -44,10 +46,27 @@ class Key(NamedTuple):
     link: str | None = None  # with it, `cost` and `success_cost` are the link's
     warmup: int | str | None = None
     group: tuple[Group, ...] | None = None  # with it, `nodes` and `protocol` only sum the groups up
+    topology: str | None = None  # a name with its settings, or `LISTED` and a digest of the radios
+    range: str | None = None
+    frame_loss: float = 0.0
+    capture: str | None = None
+    path_loss: float | None = None
+    fading: str | None = None
+    channels: int = 1
+    room: bool = True  # it follows from the others, but a digest does not tell
+
+    @property
+    def listed(self) -> bool:
+        return (self.topology or "").startswith(LISTED)
+
+    @property
+    def scenario(self) -> Scenario:
+        """As far as the measures need it. It has neither the programs nor the listed radios."""
+        return _scenario(self)
 
     @property
     def radio(self) -> RadioRules:
-        return _scenario(self).radio
+        return self.scenario.radio
 
     @property
     def protocol_names(self) -> list[str]:
@@ -57,13 +76,23 @@ class Key(NamedTuple):
 
     def settings(self) -> dict[str, Any]:
         """As a line of the record has them."""
-        groups = self.group and [{"nodes": each.nodes, "protocol": each.protocol} for each in self.group]
-        return dict(list(self._asdict().items())[RELEASED_KEY:]) | {"group": groups}
+        groups = self.group and [
+            {name: value for name, value in vars(each).items() if value is not None} for each in self.group
+        ]
+        unused = {
+            name for name in (*OF_THE_RADIO, "room") if getattr(self, name) == self._field_defaults[name]
+        }
+        names = (name for name in self._fields[RELEASED_KEY:] if name not in unused)
+        return {name: getattr(self, name) for name in names} | {"group": groups}
 
 
 @lru_cache(maxsize=16)
 def _scenario(key: Key) -> Scenario:
-    return Scenario(**key._asdict())
+    settings = key._asdict()
+    del settings["room"]
+    if key.listed:  # the measures ask only whether it is a room, so any layout of that kind stands in
+        settings.update(topology=None if key.room else "scatter,radius=1m", range=None if key.room else "1m")
+    return Scenario(**settings)
 
 
 @dataclass(frozen=True)
@@ -89,6 +118,7 @@ class Cell:
     ignored_default_cost: bool = False  # nobody chose C, and the protocol does not take it
     chosen: Sequence[str] | None = None  # the settings that its user last gave; a release did not record them
     corrected: Sequence[str] = ()  # the built-in protocols whose corrections its trials have
+    topology: str | None = None  # as the user named it
 
 
 @dataclass
@@ -112,6 +142,7 @@ class Sweep:
             self.cells.append(Cell(len(self.cells), key, record["protocol"], record["adversary"], released))
             self.cells[-1].ignored_default_cost = record.get("ignored_default_cost", False)
             self.cells[-1].corrected = record.get("corrected", ())
+            self.cells[-1].topology = record.get("topology", key.topology)
         cell = self.cells[record["cell"]]
         self.amend(cell, record)
         if event == "trial":

@@ -10,12 +10,14 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from emu.errors import BadInput, RunBroke
 from emu.results.trial import Trial
 from emu.scenario.flags import Settings
+from emu.scenario.groups import Group
 from emu.scenario.packing.parcel import Parcel
 from emu.study.sweep.job import Ending, Job, prepare_cell, run_cell
 from nodes.loading.program import Mistake
@@ -179,9 +181,14 @@ def _briefly(error: Exception) -> str:
     return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
 
 
-def _unpacked(packed: Parcel | list[tuple[int, Parcel]]) -> object:
+def _unpacked(packed: Parcel | list[Group]) -> object:
     """A program, or the groups."""
-    return packed.unpack() if isinstance(packed, Parcel) else [(nodes, it.unpack()) for nodes, it in packed]
+    if isinstance(packed, Parcel):
+        return packed.unpack()
+    return [
+        replace(each, protocol=each.protocol.unpack(), adversary=each.adversary and each.adversary.unpack())
+        for each in packed
+    ]
 
 
 def _on_worker(parcels: Settings, settings: Settings, first_trial: int) -> Outcome:

@@ -3,17 +3,17 @@
 Those that a release had keep their places, so the later ones have functions of their own, and come last.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
+from channel_server.radio.frames import CAUSES
 from emu.results.document import Caution
 from emu.results.intervals import Estimate, mean_estimate
 from emu.results.measures import SOJOURNS, SOJOURNS_IN_SECONDS
 from emu.results.sample import sample_of
 from emu.results.trial import GroupSummary, Summary, Trial, summarize_groups
 from emu.results.words.cautions import cautions, further_cautions, waiting_in
-from emu.scenario.settings import Scenario
 from emu.study.sweep.cells import Cell
 
 Row = dict[str, Any]
@@ -24,7 +24,7 @@ _OF_A_GROUP = "throughput", *SOJOURNS
 _LATER_OF_A_NETWORK = *SOJOURNS_IN_SECONDS, "loss", "fairness_with_traffic"
 _LATER_OF_A_GROUP = *SOJOURNS_IN_SECONDS, "bits_per_second", "collision_probability", "loss"
 _FIELDS = list(Trial.__annotations__)
-_LATER_OF_A_TRIAL = _FIELDS[_FIELDS.index("groups") + 1 :]
+_LATER_OF_A_TRIAL = [name for name in _FIELDS[_FIELDS.index("groups") + 1 :] if name != "failures"]
 # Without the wall times, so that one seed always gives the same bytes.
 OF_A_TRIAL = [n for n in _FIELDS[: _FIELDS.index("warmup")] if n not in ("wall_seconds", "stall_seconds")]
 
@@ -42,7 +42,7 @@ def means(summary: Summary | GroupSummary | None, names: Sequence[str], prefix: 
 
 def group_and_later_means(cell: Cell, summary: Summary, groups: int) -> Row:
     """With the columns of that many groups, which are empty where the cell has fewer."""
-    summaries = summarize_groups(cell.trials, Scenario(**cell.key._asdict())) if cell.key.group else []
+    summaries = summarize_groups(cell.trials, cell.key.scenario) if cell.key.group else []
     released: Row = {}
     later = means(summary, _LATER_OF_A_NETWORK)
     for index in range(groups):
@@ -66,6 +66,10 @@ def group_and_later_values(cell: Cell, trial: Trial, groups: int) -> Row:
         released |= {prefix + name: own.get(name) for name in _OF_A_GROUP}
         later |= {prefix + name: own.get(name) for name in _LATER_OF_A_GROUP}
     return released | later
+
+
+def failure_columns(by_cause: Mapping[str, int] | None) -> Row:
+    return {f"failures_{cause}": (by_cause or {}).get(cause) for cause in CAUSES}
 
 
 def caution_columns(cell: Cell) -> tuple[Row, Row]:

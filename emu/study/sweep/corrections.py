@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
+from emu.results.limits import adversaries_of
 from emu.study.sweep.cells import Cell, Key, Sweep, program_name
 from emu.study.sweep.planning.grid import Point
 from emu.study.sweep.planning.mixes import Mix
@@ -20,9 +21,9 @@ _UNAFFECTED = "saturate"
 
 def corrected_in(key: Key) -> list[str]:
     """The cell's protocols whose correction can change its trials."""
-    if program_name(key.adversary) == _UNAFFECTED:
-        return []
-    return [name for name in _FAULTS if name in key.protocol_names]
+    pairs = zip(key.protocol_names, adversaries_of(key), strict=True)
+    affected = {protocol for protocol, adversary in pairs if program_name(adversary) != _UNAFFECTED}
+    return [name for name in _FAULTS if name in affected]
 
 
 def why_outdated(cell: Cell) -> str | None:

@@ -8,13 +8,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
+from emu.results.limits import adversaries_of
 from emu.scenario.settings import Scenario
 from emu.study.sweep.cells import ROLES, SET_BY, Cell, Key, program_name
 from nodes.protocols.catalog import FEEDBACK, PROTOCOLS
 
 MOST_NAMED = 3
 # The engine changes no trial, and a seed only the luck.
-_COMPARED = [name for name in Key._fields if name not in (*ROLES, "group", "simulate", "seed")]
+_COMPARED = [name for name in Key._fields if name not in (*ROLES, "group", "simulate", "seed", "room")]
 _NO_PACKET_WAITS = "saturate", "batch", "pair", "drip", "uniform", "flood", "reactive"  # for its node
 _ADVICE = {"queue": "--queue unlimited"}
 
@@ -76,6 +77,7 @@ def _chosen(cell: Cell) -> set[str]:
     names = cell.chosen
     if names is None:
         names = [name for name in _COMPARED if getattr(cell.key, name) != getattr(Scenario, name)]
+    names = [*names, *["nodes"] * cell.key.listed]
     return {*names, *(name for name, source in SET_BY.items() if getattr(cell.key, source))}
 
 
@@ -86,7 +88,10 @@ def _would_repeat(cell: Cell, name: str, value: Any) -> bool:
         return True
     if name == "queue":
         one_endless = key.nodes == 1 and {key.queue, value} == {"shared", "unlimited"}
-        return key.until == "first" or one_endless or program_name(key.adversary) in _NO_PACKET_WAITS
+        none_waits = all(program_name(each) in _NO_PACKET_WAITS for each in adversaries_of(key))
+        return key.until == "first" or one_endless or none_waits
+    if name == "topology":  # they differ only in the default queue, which is compared by itself
+        return {key.topology, value} == {None, "room"}
     if name == "feedback":
         if key.feedback == "none" and name not in _chosen(cell):
             return True  # a protocol that listened would have been refused
@@ -98,7 +103,7 @@ def _would_repeat(cell: Cell, name: str, value: Any) -> bool:
 def _text(name: str, cells: Sequence[Cell]) -> str:
     flag, holders = "--" + name.replace("_", "-"), dict[str, list[Cell]]()
     for cell in cells:
-        holders.setdefault(str(getattr(cell.key, name)).lower(), []).append(cell)
+        holders.setdefault(_shown(cell, name), []).append(cell)
     # Each value is told by the programs that have it, or else by a setting that goes with it.
     for column in *ROLES, *(each for each in _COMPARED if each != name):
         labels = {value: {_label(cell, column) for cell in own} for value, own in sorted(holders.items())}
@@ -115,7 +120,12 @@ def _text(name: str, cells: Sequence[Cell]) -> str:
 def _label(cell: Cell, column: str) -> str:
     if column in ROLES:
         return str(getattr(cell, column))
-    return f"--{column.replace('_', '-')} {getattr(cell.key, column)}"
+    return f"--{column.replace('_', '-')} {_shown(cell, column)}"
+
+
+def _shown(cell: Cell, name: str) -> str:
+    value = cell.topology if name == "topology" else getattr(cell.key, name)
+    return value if isinstance(value, str) else str(value).lower()
 
 
 def _few(names: Sequence[str]) -> str:

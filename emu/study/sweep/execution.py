@@ -9,7 +9,9 @@ from emu.errors import BadInput, need_extra
 from emu.results.document import joined
 from emu.results.events import Progress
 from emu.results.trial import Trial
+from emu.runner.run import assumed_in
 from emu.scenario.flags import from_flags
+from emu.scenario.settings import Setup
 from emu.study.sweep.adoption import adopt_released_cells
 from emu.study.sweep.cells import Cell, Sweep
 from emu.study.sweep.cluster import Cluster, connect
@@ -67,8 +69,17 @@ def run_sweep(
             store.add(cell, trial)
             watcher.advanced(1)
 
+        said: set[str] = set()
+
+        def announce(job: Job) -> None:
+            if isinstance(setup := job.setup, Setup):
+                for line in *assumed_in(setup), *(f"Warning: {each}." for each in setup.warnings):
+                    if line not in said:
+                        said.add(line)
+                        watcher.notice(line)
+
         forecasts = Forecasts(jobs)
-        for job, (error, kept_state) in _run(jobs, keep, watcher, cluster):
+        for job, (error, kept_state) in _run(jobs, announce, keep, watcher, cluster):
             cell = jobs[job]
             if error:
                 store.failed(cell, error)
@@ -96,6 +107,7 @@ def _refuse_if_none_can_run(grid: Grid, folder: Path) -> None:
 
 def _run(
     jobs: Mapping[Job, Cell],
+    announce: Callable[[Job], None],
     keep: Callable[[Cell, Trial], None],
     watcher: SweepWatcher,
     cluster: Cluster | None,
@@ -104,12 +116,15 @@ def _run(
         # Simulated cells share their protocol's variables, so a later one starts from what was changed.
         kept_state: dict[tuple[int, ...], str | None] = {}
         for job, cell in jobs.items():
+            announce(job)
             error, warning = run_cell(job.setup, partial(keep, cell), partial(watcher.working, cell))
             if cell.key.simulate:
                 functions = tuple(id(each.function) for each in job.point.protocols)
                 warning = kept_state[functions] = warning or kept_state.get(functions)
             yield job, Ending(error, warning)
         return
+    for job in jobs:
+        announce(job)
     for job, (trials, ending) in cluster.run(list(jobs), watcher.working):
         for trial in trials:
             keep(jobs[job], trial)

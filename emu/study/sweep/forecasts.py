@@ -39,5 +39,5 @@ class Forecasts:
 
 def _shares_a_child(job: Job) -> bool:
     """Built-in programs need no child, and `forecast` reads groups one by one."""
-    protocol, adversary, _ = job.point
+    protocol, adversary = job.point.protocol, job.point.adversary
     return isinstance(protocol, Variant) and not (protocol.program.built_in and adversary.program.built_in)

@@ -12,7 +12,7 @@ from emu.runner.run import Run
 from emu.runner.watcher import Watcher
 from emu.scenario.flags import Given, Settings, from_flags
 from emu.scenario.prepare import prepare
-from emu.scenario.settings import Setup
+from emu.scenario.settings import PER_GROUP, Setup
 from emu.study.sweep.planning.grid import Point
 from emu.study.sweep.planning.variants import Variant
 
@@ -34,11 +34,13 @@ class Job:
 
     def programs(self, form: Callable[[Variant], object]) -> Settings:
         """The settings that name its programs, each in the given form."""
-        protocol, adversary, _ = self.point
-        programs = {"adversary": Given(form(adversary), adversary.where)}
+        protocol, adversary = self.point.protocol, self.point.adversary
+        programs = (
+            {} if adversary.identity == PER_GROUP else {"adversary": Given(form(adversary), adversary.where)}
+        )
         if isinstance(protocol, Variant):
             return programs | {"protocol": Given(form(protocol), protocol.where)}
-        groups = [(each.nodes, form(each.protocol)) for each in protocol.members]
+        groups = [each.group(form) for each in protocol.members]
         return programs | {"group": Given(groups, protocol.where)}
 
     @cached_property

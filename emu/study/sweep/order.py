@@ -1,5 +1,6 @@
 """The size of a sweep's values, by which its rows are sorted and its axes laid out."""
 
+import re
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -15,11 +16,13 @@ class Quantity(NamedTuple):
 
 
 def quantity(value: object) -> Quantity | None:
-    """Of a number, a rate such as `2/ms` or a duration such as `100ms`. None of anything else."""
+    """Of a number, or one with a unit, such as `2/ms`, `100ms`, `50m` or `10dB`. None of anything else."""
     if isinstance(value, int | float):
         return Quantity(value, "")
     if not isinstance(value, str):
         return None
+    if measure := re.fullmatch(r"([\d.]+(?:e[+-]?\d+)?)(m|dB)", value):  # as a range and a capture are stored
+        return Quantity(float(measure[1]), measure[2])
     if (rate := per_second(value)) is not None:
         return Quantity(rate, PER_SECOND)
     with suppress(ValueError):

@@ -17,7 +17,14 @@ from emu.results.words.formatting import (
     time_unit,
 )
 from emu.scenario.link import link_of
-from emu.study.sweep.tables import Row, comparison_lines, differing_settings, mean_lines, show_value
+from emu.study.sweep.tables import (
+    Row,
+    comparison_lines,
+    differing_settings,
+    mean_lines,
+    show_value,
+    with_later_columns,
+)
 
 SHOWN_CELLS = 20
 
@@ -32,6 +39,10 @@ class SweepResult:
     seed: int
     cells: list[Row]
     trials: list[Row]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The rows that an earlier version pickled gain the later columns, empty."""
+        vars(self).update(state, cells=[*map(with_later_columns, state["cells"])])
 
     def __iter__(self) -> Iterator[Row]:
         return iter(self.cells)
@@ -69,13 +80,18 @@ class SweepResult:
 
 def headline(row: Row, intervals: bool = False) -> dict[str, str]:
     """A cell's chief means by their names, as a person reads them."""
+    slots = Unit("" if row["room"] else "slot times")
+    time = time_unit(link_of(row["link"]) if row["link"] else None, row["total_time_mean"])
     if row["until"] == "first":
-        return {
-            name: _mean(row, name, Unit(), intervals) for name in ("latency", "collision_cost", "total_time")
-        }
+        units = {"latency": slots, "collision_cost": time, "total_time": time}
+        return {name: _mean(row, name, unit, intervals) for name, unit in units.items()}
     last = "total_time" if row["until"] == "all" else "sends_per_packet"
     names = ["delay", *["fairness"] * (row["nodes"] > 1 and row["fairness_mean"] is not None), last]
-    return _with_units(row, "", intervals) | {name: _mean(row, name, Unit(), intervals) for name in names}
+    means = {
+        name: _mean(row, name, {"delay": slots, "total_time": time}.get(name, Unit()), intervals)
+        for name in names
+    }
+    return _with_units(row, "", intervals) | means
 
 
 def group_headlines(row: Row, intervals: bool = False) -> dict[str, dict[str, str]]:

@@ -12,8 +12,9 @@ from emu.results.result import Exact, Expected, total_time
 from emu.results.trial import as_planned, summarize
 from emu.results.words.cautions import queues_grew
 from emu.results.words.formatting import counted
+from emu.scenario.groups import Group
 from emu.scenario.link import link_of
-from emu.study.sweep.cells import ROLES, SET_BY, Cell, Sweep
+from emu.study.sweep.cells import OF_THE_RADIO, ROLES, SET_BY, Cell, Key, Sweep
 from emu.study.sweep.columns import (
     ALSO,
     CAUTIONS,
@@ -21,6 +22,7 @@ from emu.study.sweep.columns import (
     OF_A_TRIAL,
     caution_columns,
     estimate_columns,
+    failure_columns,
     group_and_later_means,
     group_and_later_values,
     means,
@@ -30,6 +32,7 @@ from emu.study.sweep.columns import Row as Row
 from emu.study.sweep.corrections import why_outdated
 from emu.study.sweep.defaults import unlike_defaults
 from emu.study.sweep.order import in_order
+from emu.study.sweep.parts import part_of
 
 MOST_OF_A_CELL = 8  # warnings that are shown, since each group can add several
 _OF_A_WARMUP = "slots", "time", "delivered"
@@ -42,29 +45,32 @@ _SIGNS = {
     "nodes": "n",
     "success_cost": "S",
     "max_slots": "max-slots",
+    "frame_loss": "frame-loss",
+    "path_loss": "path-loss",
     "protocol_family": "",
     "adversary_family": "",
     "engine": "",
     "group": "",
 }
 _OF_THE_CHANNEL = "until", "feedback", "jam", "success_cost", "max_slots"
-SETTINGS = "cost", "nodes", *_OF_THE_CHANNEL, "queue", "link", "warmup", "seed", "engine"
+SETTINGS = "cost", "nodes", *_OF_THE_CHANNEL, "queue", "link", "warmup", *OF_THE_RADIO, "seed", "engine"
 _SET_BY = {name: "groups" if source == "group" else source for name, source in SET_BY.items()}  # as columns
 
 
 class _Placed(NamedTuple):
-    """A cell and the columns of its settings, in three parts that lie among those of its measures."""
+    """A cell and the columns of its settings, in four parts that lie among those of its measures."""
 
     cell: Cell
     place: Row
     settings: Row
     network: Row
+    radio: Row
 
 
 def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
     rows, placed = [], _placed(sweep, cells)
     groups, unlike = _most_groups(placed), unlike_defaults(each.cell for each in placed)
-    for cell, place, settings, network in placed:
+    for cell, place, settings, network, radio in placed:
         defaults = [each for each in unlike if cell in each.cells]
         warned, later_warned = caution_columns(cell)
         summary, exact = summarize(cell.trials, cell.key), cell.exact or Exact()
@@ -102,6 +108,8 @@ def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
                 **later_warned,
                 "unlike_defaults": " ".join(each.setting for each in defaults) or None,
                 "comparison_caution": ALSO.join(each.text for each in defaults) or None,
+                **radio,
+                **failure_columns(summary.failures),
             }
         )
     return rows
@@ -110,16 +118,25 @@ def cell_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> list[Row]:
 def trial_rows(sweep: Sweep, cells: Iterable[Cell] | None = None) -> Iterator[Row]:
     placed = _placed(sweep, cells)
     groups = _most_groups(placed)
-    for cell, place, settings, network in placed:
+    for cell, place, settings, network, radio in placed:
         for trial in cell.trials:
             values = {name: getattr(trial, name) for name in OF_A_TRIAL}
             values |= {f"warmup_{name}": (trial.warmup or {}).get(name) for name in _OF_A_WARMUP}
             of_groups = group_and_later_values(cell, trial, groups)
-            yield place | dict.fromkeys(_BEFORE_SETTINGS) | settings | values | network | of_groups
+            later = of_groups | radio | failure_columns(trial.failures)
+            yield place | dict.fromkeys(_BEFORE_SETTINGS) | settings | values | network | later
+
+
+def with_later_columns(row: Row) -> Row:
+    """For a cell's row from an earlier version: the columns of a cell without trials or a radio."""
+    groups = tuple(Group(1, "") for _ in range(row.get("groups", 0)))
+    blank = Cell(0, Key("", "", 0, max(len(groups), 1), 0, None, group=groups or None), "", "")
+    [later] = cell_rows(Sweep(0, None, [blank]))
+    return row | {name: value for name, value in later.items() if name not in row}
 
 
 def setting_rows(sweep: Sweep, cells: Iterable[Cell]) -> list[Row]:
-    return [each.place | each.settings | each.network for each in _placed(sweep, cells)]
+    return [each.place | each.settings | each.network | each.radio for each in _placed(sweep, cells)]
 
 
 def cells_csv(sweep: Sweep) -> bytes:
@@ -221,6 +238,7 @@ def _placed(sweep: Sweep, cells: Iterable[Cell] | None) -> list[_Placed]:
     columns = sorted(
         {(role, name) for role in ROLES for c in chosen for name in sweep.variation(c, role).values}
     )
+    parts = sorted({name for cell in chosen for name in cell.chosen or () if "." in name})
     placed = []
     for cell in chosen:
         key, variations = cell.key._asdict(), {role: sweep.variation(cell, role) for role in ROLES}
@@ -237,7 +255,11 @@ def _placed(sweep: Sweep, cells: Iterable[Cell] | None) -> list[_Placed]:
             "warmup": cell.key.warmup or 0,
             "groups": len(cell.key.group or ()),
         }
-        placed.append(_Placed(cell, place, settings, network))
+        radio = {name: key[name] for name in (*OF_THE_RADIO, "room")} | {"topology": cell.topology}
+        for name in parts:
+            owner, _, part = name.partition(".")
+            radio[name] = part_of(key[owner], part)
+        placed.append(_Placed(cell, place, settings, network, radio))
     return placed
 
 

@@ -2,30 +2,41 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
 from emu.errors import BadInput
 from emu.scenario.flags import READERS, Given, Settings, from_flags, read
 from emu.scenario.groups import Group
+from emu.scenario.layers import merge
+from emu.scenario.overrides import split_set, with_parts
 from emu.scenario.prepare import defaults_for, with_link
+from emu.scenario.radio.rows import node_count
+from emu.scenario.radio.topology import LoadedTopology
 from emu.scenario.script import check_digest
-from emu.scenario.settings import Scenario
+from emu.scenario.settings import PER_GROUP, Scenario
 from emu.study.sweep.cells import RELEASED_KEY, ROLES, Key
+from emu.study.sweep.parts import WITH_PARTS
+from emu.study.sweep.planning.group_settings import take_own_axes, with_own_settings
 from emu.study.sweep.planning.mixes import Mix, given_groups, members
 from emu.study.sweep.planning.ranges import expand
+from emu.study.sweep.planning.topologies import loaded_topology, topology_key, topology_name
 from emu.study.sweep.planning.variants import Variant, has_parameter, is_text, load_programs, variants
 from nodes.loading.mistakes import did_you_mean
 from nodes.loading.program import Program
 
 MAX_CELLS = 100_000
 DEFAULT_TRIALS = 100
-VARIABLE = [name for name in Key._fields if name not in (*ROLES, "group")]
+VARIABLE = [name for name in Key._fields if name not in (*ROLES, "group", "room")]
 _LISTS = Key._fields[:RELEASED_KEY]  # these take several values without `--vary`
 _OF_PROCESSES = "timeout", "nodes_per_process"
 _OF_RUNS = "fast", "slot", "lookahead", "net"  # taken, so that a run's flags will do for a sweep
+_TAKEN = {*Key._fields, "trials", *_OF_PROCESSES, *_OF_RUNS} - {"room"}
+_MAY_BE_OFF = "topology", "range", "capture", "path_loss"  # where a varied value is `none`
+_DEFAULTS = vars(Scenario()) | {"room": True}
 Axes = dict[str, list[Given]]
 
 
@@ -33,6 +44,7 @@ class Point(NamedTuple):
     protocol: Variant | Mix
     adversary: Variant
     settings: Settings  # all others
+    parts: tuple[str, ...] = ()  # those of its link and its topology that were varied, such as `link.rts`
 
     @property
     def protocols(self) -> list[Program]:
@@ -47,20 +59,32 @@ class Point(NamedTuple):
 
     @property
     def chosen(self) -> list[str]:
-        """The fields of its key that were not left to a default."""
-        return [name for name in VARIABLE if name in self.settings]
+        """The fields of its key that were not left to a default, and its varied parts."""
+        return [*(name for name in VARIABLE if name in self.settings), *self.parts]
+
+    @property
+    def topology(self) -> str | None:
+        return topology_name(self.settings["topology"].value) if "topology" in self.settings else None
 
     def key(self) -> Key:
         """With the values that a run would fill in, so that naming a default gives the same cell."""
-        values = {name: given.value for name, given in self.settings.items()}
+        values = {name: given.value for name, given in self.settings.items() if given.value is not None}
+        adversaries, topology = [self.adversary], values.get("topology")
         if isinstance(self.protocol, Mix):
-            groups = tuple(Group(each.nodes, each.protocol.identity) for each in self.protocol.members)
+            groups = tuple(each.group(lambda program: program.identity) for each in self.protocol.members)
             values |= {"group": groups, "nodes": sum(group.nodes for group in groups)}
+            adversaries += (each.adversary for each in self.protocol.members if each.adversary)
+        if isinstance(topology, LoadedTopology):
+            values.setdefault("nodes", node_count(topology.rows))
+        if topology:
+            values |= topology_key(topology, values.get("nodes", Scenario.nodes), values.get("range"))
         values = defaults_for(self.protocols, values | {"adversary": self.adversary.program}) | (
             with_link(values) if "link" in values else values
         )
-        settings = {name: values.get(name, getattr(Scenario, name)) for name in Key._fields[len(ROLES) :]}
-        check_digest(self.adversary.program, settings["queue"] != "shared", bool(settings["link"]))
+        names = Key._fields[len(ROLES) :]
+        settings = {name: values.get(name, _DEFAULTS[name]) for name in names}
+        for each in adversaries:
+            check_digest(each.program, settings["queue"] != "shared", bool(settings["link"]))
         return Key(self.protocol.identity, self.adversary.identity, **settings)
 
 
@@ -72,6 +96,11 @@ class Grid:
     fixed: Settings
     values_read: dict[str, list[str]]  # by the flag that gave them, with ranges spelled out
     notices: list[str]  # about flags that have no effect
+    parts: Axes  # of the link and the topology
+    varied_parts: tuple[str, ...]
+    # For a mix and the run's link: the mix with each choice of its groups' own settings.
+    with_own: Callable[[Mix, Given | None], list[Mix]]
+    default_adversary: bool
 
     @property
     def trials(self) -> int:
@@ -82,80 +111,152 @@ class Grid:
 
     def points(self, stored: Settings) -> Iterator[Point]:
         """`stored` has what the sweep's folder settles."""
-        for protocol, adversary, *values in product(self.protocols, self.adversaries, *self.axes.values()):
-            assert isinstance(protocol, Variant | Mix) and isinstance(adversary, Variant)
+        choices = [*self._settings(stored)]
+        for protocol, adversary, settings in product(self.protocols, self.adversaries, choices):
+            if isinstance(protocol, Variant):
+                yield Point(protocol, adversary, settings, self.varied_parts)
+                continue
+            for mix in self.with_own(protocol, settings.get("link")):
+                unused = self.default_adversary and all(each.adversary for each in mix.members)
+                yield Point(mix, _per_group(adversary) if unused else adversary, settings, self.varied_parts)
+
+    def _settings(self, stored: Settings) -> Iterator[Settings]:
+        for values, parts in product(product(*self.axes.values()), product(*self.parts.values())):
             settings = stored | self.fixed | dict(zip(self.axes, values, strict=True))
             if "simulate" in settings and settings["simulate"].value:
                 settings = {name: given for name, given in settings.items() if name not in _OF_PROCESSES}
-            yield Point(protocol, adversary, settings)
+            yield with_parts(settings, dict(zip(self.parts, parts, strict=True)))
 
 
-def read_grid(flags: Mapping[str, object], varied: Mapping[str, object], prefix: str = "--") -> Grid:
-    """With no prefix, the flags are Python's arguments."""
-    fixed = from_flags({"trials": DEFAULT_TRIALS}, prefix) | from_flags(flags, prefix)
+@cache
+def _per_group(default: Variant) -> Variant:
+    return replace(default, identity=PER_GROUP, name=PER_GROUP, family=PER_GROUP, family_identity=PER_GROUP)
+
+
+def read_grid(
+    flags: Mapping[str, object],
+    varied: Mapping[str, object],
+    prefix: str = "--",
+    file: Settings | None = None,
+) -> Grid:
+    """With no prefix, the flags are Python's arguments. They and `varied` override a scenario `file`."""
+    fixed, set_parts = split_set(from_flags(flags, prefix))
+    fixed = from_flags({"trials": DEFAULT_TRIALS}, prefix) | _of_file(file or {}, varied) | fixed
+    for name in fixed.keys() - _TAKEN:
+        raise BadInput(f"{fixed[name].where}: it is a setting of a single run, which a sweep does not take")
     groups = given_groups(fixed)
-    axes, parameters = _sort_varied(varied, fixed, [*(groups or ["protocol"]), "adversary"], prefix)
-    named = _programs_named(axes, groups, prefix)
+    owners = [*(groups or ["protocol"]), "adversary"]
+    axes, parameters = _sort_varied(varied, set_parts, fixed, owners, prefix)
+    parts = {f"{owner}.{key}": each for owner in WITH_PARTS for key, each in parameters.pop(owner).items()}
+    default_adversary = "adversary" not in fixed and not parameters["adversary"]
+    named = _programs_named(axes, groups, fixed, prefix)
     loaded = {
         owner: load_programs("adversary" if owner == "adversary" else "protocol", named[owner], each)
         for owner, each in parameters.items()
     }
     # A parameter that is itself called `protocol` comes first.
     compared = [n for n in groups if "protocol" in parameters[n] and not has_parameter(loaded[n], "protocol")]
-    for name in compared:
-        named[name] = parameters[name].pop("protocol")
-        loaded[name] = load_programs("protocol", named[name], parameters[name])
-    axes = {name: _expanded(axes[name]) for name in VARIABLE if name in axes}
+    own: Axes = {}
+    for name in groups:
+        if name in compared:
+            named[name] = parameters[name].pop("protocol")
+            loaded[name] = load_programs("protocol", named[name], parameters[name])
+        own |= take_own_axes(name, parameters[name], loaded[name])
+    axes = {name: axes[name] for name in VARIABLE if name in axes}
+    axes, parts, own = ({key: _expanded(each) for key, each in some.items()} for some in (axes, parts, own))
     for owner, each in parameters.items():
         each |= {key: _expanded(values) for key, values in each.items() if not is_text(loaded[owner], key)}
-    lists = [*axes.values(), *(values for each in parameters.values() for values in each.values())]
+    lists = [values for each in (axes, parts, own, *parameters.values()) for values in each.values()]
     if math.prod(map(len, [*lists, *named.values()])) > MAX_CELLS:
         raise BadInput(f"the grid has more than the limit of {MAX_CELLS:,} cells")
     values_read = {values[0].where: [str(given.value) for given in values] for values in lists}
     axes = {name: [_checked(name, given) for given in values] for name, values in axes.items()}
+    as_given = fixed["group"]._replace(value=[*groups.values()]) if groups else Given([], "")
     fixed = {name: _checked(name, given) for name, given in fixed.items() if name not in (*_LISTS, "group")}
     protocols: Sequence[Variant | Mix]
     if groups:
         choices = (
             members(group, loaded[name], parameters[name], name in compared) for name, group in groups.items()
         )
-        protocols = [Mix(each, f"{prefix}group") for each in product(*choices)]
+        protocols = [Mix(each, as_given.where) for each in product(*choices)]
     else:
         protocols = variants(loaded["protocol"], parameters["protocol"])
     adversaries, notices = variants(loaded["adversary"], parameters["adversary"]), list(_unused(fixed, axes))
     fixed = {name: given for name, given in fixed.items() if name not in _OF_RUNS}
-    return Grid(protocols, adversaries, axes, fixed, values_read, notices)
+    from_set = {given.where for given in set_parts.values()}
+    varied_parts, varied_own = (
+        tuple(name for name, values in some.items() if values[0].where not in from_set)
+        for some in (parts, own)
+    )
+
+    @cache
+    def with_own(mix: Mix, link: Given | None) -> list[Mix]:
+        return with_own_settings(mix, as_given, own, varied_own, {"link": link} if link else {})
+
+    return Grid(
+        protocols,
+        adversaries,
+        axes,
+        fixed,
+        values_read,
+        notices,
+        parts,
+        varied_parts,
+        with_own,
+        default_adversary,
+    )
+
+
+def _of_file(file: Settings, varied: Iterable[str]) -> Settings:
+    """Its settings, but for those that are varied, and for its folder and its form of output."""
+    replaced = {*map(_setting_name, varied), "out", "overwrite", "json"}
+    return {
+        name: given
+        for name, given in merge([file]).items()
+        if name not in replaced and given.value is not None
+    }
+
+
+def _setting_name(written: object) -> str:
+    return str(written).strip(" -").replace("-", "_").lower()
 
 
 def _sort_varied(
-    varied: Mapping[str, object], flags: Settings, owners: Sequence[str], prefix: str
+    varied: Mapping[str, object], set_parts: Settings, flags: Settings, owners: Sequence[str], prefix: str
 ) -> tuple[Axes, dict[str, Axes]]:
     """Return the values of each setting that may have several, and those of each owner's parameters.
 
-    An owner is what may stand before the dot, such as `adversary` or `group2`.
+    An owner is what may stand before the dot, such as `adversary` or `group2`. `--set` gives one value.
     """
     axes = {name: _each(flags[name]) for name in _LISTS if name in flags}
-    parameters: dict[str, Axes] = {owner: {} for owner in owners}
-    for written, values in varied.items():
-        where = f"{prefix}vary {written}"
+    parameters: dict[str, Axes] = {owner: {} for owner in (*owners, *WITH_PARTS)}
+    changes = [(name, [given]) for name, given in set_parts.items()]
+    changes += ((name, _each(Given(values, f"{prefix}vary {name}"))) for name, values in varied.items())
+    seen = dict(flags)
+    for written, values in changes:
         owner, dot, parameter = str(written).strip().partition(".")
-        if dot and owner in owners:
-            parameters[owner].setdefault(parameter, []).extend(_each(Given(values, where)))
-            continue
-        name = str(written).strip(" -").replace("-", "_").lower()
-        if name not in VARIABLE:
+        where, name = values[0].where, _setting_name(written)
+        if dot and owner in parameters:
+            if owner.startswith("group"):
+                parameter = parameter.removeprefix("protocol.")
+            parameter = parameter.lower() if owner in WITH_PARTS else parameter
+            name = f"{owner}.{parameter.replace('frame-loss', 'frame_loss')}"
+            parameters[owner][parameter] = values
+        elif name in VARIABLE:
+            axes[name] = values
+        else:
             raise BadInput(f"{where}: {_cannot_vary(name, owners, prefix)}")
-        if name in flags or name in axes:
-            raise BadInput(f"{where}: {(flags.get(name) or axes[name][0]).where} sets it too; leave one out")
-        axes[name] = _each(Given(values, where))
+        if name in seen:
+            raise BadInput(f"{where}: {seen[name].where} sets it too; leave one out")
+        seen[name] = values[0]
     return axes, parameters
 
 
-def _programs_named(axes: Axes, groups: Mapping[str, Group], prefix: str) -> Axes:
+def _programs_named(axes: Axes, groups: Mapping[str, Group], flags: Settings, prefix: str) -> Axes:
     """By owner, as the user gave them."""
     named: Axes = {role: axes.get(role, [Given(getattr(Scenario, role), prefix + role)]) for role in ROLES}
     for number, (name, group) in enumerate(groups.items(), 1):
-        named[name] = [Given(group.protocol, f"{prefix}group: group {number}")]
+        named[name] = [Given(group.protocol, f"{flags['group'].where}: group {number}", flags["group"].base)]
     return named
 
 
@@ -182,7 +283,10 @@ def _each(given: Given) -> list[Given]:
 
 
 def _checked(name: str, given: Given) -> Given:
-    return given._replace(value=read(name, given.value, given.where))
+    if name in _MAY_BE_OFF and str(given.value).strip().lower() == "none":
+        return given._replace(value=None)
+    given = given._replace(value=read(name, given.value, given.where))
+    return loaded_topology(given) if name == "topology" else given
 
 
 def _cannot_vary(name: str, owners: Sequence[str], prefix: str) -> str:
@@ -196,11 +300,9 @@ def _cannot_vary(name: str, owners: Sequence[str], prefix: str) -> str:
     if name in ROLES:
         several = f"repeat --{name}" if prefix else f"give {name} a list"
         return f"to compare several, {several}; for one of its parameters, write {name}.NAME"
-    if owner in ("topology", "range", "frame_loss", "capture", "path_loss", "fading", "channels"):
-        return "a sweep does not take the radio's settings"
     if name in READERS:
         return f"it does not decide a trial; choose from: {', '.join(VARIABLE)}"
     if "." in name:
-        return f"expected {owners[0]}.NAME or adversary.NAME; {did_you_mean(owner, owners)}"
+        return f"expected {owners[0]}.NAME or adversary.NAME; {did_you_mean(owner, [*owners, *WITH_PARTS])}"
     parameter = f"a parameter is written {owners[0]}.{name} or adversary.{name}"
     return f"unknown setting ({parameter}); {did_you_mean(name, VARIABLE)}"

@@ -9,6 +9,7 @@ from numbers import Real
 
 from emu.adversary.built_in import ADVERSARIES
 from emu.errors import BadInput
+from emu.results.words.formatting import short_name
 from emu.scenario.flags import Given, read
 from emu.scenario.loading import find_adversary, vary
 from emu.scenario.packing.parcel import Parcel, identity, pack
@@ -69,7 +70,7 @@ def variants(bases: Loaded, axes: Axes) -> list[Variant]:
 def _load(role: Role, given: Given, axes: Axes) -> Program:
     load, built_in = (load_protocol, PROTOCOLS) if role == "protocol" else (find_adversary, ADVERSARIES)
     try:
-        return load(read(role, given.value, given.where), unset=tuple(axes))
+        return load(read(role, given.value, given.where), given.base, unset=tuple(axes))
     except Mistake as mistake:
         names = _several(given.value, built_in) if isinstance(given.value, str) else []
         if len(names) < 2:
@@ -162,6 +163,8 @@ def _plain(value: object, text: str) -> Value:
 def _name(given: Given, program: Program) -> str:
     if isinstance(given.value, str):
         return given.value.strip()
+    if isinstance(given.value, Program):  # a scenario file's `set` has changed it
+        return short_name(program.label)
     bound = getattr(given.value, "keywords", {})  # of a `functools.partial`
     settings = (f"{key}={value}" for key, value in bound.items() if isinstance(value, str | Real))
     return ",".join([program.name.removeprefix("<python>:"), *settings])

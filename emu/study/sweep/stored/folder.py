@@ -25,7 +25,7 @@ from emu.study.sweep.corrections import corrected_in
 from emu.study.sweep.planning.grid import Point
 from emu.study.sweep.planning.mixes import Mix
 from emu.study.sweep.planning.variants import Variant
-from emu.study.sweep.stored.names import Names
+from emu.study.sweep.stored.names import Names, topology_title
 from emu.study.sweep.stored.stored_tables import CELLS, TRIALS, refuse_to_lose_rows
 from emu.study.sweep.tables import cells_csv, trials_csv
 
@@ -80,6 +80,8 @@ class SweepStore:
                     "ignored_default_cost": point.ignores_default_cost,
                     "corrected": corrected_in(key),
                 }
+                if key.listed:
+                    record["topology"] = topology_title(self.sweep, key, str(point.topology))
                 self._commit(record | amendment)
                 by_key[key] = self.sweep.cells[-1]
             elif amendment:

@@ -1,8 +1,9 @@
 """Give each program of a sweep one name. A file that was edited is another program, and gets another."""
 
 import re
+from itertools import count
 
-from emu.study.sweep.cells import Role, Sweep, Variation
+from emu.study.sweep.cells import Key, Role, Sweep, Variation
 from emu.study.sweep.planning.mixes import Mix
 from emu.study.sweep.planning.variants import Variant
 
@@ -29,6 +30,13 @@ class Names:
         values = before.values if before and before.family == family else {}
         name = self._names.setdefault(variant.identity, _versioned(variant.name, version))
         return name, Variation(family, variant.family_identity, values | variant.values)
+
+
+def topology_title(sweep: Sweep, key: Key, name: str) -> str:
+    """For a file or a graph. Two with other radios never share one."""
+    names = {cell.key.topology: cell.topology for cell in sweep.cells}
+    free = (each for version in count(1) if (each := _versioned(name, version)) not in names.values())
+    return names.get(key.topology) or next(free)
 
 
 def _versioned(name: str, version: int) -> str:

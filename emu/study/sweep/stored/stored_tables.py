@@ -29,7 +29,7 @@ _OF_A_TRIAL = (
     "delivered",
     "sends",
 )
-_VARIED = re.compile(r"(protocol|adversary|group\d+)\.")
+_VARIED = re.compile(r"(protocol|adversary|link|topology|group\d+)\.")
 Rows = list[dict[str, str]]
 
 
