@@ -29,18 +29,13 @@ class World:
     def __init__(
         self, flags, together=1, delays=None, slot_ns=0, lookahead=1, drop=False, timeout_ns=60_000 * MS
     ):
-        defaults = (
-            {}
-            if {"group", "topology"} & flags.keys()
-            else {"nodes": 2, "cost": 16, "seed": 1, "max_slots": 300}
-        )
-        self.setup = set_up(defaults | flags)
+        self.setup = self.prepare(flags)
         self.scenario = self.setup.scenario
         pace = {"slot_ns": slot_ns, "lookahead": lookahead, "drop": drop, "timeout_ns": timeout_ns}
         outside = replace(
             self.setup, scenario=replace(self.scenario, spawn=self.scenario.spawn * ("group" in flags))
         )
-        self.rules = rules_of(outside, "guest")._replace(**pace)
+        self.rules = rules_of(outside, "guest", live=self.scenario.adversary == "lan")._replace(**pace)
         self.delays = delays or (lambda datagram, address: [1000])
         self.now = 0
         self.arbiter = Arbiter(
@@ -60,6 +55,10 @@ class World:
         self._stream.send("open", *self.rules)
         self._director = Director(self.setup, self._stream.send, self.events.append, lambda: True, self.ahead)
         self.done = False
+
+    def prepare(self, flags):
+        defaults = {"nodes": 2, "cost": 16, "seed": 1, "max_slots": 300}
+        return set_up(flags if {"group", "topology"} & flags.keys() else defaults | flags)
 
     @property
     def results(self):

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from emu.runner.watcher import Watcher
     from emu.scenario.settings import Setup
 
-_NOT_SETTINGS = "context", "scenario", "on", "serve", "routes", "pcap", "web", "web_listen"
+_NOT_SETTINGS = "context", "scenario", "on", "serve", "routes", "pcap", "web", "web_listen", "explain", "check"
 _STOPPING = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
 
@@ -101,6 +101,8 @@ def lan(
     success_cost: Unlisted = None,
     fast: Annotated[bool | None, typer.Option("--fast", hidden=True)] = None,
     simulate: Annotated[bool | None, typer.Option("--simulate", hidden=True)] = None,
+    explain: Unlisted = None,
+    check: Annotated[bool, typer.Option("--check", hidden=True)] = False,
     json: Annotated[bool | None, typer.Option("--json", hidden=True)] = None,
 ) -> int:
     """Carry real programs' packets over the radio.
@@ -126,6 +128,9 @@ def lan(
 
     if web_listen is not None and not web:
         raise BadInput("--web-listen says where the page is served, so add --web")
+    if check or explain is not None:
+        needs = "--check needs exact values" if check else "--explain needs a simulation"
+        raise BadInput(f"{needs}, and real programs' traffic has none")
     if scenario and not (scenario.lower().endswith(".toml") or context.meta["command"]):
         raise BadInput(f"{scenario[:60]!r} is no scenario file; a command goes after `--`")
     setup = prepare_lan(read_scenario(scenario) if scenario else {}, from_flags(flags))

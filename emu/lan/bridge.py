@@ -48,7 +48,7 @@ class Bridge:
         self._numbered: dict[int, tuple[int, bytes]] = {}  # by packet: its node and its frame
         self._held: Counter[int] = Counter()  # by node, of both kinds
         self._packets = 0
-        self._excess_ns = 0  # the allowance of frames for full queues is used up until then
+        self._excess_ns = clock() - 10**9  # the allowance of frames for full queues is used up until then
         self._origin_ns = clock()  # of the trial's time, once that is reported
 
     @property
