@@ -7,7 +7,7 @@ COMPOSE ?= $(shell docker compose version > /dev/null 2>&1 && echo docker compos
 WITH_PAGE = $(COMPOSE) --file docker-compose.yml --file docker-compose.web.yml
 STAND_IN = lowball-stand-in:bookworm
 
-.PHONY: demo test test-slow test-all test-lowest lint bench reproduce compose-demo compose-web offline-base test-containers engine
+.PHONY: demo lan-demo test test-slow test-all test-lowest lint bench reproduce compose-demo compose-web offline-base test-containers engine
 
 # The seed is one whose trials are near the exact means, which are printed beside them.
 demo: $(VENV)/.core
@@ -16,6 +16,9 @@ demo: $(VENV)/.core
 	@echo
 	@echo "== decrease-slowly starts high: it needs few slots, but collides often."
 	@$(BIN)/lowball run --seed 59 --protocol decrease-slowly
+
+lan-demo: $(VENV)/.core
+	@scripts/lan-demo.sh $(BIN)/lowball
 
 test: $(VENV)/.dev
 	$(PYTEST) -m 'not slow and not containers'

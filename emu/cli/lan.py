@@ -21,7 +21,18 @@ if TYPE_CHECKING:
     from emu.runner.watcher import Watcher
     from emu.scenario.settings import Setup
 
-_NOT_SETTINGS = "context", "scenario", "on", "serve", "routes", "pcap", "web", "web_listen", "explain", "check"
+_NOT_SETTINGS = (
+    "context",
+    "scenario",
+    "on",
+    "serve",
+    "routes",
+    "pcap",
+    "web",
+    "web_listen",
+    "explain",
+    "check",
+)
 _STOPPING = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
 

@@ -85,9 +85,7 @@ def chatter(seed, count=40):
 def as_adversary(lan, sends):
     """The moves that give the same arrivals."""
     times = [time for time, node in lan.arrivals() if node < 3]
-    lots = [
-        (node, 1, len(data) - 14, EVERYONE if data[0] & 1 else data[5] - 1) for _, node, [data] in sends
-    ]
+    lots = [(node, 1, len(data) - 14, EVERYONE if data[0] & 1 else data[5] - 1) for _, node, [data] in sends]
     moves = {0: []}
     for time, lot in zip(times, lots, strict=True):
         moves.setdefault(time, []).append(lot)
@@ -119,7 +117,8 @@ CASES = {
 
 
 @pytest.mark.parametrize(
-    ("case", "seed"), [(case, 0) for case in CASES] + [slow(case, seed) for case in CASES for seed in range(1, 6)]
+    ("case", "seed"),
+    [(case, 0) for case in CASES] + [slow(case, seed) for case in CASES for seed in range(1, 6)],
 )
 def test_a_live_trial_is_the_simulation_of_its_arrivals_and_nothing_lands_early_or_twice(case, seed):
     sends, flags = chatter(seed), CASES[case] | {"seed": seed}
@@ -128,7 +127,9 @@ def test_a_live_trial_is_the_simulation_of_its_arrivals_and_nothing_lands_early_
     length = trial.time if lan.scenario.radio.room else trial.slots
     stored = {key: value for key, value in vars(lan.scenario).items() if value is not None}
     again = set_up(stored | {"adversary": as_adversary(lan, sends), "until": f"{9 * length}us"})
-    told, wanted = ([fact for fact in story if "activate" not in fact] for story in (lan.story(), simulated(again)))
+    told, wanted = (
+        [fact for fact in story if "activate" not in fact] for story in (lan.story(), simulated(again))
+    )
     assert told == wanted
 
     ours = [packet for packet, (_, node) in enumerate(lan.arrivals()) if node < 3]

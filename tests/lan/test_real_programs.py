@@ -189,7 +189,7 @@ def test_a_shell_on_a_terminal_outlives_ctrl_c_and_gives_the_terminal_back():
     try:
         for keys, wanted in (
             ("", r"[$#] $"),
-            ("on node1 sh -c 'echo at=$(hostname); sleep 99'\n", "at=node1"),
+            ("on node1 ping node0\n", "64 bytes from node0"),
             ("\x03", r"[$#] $"),
             ("exit 6\n", "status=6"),
             ("back\n", "got=back"),
@@ -211,4 +211,6 @@ def test_forbidden_namespaces_get_one_message_with_the_cure():
     command = ["unshare", "--user", "--map-root-user", "sh", "-c", forbid, "-", *LOWBALL, "lan", "--", "true"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
     assert done.returncode == 2
-    assert re.fullmatch(r"error: lan needs user namespaces.*sysctl user.max_user_namespaces=\d+\n", done.stderr)
+    assert re.fullmatch(
+        r"error: lan needs user namespaces.*sysctl user.max_user_namespaces=\d+\n", done.stderr
+    )
