@@ -61,9 +61,10 @@ def _throughput(name: str, rate: int, offer: tuple[str, ...], least: float, most
     rates = [json.loads(run.commands)["end"]["sum_received"]["bits_per_second"] / 1e6 for run in runs]
     late = (re.findall(r"by (.*?) at the median", run.summary)[0] for run in runs)
     behind = sum("did not keep up" in run.summary for run in runs)
+    steal = spread([100 * run.steal for run in runs], ".1f")
     detail = (
         f"from {spread(rates)}; deliveries were late by medians of {', '.join(late)}; "
-        f"{behind} of {REPEATS} runs did not keep up; steal {spread([100 * run.steal for run in runs], '.1f')}%"
+        f"{behind} of {REPEATS} runs did not keep up; steal {steal}%"
     )
     case, middle = f"`lan`: {name} at {rate} Mb/s", median(rates)
     return Figure(case, f"{middle:.2f} Mb/s", spread([least, most]), least <= middle <= most, detail)
