@@ -11,6 +11,7 @@ from pathlib import Path
 
 from emu.checks.auditing import tables
 from emu.checks.auditing.means import group_faults, summary_faults
+from emu.checks.auditing.outside_audit import OutsideAudit
 from emu.checks.auditing.records import Record, differences
 from emu.checks.auditing.terms import StoredTerms
 from emu.checks.auditing.trial_audit import TrialAudit
@@ -45,6 +46,8 @@ def audit(folder: Path) -> Findings:
         findings.add(f"the scenario: {fault}" for fault in terms.faults())
         totals = _audit_trace(records, terms, findings)
     findings.trials = len(totals)
+    if draws := terms.unchecked_draws():
+        findings.notes.append(f"Only --replay can check what was drawn at random: {'; '.join(draws)}.")
     for name, header in tables.headers(terms).items():
         with reading(folder / name):
             trace = read_journal(path, "run", NEWEST_FORMAT)
@@ -67,12 +70,13 @@ def audit(folder: Path) -> Findings:
 
 def _audit_trace(records: Iterator[Record], terms: StoredTerms, findings: Findings) -> list[Record]:
     totals: list[Record] = []
-    trial = TrialAudit(0, terms)
+    new_audit = TrialAudit if terms.topology.room else OutsideAudit
+    trial = new_audit(0, terms)
     for record in records:
         if record["event"] == "trial":
             totals.append({key: value for key, value in record.items() if key != "event"})
             findings.add(trial.end(totals[-1]))
-            trial = TrialAudit(len(totals), terms)
+            trial = new_audit(len(totals), terms)
         else:
             findings.events += 1
             findings.add(trial.take(record))

@@ -9,6 +9,7 @@ class TraceClock:
 
     def __init__(self, terms: StoredTerms) -> None:
         self.held = 0  # slot times, in all holds so far
+        self.overrun = 0  # outside a room: for how long the last hold outlasts the last slot
         self._terms, self._busy_slot, self._last_hold = terms, 0, 0
 
     def timed(self, outcome: Record) -> tuple[Record, Checks]:
@@ -29,6 +30,9 @@ class TraceClock:
     def time_of(self, slot: int) -> int:
         """When a slot that follows the last hold begins."""
         return slot - 1 + self.held
+
+    def end(self, slots: int) -> int:
+        return self.time_of(slots + 1) + self.overrun
 
     def hold_before(self, slot: int) -> int:
         return self._last_hold if slot == self._busy_slot + 1 else 0

@@ -7,6 +7,9 @@ from emu.checks.auditing.terms import StoredTerms
 
 _SOJOURNS = "sojourn", "sojourn_p50", "sojourn_p99"
 _OF_NODES_AND_TIME = "time", *_SOJOURNS, "fairness", "collision_probability", "overflowed", "bits_per_second"
+# The third release lacks these.
+_LATER = *(f"{key}_seconds" for key in _SOJOURNS), "loss"
+_LATER_OF_GROUPS = *_LATER, "bits_per_second", "collision_probability"
 
 
 def summary_faults(summary: Record, totals: list[Record], terms: StoredTerms) -> Iterator[str]:
@@ -25,6 +28,7 @@ def summary_faults(summary: Record, totals: list[Record], terms: StoredTerms) ->
         yield from _mean_faults(summary, times, ["total_time"])
     if terms.has_nodes_and_times:
         yield from _mean_faults(summary, planned, _OF_NODES_AND_TIME)
+        yield from _mean_faults(summary, planned, filter(summary.get, (*_LATER, "fairness_with_traffic")))
 
 
 def group_faults(groups: list[Record], totals: list[Record], terms: StoredTerms) -> Iterator[str]:
@@ -33,9 +37,10 @@ def group_faults(groups: list[Record], totals: list[Record], terms: StoredTerms)
         yield f"it has {len(groups)} groups, but the scenario has {len(terms.groups)}"
     for index, (group, given) in enumerate(zip(groups, terms.groups, strict=False)):
         rows = [(total.get("groups") or [total])[index:][:1] for total in _planned(totals)]
+        keys = "throughput", *_SOJOURNS, *filter(group.get, _LATER_OF_GROUPS)
         faults = [
             *differences(group, {key: given[key] for key in ("protocol", "nodes")}, "the scenario has"),
-            *_mean_faults(group, [row[0] for row in rows if row], ("throughput", *_SOJOURNS)),
+            *_mean_faults(group, [row[0] for row in rows if row], keys),
         ]
         yield from (f"group {index + 1}: {fault}" for fault in faults)
 

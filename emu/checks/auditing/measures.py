@@ -18,17 +18,13 @@ class Recount:
         # By node. Besides NODE_COUNTS: the "listens" of its packets, and the slots that it was "busy".
         self.counts: defaultdict[int | None, Counter[str]] = defaultdict(Counter)
         self._terms, self._clock = terms, clock
-        self._warmup: tuple[int, int] | None = None  # its slots and its time, once a slot has followed it
-        self._sends = self._delays = self._waiting = self._unfinished_waiting = 0
+        # Its slots and its time, once a slot has followed it.
+        self._warmup: tuple[int, int] | None = None if terms.scenario["warmup"] else (0, 0)
         self._sojourns: defaultdict[int, Counter[int]] = defaultdict(Counter)  # by group, how often each came
-        self._deliveries: Counter[int] = Counter()  # by node
-        self._carried: Counter[int] = Counter()  # by node, the lengths of its successes
-        self._group_carried: Counter[int] = Counter()
-        self._sojourn_sums: Counter[int] = Counter()
-        # By group: the packets that arrived after the warm-up, and those of them that were lost.
-        self._offered: Counter[int | None] = Counter()
-        self._lost: Counter[int | None] = Counter()
-        self._backlog: Counter[int] = Counter()  # packets that never started, by the slot of their arrival
+        # Sums by node, and by group. A packet that is still in the shared queue has neither.
+        self._of_node: defaultdict[int | None, Counter[str]] = defaultdict(Counter)
+        self._of_group: defaultdict[int | None, Counter[str]] = defaultdict(Counter)
+        self._backlog: Counter[tuple[int | None, int]] = Counter()  # by node and slot of arrival
 
     def total(self, key: str) -> int:
         return sum(counts[key] for counts in self.counts.values())
@@ -40,19 +36,20 @@ class Recount:
         ):
             self._warmup = slots, self._clock.time_of(slots + 1)
 
-    def send(self, senders: int) -> None:
-        self._sends += senders if self._warmup else 0
+    def send(self, node: int, slot: int) -> None:
+        if self._measured(slot):
+            self._add(node, sends=1)
 
     def deliver(self, packet: Started, success: Record, sojourn: int) -> None:
-        self.counts[packet.node]["delivered"] += 1
-        if self._warmup:
-            group = self._terms.group_of(packet.node)
-            self._delays += success["slot"] - packet.arrived + 1
-            self._sojourns[group][sojourn] += 1
-            self._carried[packet.node] += success["length"]
-            self._group_carried[group] += success["length"]
-            self._deliveries[packet.node] += 1
-            self._sojourn_sums[packet.node] += sojourn
+        node, slot = packet.node, success["slot"]
+        self.counts[node]["delivered"] += 1
+        if self._measured(slot):
+            self._sojourns[self._terms.group_of(node)][sojourn] += 1
+            bits = 8 * success.get("bytes", 0) or self._terms.link_of(node).bits
+            delay = slot - packet.arrived + 1
+            self._add(
+                node, deliveries=1, carried=success["length"], bits=bits, delays=delay, sojourns=sojourn
+            )
 
     def leave(self, packet: Started, line: Record) -> None:
         self.reach(line["left"])
@@ -61,45 +58,47 @@ class Recount:
         counts["dropped"] += line["fate"] == "dropped"
         counts["sends"] += packet.sends
         counts["listens"] += line["listens"]
-        counts["busy"] += line["left"] - packet.started + 1
-        waited = self._waited(packet.arrived, line["left"])
-        self._waiting += waited
-        self._unfinished_waiting += waited * (line["fate"] == "unfinished")
+        counts["busy"] += max(0, line["left"] - packet.started + 1)
+        if self._measured(line["left"]):
+            self._wait(1, packet.node, packet.arrived, line["left"], line["fate"] == "unfinished")
 
     def offer(self, packets: int, node: int | None, arrived: int, lost: bool) -> None:
         """Count packets whose fate is known. One that is still in the shared queue has no node."""
         length = self._terms.scenario["warmup"] or 0
         if arrived > (self._warmup[0] if self._warmup else self._clock.slots_within(length)):
-            group = None if node is None else self._terms.group_of(node)
-            self._offered[group] += packets
-            self._lost[group] += packets * lost
+            self._add(node, offered=packets, lost=packets * lost)
 
-    def remain(self, packets: int, arrived: int) -> None:
-        self._backlog[arrived] += packets
+    def remain(self, packets: int, node: int | None, arrived: int) -> None:
+        self._backlog[node, arrived] += packets
+
+    def end(self, slots: int) -> None:
+        """Call this before any of the measures is asked for."""
+        self.reach(slots)
+        for (node, arrived), packets in self._backlog.items():
+            if arrived <= slots and self._measured(slots):
+                self._wait(packets, node, arrived, slots, True)
 
     def of_trial(self, slots: int) -> Record:
         """Those that the second release had too."""
-        delivered = self._deliveries.total()
+        sums = self._sums(None)
         return {
-            "throughput": self._share(self._carried.total(), slots),
-            "delay": self._delays / delivered if delivered else None,
+            "throughput": self._share(sums["carried"], slots),
+            "delay": _ratio(sums, "delays", "deliveries"),
         }
 
-    def of_waiting(self, slots: int) -> Record:
-        queued = sum(packets * self._waited(arrived, slots) for arrived, packets in self._backlog.items())
-        return {"waiting": self._waiting + queued, "unfinished_waiting": self._unfinished_waiting + queued}
+    def of_waiting(self, group: int | None) -> Record:
+        return {key: self._sums(group)[key] for key in ("waiting", "unfinished_waiting")}
 
     def of_nodes_and_time(self, slots: int) -> Record:
-        terms, delivered = self._terms, self._deliveries.total()
-        squares = sum(count**2 for count in self._deliveries.values())
-        end = self._clock.time_of(slots + 1)
+        terms, sums = self._terms, self._sums(None)
+        end = self._clock.end(slots)
         found = {
             "time": end,
             **_sojourns(sum(self._sojourns.values(), Counter())),
-            "fairness": delivered**2 / (terms.nodes * squares) if squares and not terms.wakeup else None,
-            "collision_probability": 1 - delivered / self._sends if self._sends else None,
+            "fairness": self._fairness(terms.nodes),
+            "collision_probability": _failed_share(sums),
             "overflowed": self.total("overflowed"),
-            "bits_per_second": self._rate(delivered, slots),
+            "bits_per_second": self._rate(sums["bits"], slots),
             "warmup": None,
         }
         if terms.scenario["warmup"]:
@@ -107,64 +106,96 @@ class Recount:
             found["warmup"] = {
                 "slots": length,
                 "time": until,
-                "delivered": self.total("delivered") - delivered,
+                "delivered": self.total("delivered") - sums["deliveries"],
             }
         return found
 
     def of_group(self, group: int, slots: int) -> Record:
         sojourns = self._sojourns[group]
-        return {"throughput": self._share(self._group_carried[group], slots), **_sojourns(sojourns)}
+        return {"throughput": self._share(self._sums(group)["carried"], slots), **_sojourns(sojourns)}
 
     def of_later_releases(self, group: int | None, slots: int) -> Record:
         """Those that the third release lacks, for one group or for all."""
-        link, whole = self._terms.link, group is None
+        link, wakeup, sums = self._terms.link, self._terms.wakeup, self._sums(group)
         sojourns = sum(self._sojourns.values(), Counter()) if group is None else self._sojourns[group]
-        offered, lost = (each.total() if whole else each[group] for each in (self._offered, self._lost))
-        if self._terms.scenario["warmup"] and not self._warmup:  # it never ended
-            offered = 0
+        if not self._warmup:  # it never ended
+            sums = Counter()
         found = {
             f"{key}_seconds": value * link.slot_ns / 1e9 if link and value else None
             for key, value in _sojourns(sojourns).items()
         }
-        return found | {
-            "bits_per_second": self._rate(sojourns.total(), slots),
-            "loss": lost / offered if offered else None,
-            "measured_arrivals": None if self._terms.wakeup else offered,
-            "measured_deliveries": sojourns.total(),
-            **({"measured_sends": self._sends} if whole else {}),
+        found |= {
+            "bits_per_second": self._rate(sums["bits"], slots),
+            "collision_probability": _failed_share(sums),
+            "delay": _ratio(sums, "delays", "deliveries"),
+            "loss": _ratio(sums, "lost", "offered"),
+            "measured_arrivals": None if wakeup else sums["offered"],
+            "measured_deliveries": sums["deliveries"],
+            "measured_sends": sums["sends"],
         }
+        if group is None and not wakeup:
+            busy = (node for node, own in self._of_node.items() if own["present"] or own["deliveries"])
+            nodes = sum(node is not None for node in busy)
+            found |= {"nodes_with_traffic": nodes, "fairness_with_traffic": self._fairness(nodes)}
+        return found if wakeup else found | self.of_waiting(group)
 
     def rate_of_node(self, node: int, slots: int) -> Record:
-        return {"bits_per_second": self._rate(self._deliveries[node], slots)}
+        return {"bits_per_second": self._rate(self._of_node[node]["bits"], slots)}
 
     def of_node(self, node: int, slots: int) -> Record:
-        delivered = self._deliveries[node]
         return {
             "node": node,
             "group": self._terms.group_of(node),
             **{key: self.counts[node][key] for key in NODE_COUNTS},
-            "throughput": self._share(self._carried[node], slots),
-            "sojourn": self._sojourn_sums[node] / delivered if delivered else None,
+            "throughput": self._share(self._of_node[node]["carried"], slots),
+            "sojourn": _ratio(self._of_node[node], "sojourns", "deliveries"),
         }
 
-    def _waited(self, arrived: int, through: int) -> int:
-        return through - max(arrived - 1, self._warmup[0]) if self._warmup else 0
+    def _measured(self, slot: int) -> bool:
+        """Outside a room, a line about a slot of the warm-up may come after the warm-up's end."""
+        self.reach(slot)
+        return self._warmup is not None and (slot > self._warmup[0] or not self._warmup[0])
+
+    def _add(self, node: int | None, **amounts: int) -> None:
+        for sums in self._of_node[node], self._of_group[None if node is None else self._terms.group_of(node)]:
+            for key, amount in amounts.items():
+                sums[key] += amount
+
+    def _sums(self, group: int | None) -> Counter[str]:
+        """Of one group, or of all."""
+        sums: Counter[str] = Counter()
+        for each in self._of_group.values() if group is None else [self._of_group[group]]:
+            sums.update(each)
+        return sums
+
+    def _wait(self, packets: int, node: int | None, arrived: int, through: int, unfinished: bool) -> None:
+        slots = packets * (through - max(arrived - 1, self._warmup[0] if self._warmup else 0))
+        self._add(node, present=packets, waiting=slots, unfinished_waiting=slots * unfinished)
+
+    def _fairness(self, nodes: int) -> float | None:
+        counts = [sums["deliveries"] for sums in self._of_node.values()]
+        squares = sum(count**2 for count in counts)
+        return sum(counts) ** 2 / (nodes * squares) if squares and not self._terms.wakeup else None
 
     def _measured_time(self, slots: int) -> int:
-        return self._clock.time_of(slots + 1) - self._warmup[1] if self._warmup else 0
+        return self._clock.end(slots) - self._warmup[1] if self._warmup else 0
 
-    def _rate(self, deliveries: int, slots: int) -> float | None:
+    def _rate(self, bits: int, slots: int) -> float | None:
         link, time = self._terms.link, self._measured_time(slots)
-        return (
-            deliveries * link.bits * 1e9 / (time * link.slot_ns)
-            if link and time and not self._terms.wakeup
-            else None
-        )
+        return bits * 1e9 / (time * link.slot_ns) if link and time and not self._terms.wakeup else None
 
     def _share(self, carried: int, slots: int) -> float | None:
         if time := self._measured_time(slots):
             return carried / time
         return None if self._terms.scenario["warmup"] else 0.0
+
+
+def _ratio(sums: Counter[str], part: str, whole: str) -> float | None:
+    return sums[part] / sums[whole] if sums[whole] else None
+
+
+def _failed_share(sums: Counter[str]) -> float | None:
+    return 1 - sums["deliveries"] / sums["sends"] if sums["sends"] else None
 
 
 def _sojourns(counts: Counter[int]) -> Record:

@@ -1,5 +1,6 @@
 """Follow each packet of a trace through its queue, and say which lines the queue rules call for."""
 
+from bisect import bisect_right
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,6 +20,14 @@ class Lot(NamedTuple):
     time: int
 
 
+def take_first(lots: deque[Lot], most: int) -> Lot:
+    """The first lot, or its first packets. One lot has several lines if its packets differ in size."""
+    lot, most = lots.popleft(), max(1, most)
+    if rest := lot.packets[most:]:
+        lots.appendleft(lot._replace(packets=rest))
+    return lot._replace(packets=lot.packets[:most])
+
+
 @dataclass(slots=True)
 class Started:
     packet: int
@@ -29,6 +38,7 @@ class Started:
     started: int
     sends: int = 0
     sojourn: int | None = None
+    load: tuple[int | None, int] | None = None  # the size and the receiver of its frames
 
 
 class Queues:
@@ -56,31 +66,33 @@ class Queues:
     def empty(self) -> bool:
         return not (self.started or self._lengths.total())
 
-    def arrive(self, line: Record, time: int, holding: int | None) -> Iterator[tuple[Lot, Lot]]:
-        """For each queue that an `activate` line concerns, yield its packets, and those that overflow.
-
-        `holding` is the node whose delivered packet still has its place.
-        """
-        for node, packets in self._shares(line["count"], line.get("nodes")):
-            taken = self._lengths[node] + (node in self._busy) + (node is not None and node == holding)
-            room = int(max(0, min(len(packets), self._terms.queue_size - taken)))
-            lot = Lot(packets, node, line["slot"], time)
-            if room:
-                self._waiting[node].append(lot._replace(packets=packets[:room]))
-                self._lengths[node] += room
-                if node is not None and node not in self._busy:
-                    self._ready.add(node)
-            yield lot, lot._replace(packets=packets[room:])
+    def arrive(self, line: Record, time: int) -> list[Lot]:
+        """Number the packets of an `activate` line, and share them out. Each lot is then to be admitted."""
+        shares = self._shares(line["count"], line.get("nodes"))
+        lots = [Lot(packets, node, line["slot"], time) for node, packets in shares]
         self.activated += line["count"]
+        return lots
+
+    def admit(self, lot: Lot, holding: bool) -> Lot:
+        """Return the part that overflows. With `holding`, a delivered packet still has its place there."""
+        packets, node = lot.packets, lot.node
+        taken = self._lengths[node] + (node in self._busy) + holding
+        if room := int(max(0, min(len(packets), self._terms.queue_size - taken))):
+            self._waiting[node].append(lot._replace(packets=packets[:room]))
+            self._lengths[node] += room
+            if node is not None and node not in self._busy:
+                self._ready.add(node)
+        return lot._replace(packets=packets[room:])
+
+    def hold(self, node: int, through: int) -> None:
+        """Outside a room: that node was held through that slot, so no packet could start there."""
+        self._free_since[node] = max(self._free_since[node], through)
 
     def start(self, slot: int, count: int) -> list[Started]:
         """Start that many of the `startable` packets."""
         shared, started = self._terms.shared, []
         for node in [heappop(self._free)[1] for _ in range(count)] if shared else sorted(self._ready)[:count]:
-            queue = self._waiting[None if shared else node]
-            lot = queue.popleft()
-            if lot.packets[1:]:
-                queue.appendleft(lot._replace(packets=lot.packets[1:]))
+            lot = take_first(self._waiting[None if shared else node], 1)
             self._lengths[lot.node] -= 1
             self._ready.discard(node)
             self._busy.add(node)
@@ -98,11 +110,11 @@ class Queues:
                 self._ready.add(was.node)
         return was
 
-    def take_lot(self, node: int | None) -> Lot | None:
+    def take_lot(self, node: int | None, most: int) -> Lot | None:
         """Remove the first packets that wait at that node, once the trial is over."""
         if not self._waiting[node]:
             return None
-        lot = self._waiting[node].popleft()
+        lot = take_first(self._waiting[node], most)
         self._lengths[node] -= len(lot.packets)
         return lot
 
@@ -113,10 +125,11 @@ class Queues:
 
     def woken(self, packet: int) -> Started | None:
         """A packet of a wakeup."""
-        lots = (lot for lot in self._waiting[None] if packet in lot.packets)
-        return next(
-            (Started(packet, packet, lot.arrived, lot.time, lot.arrived, lot.arrived) for lot in lots), None
-        )
+        lots = self._waiting[None]
+        if not (lots and 0 <= packet < self.activated):
+            return None
+        lot = lots[bisect_right(lots, packet, key=lambda lot: lot.packets.start) - 1]
+        return Started(packet, packet, lot.arrived, lot.time, lot.arrived, lot.arrived)
 
     def _shares(self, count: int, named: list[list[int]] | None) -> Iterator[tuple[int | None, range]]:
         packets, nodes = range(self.activated, self.activated + count), self._terms.nodes

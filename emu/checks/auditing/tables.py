@@ -55,8 +55,11 @@ def _node_rows(line: Record, terms: StoredTerms) -> Iterator[Record]:
 
 def _packet_rows(line: Record, terms: StoredTerms) -> Iterator[Record]:
     if line["event"] in ("packet", *_NEVER_STARTED) and (node := line.get("node")) is not None:
-        link, to = terms.link, line.get("to", terms.receiving_node(node))
-        line = {"bytes": (link and link.bits // 8) or None} | line | {"to": "all" if to == EVERYONE else to}
+        usual = terms.topology.receiver(node)
+        to, size = line.get("to", usual if usual < terms.nodes else None), terms.link_of(node).bits // 8
+        line = {"bytes": size or None} | line | {"to": to}
+    if line.get("to") == EVERYONE:
+        line = line | {"to": "all"}
     if fate := _NEVER_STARTED.get(line["event"]):
         for index in range(line["count"]):
             packet = line["packet"] + index * line.get("step", 1)
