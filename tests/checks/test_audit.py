@@ -136,7 +136,7 @@ def wide(no_reading_ahead):
         ("packet", lambda r: [r | {"sends": 9}], "sends is 9"),
         ("packet", lambda r: [r | {"listens": 99}], "listens in more slots than it had"),
         ("packet", lambda r: [r | {"arrived": 2}], "but the trace has 0,"),
-        ("backlog", lambda r: [r | {"count": 1}], "the backlog's count is 1"),
+        ("backlog", lambda r: [r | {"count": 1}], "some packets are not accounted for"),
         *(
             ("trial", lambda r, key=key: [r | {key: r[key] + 1}], f"{key} is")
             for key in ("slots", "delivered", "dropped", "sends", "listens", "throughput", "delay")
@@ -197,7 +197,7 @@ FORGERIES = [
     ("activate", 0, changed(nodes=[[1, 1]]), "list of nodes is [0], but the events give [1]"),
     ("activate", 0, changed(nodes=[[3, 1]]), "a node that does not exist"),
     ("activate", 0, changed(nodes=[[0, 2]]), "do not add up"),
-    ("activate", 3, changed(nodes=[[2, 2], [1, 1]]), "its nodes are repeated or out of order"),
+    ("activate", 3, changed(nodes=[[2, 2], [1, 1]]), "the overflow's packet is 10"),
     ("success", 0, raised("length"), "success's length is 7, but the scenario and the earlier lines give 6"),
     ("success", 1, changed(time=2), "the success's time is 2, but"),
     ("node", 0, raised("bits_per_second"), "node 0: bits_per_second is"),
