@@ -53,7 +53,7 @@ def apart() -> list[Callable[[Stored], list[Stored]]]:
 
 
 def _arrivals(folder: Path, numbers: Mapping[int, int]) -> Iterator[tuple[int, Lot]]:
-    """Those of these nodes, each with its time. A packet's size and receiver are on the line where it ends."""
+    """Those of these nodes, each with its time. A packet's last line has its size and its receiver."""
     ends, loads, first = _loads(folder, numbers), dict[int, tuple[int | None, int | None]](), 0
     for event in read_trace(folder)[1]:
         for node, count in event.nodes if isinstance(event, Activation) else ():

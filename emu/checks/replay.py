@@ -4,12 +4,13 @@ the trace.
 
 import math
 import platform
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from emu.checks.games import stored_games
+from emu.checks.lans import Stored, apart, with_stored_traffic
 from emu.checks.replay_setup import replay_setup
 from emu.errors import BadInput
 from emu.results import events
@@ -23,6 +24,7 @@ from emu.runner.run import Run
 from emu.runner.watcher import Watcher
 
 _SHOWN_NUMBERS = 40
+Part = Callable[[Stored], Sequence[Stored]]
 
 
 class _Fact(NamedTuple):
@@ -57,6 +59,11 @@ def _facts(event: ChannelEvent | Trial, placed: bool) -> Iterator[_Fact]:
             yield _Fact(slot, 2, f"the start of {counted(count, 'packet')}")
         case events.Noise(_, slots):
             yield from (_Fact(slot, 3, "a random jam") for slot in slots)
+        case events.Collided(slot=slot, frame=frame) | events.Succeeded(slot=slot, frame=frame) if frame:
+            fate = f"failing ({frame.cause})" if frame.cause else "getting through"
+            by = f", overlapped by nodes {_shown(frame.by)}" * bool(frame.by)
+            text = f"the frame of packet {frame.packet} from node {frame.node} {fate}{by}"
+            yield _Fact(slot, 4, text, frame)
         case events.Collided(_, slot, senders, _, jammed):
             yield _Fact(slot, 4, f"a {'jammed ' * jammed}collision of packets {_shown(senders)}", senders)
         case events.Succeeded(_, slot, packet):
@@ -75,13 +82,16 @@ def _shown(items: Sequence[object]) -> str:
     return f"{list(items[:_SHOWN_NUMBERS])}{'...' * (len(items) > _SHOWN_NUMBERS)}"
 
 
-class _Comparer(Watcher):
-    detailed = True
-
-    def __init__(self, stored: Iterator[ChannelEvent | Trial], trials: list[Trial]) -> None:
-        self.compared = 0
+class _Comparer:
+    def __init__(self, folder: Path, trials: list[Trial], part: Part) -> None:
+        """It compares only that part of the events."""
+        scenario, stored = read_trace(folder)
+        self.compared, self._part = 0, part
         self._trials, self._placed = trials, trials[0].time is not None
-        counting = (event for event in stored if self._counts(event.trial))
+        # Outside a room, an event may come as many slots after its own as the longest exchange lasts.
+        longest = 1 + max(max(link.success, link.collision) for link in scenario.radio.links)
+        self._lag = 0 if scenario.radio.room else longest
+        counting = (each for event in stored if self._counts(event.trial) for each in part(event))
         self._facts = (fact for event in counting for fact in _facts(event, self._placed))
         self._next = next(self._facts)
 
@@ -91,10 +101,11 @@ class _Comparer(Watcher):
         stored = self._trials[event.trial]
         if isinstance(event, Progress):
             # A replay that has fallen silent too late may have no further event to be caught by.
-            if event.slot > self._next.slot or (stored.slots is not None and event.slot > stored.slots + 1):
+            overdue = not self._lag and event.slot > self._next.slot
+            if overdue or (stored.slots is not None and event.slot > stored.slots + 1 + self._lag):
                 self._differ(event.trial, _Fact(event.slot + 1, 0, "the trial still under way"))
             return
-        for fact in _facts(event, self._placed):
+        for fact in (fact for each in self._part(event) for fact in _facts(each, self._placed)):
             if fact != self._next:
                 self._differ(event.trial, fact)
             self._next = next(self._facts, fact)
@@ -107,8 +118,24 @@ class _Comparer(Watcher):
 
     def _differ(self, trial: int, fact: _Fact) -> None:
         first = min(self._next[:2], fact[:2])
-        was, now = (each.text if each[:2] == first else "nothing" for each in (self._next, fact))
+        both = self._next, fact
+        was, now = (each.text if each[:2] == first else "nothing" for each in both)
+        if self._lag:  # its events do not come in the order of their slots
+            was, now = (each.text + f" in slot {each.slot}" * (each.slot < math.inf) for each in both)
+        if was == now:
+            was, now = (f"{each.text}, {each.detail}"[:400] for each in both)
         raise _Differs(trial, first[0], f"the trace has {was}, the replay {now}")
+
+
+class _Comparers(Watcher):
+    detailed = True
+
+    def __init__(self, comparers: Sequence[_Comparer]) -> None:
+        self._comparers = comparers
+
+    def event(self, event: Event) -> None:
+        for comparer in self._comparers:
+            comparer.event(event)
 
 
 def _compare_totals(stored: Trial, again: Trial) -> None:
@@ -137,9 +164,13 @@ def first_difference(
     if setup.adversary.name == "manual":
         games = stored_games(read_trace(folder)[1], scenario.until)
         setup = replace(setup, adversary=replace(setup.adversary, function=games))
-    comparer = _Comparer(read_trace(folder)[1], trials)
+    parts: Sequence[Part] = [lambda event: [event]]
+    if scenario.adversary == "lan" and not adversary:
+        setup, parts = with_stored_traffic(setup, folder, trials[0]), apart()
+    comparers = [_Comparer(folder, trials, part) for part in parts]
+    comparer = comparers[-1]
     try:
-        Run(setup, comparer).run()
+        Run(setup, _Comparers(comparers)).run()
     except _Differs as difference:
         trial, stored = trials[difference.trial], read_trace(folder)[1]
         cause = correction(scenario, setup.scenario, trial, stored, difference.slot)

@@ -12,6 +12,7 @@ from nodes.protocols.catalog import PROTOCOLS
 
 # A faithful trial depends on nothing else, so the replay is local and fast whatever the run was.
 _DECISIVE = "adversary", "seed", "max_slots", "until", "feedback", "jam", "queue", "warmup"
+_RADIO = "topology", "radios", "range", "frame_loss", "capture", "path_loss", "fading", "channels"
 _PROCESSES = 64
 _PYTHON = "<python>"  # how the stored name of a function object begins
 
@@ -25,7 +26,7 @@ def replay_setup(
     group: Sequence[str],
 ) -> Setup:
     """`protocol`, `adversary` and `group` take the place of the stored ones."""
-    keys = [*_DECISIVE, *(["link"] if scenario.link else ["cost", "success_cost"])]
+    keys = [*_DECISIVE, *_RADIO, *(["link"] if scenario.link else ["cost", "success_cost"])]
     stored = {key: getattr(scenario, key) for key in keys + ([] if simulate else ["timeout", "node_command"])}
     if scenario.group:
         if protocol:
@@ -48,7 +49,7 @@ def replay_setup(
     if group:
         settings["group"] = settings["group"]._replace(where="--group")
     try:
-        setup = prepare(settings, from_flags(flags), attended=scenario.adversary == "manual")
+        setup = prepare(settings, from_flags(flags), attended=scenario.adversary in ("manual", "lan"))
     except BadInput as error:
         flag = "--group" if scenario.group else "--protocol"
         raise BadInput(f"cannot replay: {error}. {flag} and --adversary say where they are now") from None
@@ -75,6 +76,12 @@ def _groups(stored: Sequence[Group], given: Sequence[str], simulate: bool) -> li
     groups: Sequence[Group] = read("group", [*given]) if given else stored
     if [each.nodes for each in groups] != [each.nodes for each in stored]:
         raise BadInput(f"--group: give every group, with its stored count: {_group_flags(stored)}")
+    for number, each in enumerate(stored, 1):
+        if (each.adversary or "").startswith(_PYTHON):
+            raise BadInput(
+                f"the adversary of group {number} was a Python object, {each.adversary}, so the run cannot "
+                "be replayed; give it as FILE.py:FUNCTION when you store a run"
+            )
     for number, each in enumerate(() if given else stored, 1):
         if each.protocol.startswith(_PYTHON):
             why = f"was a Python object, {each.protocol}; name its file"
@@ -84,7 +91,7 @@ def _groups(stored: Sequence[Group], given: Sequence[str], simulate: bool) -> li
             continue
         raise BadInput(f"the protocol of group {number} {why}, as in {_group_flags(stored)}")
     return [
-        Group(new.nodes, new.protocol, None if simulate else old.node_command)
+        replace(old, protocol=new.protocol, node_command=None if simulate else old.node_command)
         for new, old in zip(groups, stored, strict=True)
     ]
 

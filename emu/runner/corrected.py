@@ -25,8 +25,8 @@ def correction(
 
     The events may be those of either, since both are the same until the correction first has an effect.
     """
-    # A trial's `measured_sends` came with the correction. No queue empties under `saturate`.
-    if trial.measured_sends is not None or stored.adversary == "saturate":
+    # A trial's `measured_sends` came with the correction.
+    if trial.measured_sends is not None:
         return None
     nodes = _eca_nodes(stored, again)
     delivered: dict[int | None, int] = {}  # by node, the slot of its last delivery
@@ -41,11 +41,15 @@ def correction(
 
 
 def _eca_nodes(stored: Scenario, again: Scenario) -> set[int]:
-    """Those that ran eca, and run ours with the same parameters in the repeat."""
+    """Those that ran eca, and run ours with the same parameters in the repeat.
+
+    No queue empties under `saturate`, so its nodes are left out.
+    """
     nodes, first = set[int](), 0
     for old, new in zip(_groups(stored), _groups(again), strict=True):
         ours = not (new.node_command or again.node_command)
-        if ours and old.protocol == new.protocol and old.protocol.partition(",")[0] == "eca":
+        may_empty = (old.adversary or stored.adversary) != "saturate"
+        if ours and may_empty and old.protocol == new.protocol and old.protocol.partition(",")[0] == "eca":
             nodes.update(range(first, first + old.nodes))
         first += old.nodes
     return nodes

@@ -30,6 +30,7 @@ class OutsideModel(Simulation):
         )
         super().__init__(scenario, trial, population, player, recorder, self._queues, self, [])
         self._place_of = [air.places[air.layout.place_of[node]] for node in range(scenario.nodes)]
+        population.place(self._place_of)
         self._steps = {place: Steps(self._instant) for place in air.places}
         self._timetable, self._deadlock = Timetable(air.places), Deadlock(scenario.radio, air)
         self._unwoken: Doorsteps[int] = Doorsteps(air)

@@ -1,5 +1,9 @@
 """The nodes of a simulated trial: which protocol each runs, and the packets and stations that run it."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from channel_server.radio.air import Place
 from channel_server.randomness import packet_seeds, station_seed
 from emu.scenario.settings import Setup
 from nodes.stepping.packet import Diary, Packet, PacketTerms
@@ -9,12 +13,21 @@ from nodes.stepping.station import Station
 PACKETS_AHEAD = 20
 
 
+class PlacedDiary(ABC):
+    """Outside a room, a diary of this kind is told its node's place, whose clock counts the node's slots."""
+
+    @abstractmethod
+    def count_on(self, place: Place, born: int) -> None:
+        """`born` is the node's own slot before the diary's first."""
+
+
 class Population:
     def __init__(self, setup: Setup, trial: int) -> None:
         scenario, self._trial, self._diary = setup.scenario, trial, setup.diary
         self._seed_of = packet_seeds(scenario.seed, trial)
         self._terms: list[tuple[PacketTerms, Maker | None]] = []  # by node
         self._made: list[Packet] = []
+        self._places: Sequence[Place] = ()  # by node, outside a room
         self.stations: dict[int, Station] = {}  # by node
         for (nodes, protocol, *_), link in zip(setup.groups, scenario.radio.links, strict=True):
             assert protocol
@@ -24,10 +37,16 @@ class Population:
                 self.stations[node] = Station(terms, seed, node=node, diary=diary, nodes=scenario.nodes)
             self._terms += [(terms, None if self._diary else shortcut_for(protocol))] * nodes
 
+    def place(self, places: Sequence[Place]) -> None:
+        self._places = places
+        for node, station in self.stations.items():
+            if isinstance(station.diary, PlacedDiary):
+                station.diary.count_on(places[node], 0)
+
     def packet(self, number: int, node: int, born: int) -> Packet:
         (terms, shortcut), seed = self._terms[node], self._seed_of(number)
         if not shortcut:
-            return Packet(terms, seed, number, born, node, self._diary and self._diary_of(number, node))
+            return Packet(terms, seed, number, born, node, self._diary and self._diary_of(number, node, born))
         [packet] = shortcut(terms, [seed])
         packet.number, packet.born, packet.node = number, born, node
         return packet
@@ -48,5 +67,8 @@ class Population:
             packet.born = born
         return packets
 
-    def _diary_of(self, packet: int | None, node: int) -> Diary | None:
-        return self._diary(self._trial, packet, node) if self._diary else None
+    def _diary_of(self, packet: int | None, node: int, born: int = 0) -> Diary | None:
+        diary = self._diary(self._trial, packet, node) if self._diary else None
+        if self._places and isinstance(diary, PlacedDiary):
+            diary.count_on(self._places[node], born)
+        return diary

@@ -204,7 +204,7 @@ FORGERIES = [
     *(("trial", 0, raised(key), f"{key} is") for key in ("loss", "sojourn_seconds", "measured_sends")),
     ("overflow", 0, lambda r: [], "packet 1 did not overflow, though node 0 was full"),
     ("overflow", 1, changed(step=1), "the overflow's step is 1, but the events give 3"),
-    ("overflow", 1, changed(node=1), "the overflow's node is 1"),
+    ("overflow", 1, changed(node=1), "did not overflow, though node 0 was full"),
     ("start", 1, changed(packets=[3, 2, 4]), "list of packets is [3, 2, 4]"),
     ("start", 1, raised("slot"), "was due to start in slot 2"),
     ("packet", 0, raised("node"), "packet 0: node is 1"),

@@ -211,10 +211,6 @@ class PacketAudit:
             (not self._terms.shared, "the activation names nodes, but the queue is shared"),
             (all(node in range(self._terms.nodes) for node in nodes), "it names a node that does not exist"),
             (
-                self._terms.knows_radio or [*nodes] == sorted(set(nodes)),
-                "its nodes are repeated or out of order",
-            ),
-            (
                 min(counts) >= 1 and sum(counts) == line["count"],
                 "its nodes' packets do not add up to its count",
             ),

@@ -5,8 +5,8 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import accumulate
 
+from emu.checks.auditing.hearing import StoredTopology
 from emu.checks.auditing.links import StoredLink, nanoseconds, stored_link
-from emu.checks.auditing.radio.hearing import StoredTopology
 from emu.checks.auditing.records import Record, differences
 
 EVERYONE = -2  # as the receiver of a broadcast
@@ -23,7 +23,6 @@ class StoredTerms:
         self.scenario = scenario
         self.has_nodes_and_times = "queue" in stored  # in its lines; the earlier releases wrote neither
         self.nodes: int = scenario["nodes"]
-        self.knows_radio = "topology" in stored
         self.live = scenario["adversary"] == "lan"  # its packets came from programs, which also ended it
         self.wakeup = scenario["until"] == "first"
         self.fixed_length = scenario["until"] not in ("first", "all")
@@ -47,7 +46,7 @@ class StoredTerms:
         self.longest_exchange = 1 + max(map(max, holds))
         self.topology = StoredTopology(scenario)  # of the first trial
         chances = any(self._losses) or scenario["capture"] or scenario["channels"] > 1
-        # Whether it is the paper's channel. If so, these are the lengths of its outcomes, with their own slot.
+        # Whether it is the paper's channel. If so, its outcomes have these lengths, with their own slot.
         self.plain = self.topology.room and len(holds) == 1 and not chances
         first = self._links[0]
         self.lengths = {

@@ -7,6 +7,7 @@ from functools import partial
 from channel_server.rules import MAX_SLOTS
 from emu.cli.explain.node_story import NodeStory
 from emu.cli.explain.packet_story import PacketStory
+from emu.cli.explain.sends import SendWords
 from emu.errors import BadInput
 from emu.results.events import Event
 from emu.results.trial import Trial
@@ -56,6 +57,6 @@ def _stories_of(subject: str, setup: Setup) -> NewStory:
             f"--explain: there is no node {number}; they are numbered from 0 to {scenario.nodes - 1}"
         )
     if not of_node or scenario.until == "first":  # in a wakeup each node has the packet with its number
-        return partial(PacketStory, scenario, number)
+        return partial(PacketStory, scenario, SendWords(setup), number)
     labels = [group.label for group in setup.groups for _ in range(group.nodes)]
-    return partial(NodeStory, scenario, number, short_name(labels[number]))
+    return partial(NodeStory, scenario, SendWords(setup), number, short_name(labels[number]))

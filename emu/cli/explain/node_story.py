@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from channel_server.queues import Dealer
 from emu.cli.explain.diaries import PacketDiary, StationDiary
-from emu.cli.explain.wording import Lines, Moments, fate_in_words, packets_in_words, send_in_words, senders
+from emu.cli.explain.sends import SendWords
+from emu.cli.explain.wording import Lines, Moments, fate_in_words, packets_in_words, senders
 from emu.results import events
 from emu.results.events import Collided, Event, Succeeded
 from emu.results.trial import Trial
@@ -15,10 +16,11 @@ from nodes.stepping.packet import Diary
 
 
 class NodeStory:
-    def __init__(self, scenario: Scenario, node: int, protocol: str) -> None:
+    def __init__(self, scenario: Scenario, words: SendWords, node: int, protocol: str) -> None:
         self.begun = False
         self._scenario, self._node, self._protocol = scenario, node, protocol
-        self._lines, self._moments = Lines(), Moments()
+        self._lines, self._moments = Lines(), Moments(scenario.radio.room)
+        self._words = words
         self._arrivals, self._dealer = 0, Dealer(scenario.nodes)  # packets of the whole trial so far
         self._packet, self._started = -1, 0  # the last that started here, and its slot
         self._station: StationDiary | None = None
@@ -33,14 +35,16 @@ class NodeStory:
         if packet is None:
             self._station = StationDiary(self._lines)
             return self._station
-        self._own = PacketDiary(packet)
+        self._own = PacketDiary(packet, self._words)
         return self._own
 
     def take(self, event: Event) -> None:
         self._moments.take(event)
+        if self._own and isinstance(event, Collided | Succeeded):
+            self._own.look()
         match event:
             case events.Activation() if self._station and self._scenario.queue != "shared":
-                if packets := self._share(event):
+                for packets in self._shares(event):
                     self._lines.add(f"    {self._moments.arrival}: {packets_in_words(packets, 'arrive')}")
             case events.Overflow(_, first, count, _, step, self._node):
                 self._overflow(range(first, first + count * step, step))
@@ -52,7 +56,7 @@ class NodeStory:
                 if self._own:
                     self._own.sends.append(event)
                 else:
-                    outcome = send_in_words(event, self._packet)
+                    outcome = self._words.of(event, self._packet)
                     self._lines.add(f"    slot {event.slot:,}: it sends packet {self._packet}{outcome}")
             case events.Left(node=self._node):
                 self._leave(event)
@@ -63,7 +67,8 @@ class NodeStory:
         """`trial` is None if the run stopped before its end."""
         if self._own:
             self._tell_packet(self._own, "", math.inf)
-        yield f"\nThe story of node {self._node} ({self._protocol}) in trial {number}:"
+        name = f"{self._words.radio(self._node)} ({self._protocol})".replace(") (", ", ", 1)
+        yield f"\nThe story of {name} in trial {number}:"
         yield from self._lines
         if not (trial and self._totals):
             yield "  (the run stopped here)"
@@ -78,11 +83,13 @@ class NodeStory:
             f"{totals.dropped:,} dropped, {totals.overflowed:,} overflowed and {left:,} still there."
         )
 
-    def _share(self, arrival: events.Activation) -> range:
+    def _shares(self, arrival: events.Activation) -> list[range]:
         """Those of the arriving packets that come to this node's queue."""
         packets = range(self._arrivals, self._arrivals + arrival.count)
         self._arrivals = packets.stop
-        return dict(self._dealer.deal(packets, arrival.nodes)).get(self._node, range(0))
+        return [
+            share for node, share in self._dealer.deal(packets, arrival.nodes) if node == self._node and share
+        ]
 
     def _overflow(self, packets: range) -> None:
         if self._own:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 
 from emu.cli.explain.diaries import PacketDiary, StationDiary
-from emu.cli.explain.wording import Lines, Moments, action_in_words, fate_in_words, send_in_words, senders
+from emu.cli.explain.sends import SendWords
+from emu.cli.explain.wording import Lines, Moments, action_in_words, fate_in_words, senders
 from emu.results import events
 from emu.results.events import Collided, Event, Succeeded
 from emu.results.trial import Trial
@@ -14,14 +15,15 @@ from nodes.stepping.packet import Diary
 
 
 class PacketStory:
-    def __init__(self, scenario: Scenario, packet: int) -> None:
+    def __init__(self, scenario: Scenario, words: SendWords, packet: int) -> None:
         self._scenario, self._packet, self._wakeup = scenario, packet, scenario.until == "first"
         self._arrivals = self._arrived = self._started = 0
         self._node: int | None = None
-        self._moments, self._arrival = Moments(), ""
+        self._moments, self._arrival = Moments(scenario.radio.room), ""
+        self._words = words
         self._overflowed = False
         self._left: events.Left | None = None
-        self._own = PacketDiary(packet)
+        self._own = PacketDiary(packet, words)
         self._stations: dict[int, StationDiary] = {}  # by node; any of them may get the packet
         self._sender: StationDiary | None = None  # the station that has got it
         self._senders_lines = Lines()
@@ -37,6 +39,8 @@ class PacketStory:
 
     def take(self, event: Event) -> None:
         self._moments.take(event)
+        if not self._left and isinstance(event, Collided | Succeeded):
+            self._own.look()
         match event:
             case events.Activation(_, slot, count):
                 if self._arrivals <= self._packet < self._arrivals + count:
@@ -52,7 +56,7 @@ class PacketStory:
                 self._start(slot, nodes[packets.index(self._packet)])
             case Collided() | Succeeded() if self._packet in senders(event):
                 if self._sender:
-                    outcome = send_in_words(event, self._packet)
+                    outcome = self._words.of(event, self._packet)
                     self._senders_lines.add(f"    slot {event.slot:,}: it sends{outcome}")
                 else:
                     self._own.sends.append(event)
@@ -89,9 +93,14 @@ class PacketStory:
 
     def _reception(self, trial: Trial | None) -> str:
         shared = self._scenario.queue == "shared"
-        place = "" if shared or self._node is None else f" at node {self._node}"
+        place = "" if shared or self._node is None else f" at {self._words.radio(self._node)}"
         if self._overflowed:
             return f"{place}, finds the queue full, and overflows"
+        if self._wakeup and not self._scenario.radio.room:
+            if not self._own.own_slots:
+                return " while its node is held"
+            if (first := self._own.own_slots.slot(1)) > self._arrived:
+                return f" while its node is held, and has age 1 in slot {first:,}"
         if self._started == self._arrived:
             later = "" if self._arrival.startswith("slot") else f" in slot {self._started:,}"
             return place if self._sender else f"{place}, and has age 1{later}"

@@ -3,8 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from emu.results.elapsed import Elapsed
-from emu.results.events import Activation, Collided, Event, Left, Succeeded
+from emu.results.events import Activation, Collided, Event, Left, Overflow, Succeeded
 from emu.results.words.formatting import counted, span
 from emu.scenario.link import Link
 from nodes.chunk import Action, AwaitPacket, Countdown, Drop, Listen
@@ -39,16 +38,18 @@ class Lines:
 class Moments:
     """Says when the latest packets arrived, which may have been in a hold."""
 
-    def __init__(self) -> None:
+    def __init__(self, room: bool) -> None:
         self.arrival = ""
-        self._elapsed = Elapsed()
+        self._room, self._free_at = room, 0
 
     def take(self, event: Event) -> None:
         match event:
-            case Succeeded() | Collided():
-                self._elapsed.add(event)
-            case Activation(slot=slot):
-                in_hold = self._elapsed.in_hold(event)
+            case Succeeded() | Collided() if self._room:  # elsewhere no hold is the whole run's
+                self._free_at = max(self._free_at, event.time + event.length)
+            case Overflow(arrived=slot) if not self._room:  # it may have waited for its node's hold to end
+                self.arrival = f"slot {slot:,}"
+            case Activation(slot=slot, time=time):
+                in_hold = time is not None and time < self._free_at
                 self.arrival = f"in the hold after slot {slot - 1:,}" if in_hold else f"slot {slot:,}"
 
 
@@ -69,18 +70,6 @@ def action_in_words(action: Action | AwaitPacket | Drop) -> str:
     return (
         f"{written}, so it {'sends' if probability == 1 else 'may send' if probability else 'stays silent'}"
     )
-
-
-def send_in_words(send: Collided | Succeeded, packet: int) -> str:
-    """What follows "it sends"."""
-    if isinstance(send, Succeeded):
-        return " alone, and succeeds"
-    others = [str(sender) for sender in send.senders if sender != packet]
-    if not others:
-        return " alone, but the slot is jammed"
-    more = f" and {len(others) - NAMED_PACKETS:,} more" if len(others) > NAMED_PACKETS else ""
-    rivals = f"packet{'s' * (len(others) > 1)} {', '.join(others[:NAMED_PACKETS])}{more}"
-    return f", and collides with {rivals}" + " in a jammed slot" * send.jammed
 
 
 def fate_in_words(left: Left, link: Link | None) -> str:

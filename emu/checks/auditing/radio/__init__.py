@@ -1,1 +1,1 @@
-"""The audit's own model of the radio: who hears whom, what overlapped a frame, and who was held."""
+"""The audit's own model of the radio: what overlapped a frame, and who was held."""

@@ -7,8 +7,8 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import Any
 
+from emu.checks.auditing.hearing import StoredTopology
 from emu.checks.auditing.radio.fates import Fates, Overlap
-from emu.checks.auditing.radio.hearing import StoredTopology
 from emu.checks.auditing.records import Checks, Record, differences
 from emu.checks.auditing.terms import EVERYONE, StoredTerms
 
@@ -25,7 +25,7 @@ class Stall:
 
 
 class Ether:
-    """It must be given every frame and jam that begins before a time, and only then `advance` to that time."""
+    """It can `advance` to a time only once it has every frame and jam that begins before it."""
 
     def __init__(self, terms: StoredTerms, topology: StoredTopology) -> None:
         self.faults: list[tuple[int, str]] = []  # each with its frame's slot; for the caller to empty
@@ -77,7 +77,7 @@ class Ether:
         self._plan(time, _JAM, time + slot_times)
 
     def advance(self, time: float) -> None:
-        """Go to where the frames that leave the air at that time are decided, and none has yet begun at it."""
+        """Go to where the frames that leave the air at that time are decided, and none has yet begun."""
         agenda = self._agenda
         while agenda and agenda[0][:2] < (time, _JAM):
             now, step, _, what = heappop(agenda)

@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from emu.checks.auditing.radio.hearing import StoredTopology
+from emu.checks.auditing.hearing import StoredTopology
 from emu.checks.auditing.records import Record
 from emu.checks.auditing.terms import EVERYONE, StoredTerms
 

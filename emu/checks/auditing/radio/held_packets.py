@@ -1,4 +1,4 @@
-"""The rules of the queues outside a room, where a packet comes in and leaves only while its node is not held."""
+"""The queues outside a room, where a packet comes in and leaves only while its node is not held."""
 
 import math
 from collections import Counter, defaultdict

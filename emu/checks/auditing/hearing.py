@@ -1,4 +1,4 @@
-"""Who hears whom in one trial of a stored scenario. The radios are the nodes, and then the other receivers."""
+"""Who hears whom in one stored trial. The radios are the nodes, and then the other receivers."""
 
 import hashlib
 import math
