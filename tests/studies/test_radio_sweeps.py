@@ -126,6 +126,7 @@ def test_bad_input_is_refused_before_anything_is_stored(flags, words):
     assert not Path("s").exists()
 
 
+@pytest.mark.slow
 def test_a_figure_runs_along_a_links_setting_in_each_cells_own_rate():
     swept = emu.sweep(**BUSY, protocol="dcf", nodes=2, vary={"link.bytes": [100, 1500]})
     [(name, figure)] = [each.figure for each in sweep_sections(swept.cells) if each.figure]

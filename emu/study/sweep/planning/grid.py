@@ -181,7 +181,10 @@ def read_grid(
         protocols = [Mix(each, as_given.where) for each in product(*choices)]
     else:
         protocols = variants(loaded["protocol"], parameters["protocol"])
-    adversaries, notices = variants(loaded["adversary"], parameters["adversary"]), list(_unused(fixed, axes))
+    adversaries, notices = (
+        variants(loaded["adversary"], parameters["adversary"]),
+        [*dict.fromkeys(_unused(fixed, axes))],
+    )
     fixed = {name: given for name, given in fixed.items() if name not in _OF_RUNS}
     from_set = {given.where for given in set_parts.values()}
     varied_parts, varied_own = (

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
-from emu.results.words.formatting import short_name
 from emu.scenario.flags import Given, Settings
 from emu.scenario.groups import Group
 from emu.scenario.overrides import with_parts
@@ -60,11 +59,12 @@ def _or_none(given: Given) -> Given:
 def _member(member: Member, group: Group, varied: Mapping[str, Given], given: Given) -> Member:
     adversary = None
     if group.adversary is not None:
-        [adversary] = variants(load_programs("adversary", [given._replace(value=group.adversary)], {}), {})
+        [(_, program)] = load_programs("adversary", [given._replace(value=group.adversary)], {})
+        [adversary] = variants([(given._replace(value=program), program)], {})
     shown: dict[str, str | None] = {
         "link": group.link,
         "frame_loss": None if group.frame_loss is None else f"{group.frame_loss:.15g}",
-        "adversary": short_name(adversary.program.label) if adversary else None,
+        "adversary": adversary.name if adversary else None,
     }
     own, values = [], dict[str, Value]()
     for field, value in shown.items():

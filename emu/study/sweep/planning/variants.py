@@ -163,8 +163,8 @@ def _plain(value: object, text: str) -> Value:
 def _name(given: Given, program: Program) -> str:
     if isinstance(given.value, str):
         return given.value.strip()
-    if isinstance(given.value, Program):  # a scenario file's `set` has changed it
-        return short_name(program.label)
+    if isinstance(given.value, Program):  # `set` has changed it
+        return short_name(program.label).removeprefix("<python>:")
     bound = getattr(given.value, "keywords", {})  # of a `functools.partial`
     settings = (f"{key}={value}" for key, value in bound.items() if isinstance(value, str | Real))
     return ",".join([program.name.removeprefix("<python>:"), *settings])
