@@ -23,7 +23,7 @@ from emu.scenario.toml_file import read_scenario
 from emu.study.exact_values import ExactValues, compute, exact_values, refuse_radio
 from emu.study.sweep.cells import Cell, Sweep
 from emu.study.sweep.execution import SweepWatcher, run_sweep
-from emu.study.sweep.planning.grid import read_grid
+from emu.study.sweep.planning.reading import read_grid
 from emu.study.sweep.result import SHOWN_CELLS, SweepResult
 from emu.study.sweep.tables import caution_lines, cell_rows, differing_settings, show_cell, trial_rows
 from nodes.chunk import Action, AwaitPacket, Drop

@@ -90,7 +90,7 @@ def sweep(
     from emu.scenario.toml_file import read_scenario
     from emu.study.sweep.cells import OF_THE_RADIO
     from emu.study.sweep.execution import run_sweep
-    from emu.study.sweep.planning.grid import read_grid
+    from emu.study.sweep.planning.reading import read_grid
     from emu.study.sweep.stored.folder import FORMAT
     from emu.study.sweep.tables import cell_rows, mean_lines
 

@@ -14,7 +14,7 @@ from emu.scenario.flags import from_flags
 from emu.scenario.prepare import prepare
 from emu.scenario.toml_file import read_scenario
 from emu.simulation import trials
-from emu.study.sweep.planning.grid import read_grid
+from emu.study.sweep.planning.reading import read_grid
 from emu.study.sweep.stored.folder import open_store
 
 SWEEP = "sweep --simulate --protocol aloha --nodes 2 --seed 1 --out s"

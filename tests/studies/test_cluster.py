@@ -14,7 +14,7 @@ from support import PATIENCE, wait_for, write
 import emu
 from emu.study.sweep import cluster as sweep_cluster
 from emu.study.sweep.execution import SweepWatcher, run_sweep
-from emu.study.sweep.planning.grid import read_grid
+from emu.study.sweep.planning.reading import read_grid
 
 STALLS = """
 import os, time

@@ -9,7 +9,7 @@ from support import write
 
 import emu
 from emu.report.sweep.contents import sweep_page
-from emu.study.sweep.planning.grid import read_grid
+from emu.study.sweep.planning.reading import read_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # these short trials mislead, and say so
 WIFI = {"adversary": "saturate", "link": "802.11a-54", "until": "20ms", "seed": 1, "trials": 2}
