@@ -9,7 +9,7 @@ from channel_server.serving.gathering import Gathering
 from channel_server.serving.served_trial import RunContext, ServedTrial
 from channel_server.serving.trial_queue import TrialQueue
 from channel_server.transport.courier import IDLE_TIMEOUT_NS, Courier, Peer
-from channel_server.transport.stream import Stream
+from channel_server.transport.stream import LIVE_ACK_DELAY_NS, Stream
 from channel_server.wire import FOREVER, NEVER, Message, Rejected
 
 MAX_BACKLOG_BYTES = 1 << 20  # of history that the controller has not taken; beyond it the channel waits
@@ -33,6 +33,7 @@ class ServedRun:
         self.gathering = Gathering(rules)
         self.queue: TrialQueue | None = None  # once all nodes are there
         self.failed = False
+        stream.ack_delay_ns = LIVE_ACK_DELAY_NS * rules.live
         self._stream, self._courier, self._identifiers, self._traffic = stream, courier, identifiers, traffic
         self._lost: set[Peer] = set()
         self._objections: set[Message] = set()  # that the controller has been told

@@ -10,6 +10,9 @@ from channel_server.wire import NEVER, Message, Rejected, encode
 SEGMENT_BYTES = 1300
 WINDOW = 32
 BARE_ACK = -1  # the sequence number of a datagram that only acknowledges
+# In a live trial both ends keep sending, so an acknowledgement waits this long for a message to ride on. That
+# spares the other end a wakeup for each frame.
+LIVE_ACK_DELAY_NS = 5_000_000
 
 
 @dataclass(slots=True)
@@ -25,7 +28,7 @@ class Stream:
 
     def __init__(self, session: int, timeout_ns: int, max_message_bytes: int) -> None:
         self.timeout_ns = timeout_ns
-        self.retransmits = 0
+        self.retransmits = self.ack_delay_ns = 0
         self.deadline = NEVER  # until then `poll` has nothing to do
         self._session = session
         self._trip = RoundTrip()
@@ -33,7 +36,7 @@ class Stream:
         self._flying: dict[int, _Segment] = {}
         self._early: dict[int, bytes] = {}
         self._next = self._expected = 0
-        self._owes_ack = False
+        self._ack_ns, self._unacknowledged = NEVER, 0  # when an acknowledgement is due, and for how many
         # Both buffers grow when they must. By default each takes up to a megabyte, a page at a time.
         self._packer = msgpack.Packer(buf_size=4096)
         self._unpacker = msgpack.Unpacker(use_list=False, read_size=4096, max_buffer_size=max_message_bytes)
@@ -60,7 +63,9 @@ class Stream:
             self._trip.too_early(self.timeout_ns)
         if number == BARE_ACK:
             return []
-        self._owes_ack = True
+        self._unacknowledged += 1
+        may_wait = number == self._expected and self._unacknowledged < WINDOW // 4
+        self._ack_ns = min(self._ack_ns, now + self.ack_delay_ns * may_wait)
         if number >= self._expected:
             self._early.setdefault(number, payload)
         try:
@@ -85,8 +90,9 @@ class Stream:
             self._flying[self._next] = _Segment(payload, now, now + self._trip.timer_ns)
             due.append((self._next, payload))
             self._next += 1
-        if self._owes_ack and not due:
+        if now >= self._ack_ns and not due:
             due.append((BARE_ACK, b""))
-        self._owes_ack = False
-        self.deadline = min((segment.due_ns for segment in self._flying.values()), default=NEVER)
+        if due:
+            self._ack_ns, self._unacknowledged = NEVER, 0
+        self.deadline = min([self._ack_ns, *(segment.due_ns for segment in self._flying.values())])
         return [encode("data", self._session, number, self._expected, payload) for number, payload in due]

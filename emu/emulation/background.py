@@ -19,6 +19,7 @@ from emu.scenario.settings import Setup
 
 LoopFactory = Callable[[], asyncio.AbstractEventLoop]
 GLANCE_SECONDS = 0.05
+LIVE_GLANCE_SECONDS = 0.5  # a lan may be idle for hours, and should then cost next to nothing
 STOP_SECONDS = 6.0
 
 
@@ -38,7 +39,7 @@ def emulate(
     worker = _Worker(Controller(setup, emit, detailed, live), new_loop or asyncio.SelectorEventLoop)
     try:
         worker.start()
-        while not (worker.done.wait(GLANCE_SECONDS) or cancelled.is_set()):
+        while not (worker.done.wait(LIVE_GLANCE_SECONDS if live else GLANCE_SECONDS) or cancelled.is_set()):
             worker.unstick(setup.scenario.timeout_ns / 1e9, NoMoveWithinTheTimeout)
     finally:
         worker.stop()

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from channel_server import wire
-from channel_server.transport.stream import Stream
+from channel_server.transport.stream import LIVE_ACK_DELAY_NS, Stream
 from channel_server.wire import Message, encode
 from nodes.process.client import Remote, new_session
 
@@ -41,6 +41,9 @@ class ServerLink:
     def send(self, *command: object) -> None:
         self._stream.send(*command)
         self._flush()
+
+    def delay_acknowledgements(self) -> None:
+        self._stream.ack_delay_ns = LIVE_ACK_DELAY_NS
 
     async def close(self) -> None:
         """Free the server for the next run. If every copy of the goodbye is lost, its timeout does that."""

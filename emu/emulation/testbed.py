@@ -193,6 +193,8 @@ class Testbed:
         if self._parcels[0] and self._processes:
             self._processes.load(self._parcels[0])  # while the server starts
         self._link = ServerLink(self._address, control_key, scenario.timeout_ns, not scenario.server, post)
+        if self._rules.live:
+            self._link.delay_acknowledgements()
         self.send("open", *self._rules)
 
     def _start_server(self, node_key: str, control_key: str) -> None:

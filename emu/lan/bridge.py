@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from channel_server.channel.pacing import Histogram
 from channel_server.moves import Order
 from channel_server.radio.frames import EVERYONE
+from channel_server.serving.trial_queue import PROGRESS_NS
 from channel_server.wire import FOREVER, Message
 from emu.namespaces.plan import hardware_address_of
 from emu.scenario.settings import Scenario
@@ -38,6 +39,7 @@ class Bridge:
         self.lost: Counter[str] = Counter()  # by cause
         self.failed_sends: Counter[str] = Counter()  # likewise
         self.lateness, self.entry_delay = Histogram(), Histogram()
+        self.longest_pause_ns = 0  # of the server or this process, as the regular reports of progress show
         self._write, self._clock, self._mtu, self._slot_ns = write, clock, mtu, scenario.slot_ns
         self._nodes, self._receivers = {*nodes}, {hardware_address_of(node): node for node in nodes}
         self._queue = scenario.queue_size
@@ -47,7 +49,7 @@ class Bridge:
         self._unnumbered: defaultdict[int, deque[tuple[bytes, int]]] = defaultdict(deque)  # by node
         self._numbered: dict[int, tuple[int, bytes]] = {}  # by packet: its node and its frame
         self._held: Counter[int] = Counter()  # by node, of both kinds
-        self._packets = 0
+        self._packets = self._progress_ns = 0
         self._excess_ns = clock() - 10**9  # the allowance of frames for full queues is used up until then
         self._origin_ns = clock()  # of the trial's time, once that is reported
 
@@ -87,9 +89,12 @@ class Bridge:
         elif kind == "unstarted" and report[1] == "overflowed" and report[5] in self._nodes:
             first, count, step = report[2:5]
             self._lose(range(first, first + count * step, step), "full queue")
+        elif kind == "progress":
+            before, self._progress_ns = self._progress_ns, self._clock()
+            self.longest_pause_ns = max(self.longest_pause_ns, self._progress_ns - before - PROGRESS_NS)
         elif kind == "began":
             # A server on another machine has another clock. Then the time of this report must do.
-            now = self._clock()
+            now = self._progress_ns = self._clock()
             self._origin_ns = report[1] if self._origin_ns <= report[1] <= now else now
 
     def _refusal(self, node: int, now: int) -> str | None:

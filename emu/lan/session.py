@@ -16,7 +16,6 @@ from emu.namespaces.plan import Plan, name_of
 from emu.scenario.settings import Scenario
 
 READS_PER_TURN = 64
-BEAT_SECONDS = 0.2  # between checks that this process itself keeps up
 # The commands' last frames may still be on their way. The servers are ended when the radio has been idle for
 # the first of these times, or after the second.
 QUIET_SECONDS, LINGER_SECONDS = 0.05, 2.0
@@ -32,7 +31,7 @@ class Session(LiveTraffic):
         self._bridge = Bridge(scenario, self._taps, plan.mtu, self._write, time.monotonic_ns)
         self._read_bytes = HEADER_BYTES + plan.mtu + 1  # enough to tell that a frame is too long
         self._loop: asyncio.AbstractEventLoop | None = None  # while the trial lasts
-        self._finishing, self._paused_seconds = False, 0.0
+        self._finishing = False
 
     def begin(self, send: Callable[..., None], fail: Callable[[Exception], None]) -> None:
         self._send, self._fail, self._loop = send, fail, asyncio.get_running_loop()
@@ -49,7 +48,7 @@ class Session(LiveTraffic):
         self._loop = None
 
     def remarks(self) -> tuple[list[str], list[str]]:
-        return account(self._bridge, self._paused_seconds)
+        return account(self._bridge)
 
     def interrupt(self) -> bool:
         """End the commands, and then the trial in good order. Return whether there is one. Any thread may."""
@@ -69,7 +68,6 @@ class Session(LiveTraffic):
         self._loop.add_reader(self._namespaces.fileno(), self._guarded, self._hear_keeper)
         if not self._finishing:
             self._namespaces.tell("start")
-        self._beat(time.monotonic())
 
     def _guarded(self, function: Callable[..., None], *arguments: object) -> None:
         try:
@@ -124,12 +122,6 @@ class Session(LiveTraffic):
         if not self._finishing:
             self._finishing = True
             self._namespaces.tell("finish")
-
-    def _beat(self, due: float) -> None:
-        now = time.monotonic()
-        self._paused_seconds = max(self._paused_seconds, now - due)
-        if self._loop:
-            self._loop.call_later(BEAT_SECONDS, self._beat, now + BEAT_SECONDS)
 
     def _stop_reading(self) -> None:
         if self._loop:

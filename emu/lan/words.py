@@ -35,7 +35,7 @@ _LATE_SHARE = 0.01  # of the deliveries, which may be noticeably late without a 
 _PAUSE_SECONDS = 0.1
 
 
-def account(bridge: Bridge, paused_seconds: float) -> tuple[list[str], list[str]]:
+def account(bridge: Bridge) -> tuple[list[str], list[str]]:
     """Return whole sentences, and warnings."""
     left = f", and {bridge.held:,} were still queued at the end" * bool(bridge.held)
     lines = [
@@ -54,7 +54,7 @@ def account(bridge: Bridge, paused_seconds: float) -> tuple[list[str], list[str]
     with suppress(OSError):
         name = Path("/proc/sys/net/ipv4/tcp_congestion_control").read_text().strip()
         lines.append(f"TCP's congestion control is the host's, {name}.")
-    return lines, _warnings(bridge, paused_seconds)
+    return lines, _warnings(bridge)
 
 
 def summary(result: Document, lines: list[str], setup: Setup) -> list[str]:
@@ -72,7 +72,7 @@ def summary(result: Document, lines: list[str], setup: Setup) -> list[str]:
     ]
 
 
-def _warnings(bridge: Bridge, paused_seconds: float) -> list[str]:
+def _warnings(bridge: Bridge) -> list[str]:
     signs, waits = [], bridge.entry_delay.seconds()
     worst = (bridge.lateness.seconds() or {}).get("max", 0)
     if bridge.noticeably_late > _LATE_SHARE * bridge.delivered or worst > _PAUSE_SECONDS:
@@ -80,8 +80,8 @@ def _warnings(bridge: Bridge, paused_seconds: float) -> list[str]:
         signs.append(f"{share} came out over {span(NOTICEABLE_NS / 1e9)} late")
     if waits and (waits["p99"] > NOTICEABLE_NS / 1e9 or waits["max"] > _PAUSE_SECONDS):
         signs.append(f"frames waited up to {span(waits['max'])} for the channel server to take them")
-    if paused_seconds > _PAUSE_SECONDS:
-        signs.append(f"the interfaces were not read for {span(paused_seconds)}")
+    if bridge.sent and not signs and (pause := bridge.longest_pause_ns / 1e9) > _PAUSE_SECONDS:
+        signs.append(f"it stood still for at least {span(pause)}")
     warnings = []
     if signs:
         warnings.append(

@@ -163,13 +163,13 @@ def test_a_flood_is_counted_but_neither_held_nor_passed_on():
     assert trial.activated < 1500
     assert lost == {"full queue": trial.overflowed, "flood": 20_000 - trial.activated}
     assert trial.delivered == len(lan.written) == pytest.approx(45 + 10, abs=1)  # in the 100 ms, and queued
-    assert account(lan.bridge, 0)[1] == []
+    assert account(lan.bridge)[1] == []
 
 
 def test_an_unlimited_queue_is_bounded_and_the_emulator_takes_the_blame(monkeypatch):
     monkeypatch.setattr(bridge, "HELD_BYTES", 3 * 1500 * 300)
     lan = Lan({"nodes": 3, "queue": "unlimited"}, flood(5), 6 * MS).play()
-    lines, [warning] = account(lan.bridge, 0)
+    lines, [warning] = account(lan.bridge)
     assert lan.most_held == 300
     assert "Lost: none in the queues or on the radio." in lines
     assert f"{lan.bridge.lost['memory']} discarded to bound the memory" in warning
@@ -181,7 +181,7 @@ def test_falling_behind_is_told_as_that_and_not_as_loss(slow_one):
         return [150 * MS if lan.began is not None and address[0] == slow_one else 1000]
 
     lan = Lan({"nodes": 3}, [(0, 0, [frame(1, 84)] * 2)], 900 * MS, delays=delays)
-    lines, [warning] = account(lan.play().bridge, 0)
+    lines, [warning] = account(lan.play().bridge)
     assert len(lan.written) == 2
     assert "Lost: none in the queues or on the radio." in lines
     assert "the emulator did not keep up: 2 of the 2 frames came out over 10 ms late" in warning
