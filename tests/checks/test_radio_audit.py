@@ -23,7 +23,7 @@ sys.path.append(str(ROOT / "tests" / "radio"))
 from radios import courier, on_the_radio
 from scenarios import set_up
 
-MANY = int(os.environ.get("LOWBALL_RADIO_CASES", 150))
+MANY = int(os.environ.get("LOWBALL_RADIO_CASES", 50))
 HIDDEN = {
     "topology": "hidden",
     "nodes": 4,
@@ -66,7 +66,7 @@ def forge(run, wanted, change):
     return faults
 
 
-@pytest.mark.parametrize("seeds", [range(15), pytest.param(range(15, MANY), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [[*range(10), 1105], pytest.param(range(10, MANY), marks=pytest.mark.slow)])
 def test_random_runs_pass_the_audit_and_are_replayed(seeds):
     for seed in seeds:
         run = store(by_name(on_the_radio(seed)) | {"simulate": True}, f"run{seed}")

@@ -26,13 +26,17 @@ class OutsideAudit(TrialAudit):
         return HeldPacketAudit(self._terms, self._clock, self._measures, self._ether)
 
     def take(self, line: Record) -> Iterator[str]:
+        if line["event"] == "noise" and len(line["slots"]) > 1:  # each of them has a time of its own
+            for slot in line["slots"]:
+                yield from self.take(line | {"slots": [slot]})
+            return
         self._waiting.append(line)
         if "air" in line:
             yield from self._placed(line["slot"], self._ether.add(line))
         elif line["event"] == "jam":
             self._ether.jam(line["slot"] - 1, line["count"])
-        for slot in line["slots"] if line["event"] == "noise" else ():
-            self._ether.jam(slot - 1, 1)
+        elif line["event"] == "noise":
+            self._ether.jam(line["slots"][0] - 1, 1)
         if (time := _time_of(line)) is not None:
             self._times.append((time, line))
             while self._times[0][0] < time - self._terms.longest_exchange:
@@ -49,10 +53,9 @@ class OutsideAudit(TrialAudit):
             self._ether.unseen_from = read - min(link.success_cost, link.cost) + link.gap
         for line in self._waiting:
             won = won or line["event"] == "success"
-            if terms.wakeup and not won and total["outcome"] == "success":  # it ends with the winner's slot
-                line = line | {"slots": [*filter(slots.__ge__, line["slots"])]} if "slots" in line else line
-                if line.get("slots") == [] or (line["event"] in ("activate", "jam") and line["slot"] > slots):
-                    continue
+            late = line["event"] in ("activate", "jam", "noise") and (_time_of(line) or 0) >= slots
+            if late and terms.wakeup and not won and total["outcome"] == "success":
+                continue  # a wakeup's measures end with its winner's slot
             yield from self._check(line)
         self._packets.open(math.inf)
         self._clock.overrun = 0 if terms.wakeup else max(0, self._ether.last_end - slots)
