@@ -31,6 +31,7 @@ class Room(Medium):
         self.queues = None if rules.wakeup else new_queues(rules.nodes, rules.queue)
         self._intents = Intents(rules, seats, self.queues, ledger, lateness)
         self._radio: tuple[Air, Deadlock] | None = None
+        self._held = 0  # slot times in holds, also those from before the radio was needed
         self._success_hold, self._collision_hold = rules.radio_rules.plain_holds(rules.wakeup)
         self._stuck_pair_ends = rules.radio_rules.overlaps_are_fatal and not rules.length
         if not rules.radio_rules.plain:
@@ -81,7 +82,7 @@ class Room(Medium):
         assert self._radio
         (air, deadlock), loads = self._radio, self.queues.loads if self.queues else {}
         sends = [(node := self._seats.node_of(number), number, loads.get(node, ())) for number in senders]
-        frames, hold, success = play_slot(air, self.closed - 1 + air.places[0].held, sends, jammed)
+        frames, hold, success = play_slot(air, self.closed - 1 + self._held, sends, jammed)
         through = [frame.packet for frame in frames if not frame.cause]
         self._reports.frames(self.closed, frames, 0 if through and not self.queues else hold, now)
         signal = self._on_success if success else self._on_collision
@@ -94,6 +95,7 @@ class Room(Medium):
         if through and not self.queues:
             self.winner = through[0]
             return Closing(())
+        self._held += hold
         delivered = [self._seats.packets[number] for number in through]
         for packet in delivered:
             self._intents.deliver(packet)

@@ -111,6 +111,7 @@ CASES = {
     "room": {"nodes": 3, "queue": 3},
     "chain": {"nodes": 3, "topology": "chain", "queue": 3, "protocol": "dcf,retries=1"},
     "background": BACKGROUND | {"link": "802.11a-24,rts=on", "frame_loss": 0.2},
+    "plain until the first frame": BACKGROUND | {"set": ["group2.adversary=saturate"], "link": "802.11a-54"},
     "busy chain": BACKGROUND | {"topology": "chain", "jam": 0.01, "queue": 2},
     "channels": {"nodes": 3, "channels": 2, "protocol": "aloha,p=0.3", "link": "802.11a-54"},
 }
