@@ -143,8 +143,7 @@ def learners() -> Page:
     )
     yield "## Stations that adapt"
     yield (
-        "We could not open the papers of `mild`, `idle-sense` and `aloha-q`, so each is in its textbook "
-        "form. "
+        "`mild`, `idle-sense` and `aloha-q` are in their textbook forms, and may differ from their papers. "
         + claim(
             collided == 0,
             "Under `eca` collisions should stop for good: on real processes, with 2, 4 and 6 saturated "

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from statistics import fmean, stdev
 from typing import Any
@@ -34,8 +35,7 @@ def engine_flags(engine: str, nodes: int) -> dict[str, Any]:
     return real if engine == REAL else {"simulate": True}
 
 
-@cache
-def run(engine: str = REAL, **flags: Any) -> emu.Result:
+def run_anew(engine: str = REAL, **flags: Any) -> emu.Result:
     print(f"  {engine}: {flags}", file=sys.stderr)
     everything: dict[str, Any] = {"seed": SEED, **flags, **engine_flags(engine, flags.get("nodes", 1))}
     result = emu.run(**everything)
@@ -43,6 +43,17 @@ def run(engine: str = REAL, **flags: Any) -> emu.Result:
         result.exit_status == 0 and result.exact.agrees is not False, f"{flags} agrees with its exact values"
     )
     return result
+
+
+run = cache(run_anew)
+
+
+def same_on_real_processes(**flags: Any) -> bool:
+    simulated, real = (
+        [replace(trial, wall_seconds=0, stall_seconds=0) for trial in run_anew(engine, **flags).trials]
+        for engine in (SIMULATED, REAL)
+    )
+    return simulated == real
 
 
 def interval(estimate: Estimate) -> str:

@@ -2,15 +2,19 @@
 
 import math
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from matplotlib.figure import Figure
 
 import emu
 from emu.exact.ages import AgeTable
 from emu.report.page import BLUE, RED
+from emu.report.sweep.attacks import plot_worst
 from emu.results.trial import Summary
 from emu.results.words.formatting import figure
-from emu.study.attack import EFFORT, attack
+from emu.study.attack import EFFORT, Objective, attack, schedule_csv
+from emu.study.attack_grid import Target, WorstCase
 from nodes.loading.loader import load_protocol
 from scripts.reproduce.page import REAL, SIMULATED, Page, claim, interval, log_axes, points, run, table
 
@@ -23,12 +27,16 @@ def exact(protocol: str, cost: int, nodes: int, adversary: str = "batch") -> tup
 
 
 @cache
+def attacked(protocol: str, cost: int, nodes: int, objective: Objective) -> WorstCase:
+    ages = AgeTable(load_protocol(protocol), cost)
+    return WorstCase(Target(protocol, nodes, ages, "worst.csv"), attack(ages, nodes, objective, EFFORT // 5))
+
+
 def worst(protocol: str, cost: int, nodes: int) -> tuple[float, float]:
     """The largest expected latency and collision cost found, each against its own schedule."""
-    ages = AgeTable(load_protocol(protocol), cost)
     return (
-        attack(ages, nodes, "latency", EFFORT // 5).expectation.means[0],
-        attack(ages, nodes, "collision-cost", EFFORT // 5).expectation.means[1],
+        attacked(protocol, cost, nodes, "latency").attack.expectation.means[0],
+        attacked(protocol, cost, nodes, "collision-cost").attack.expectation.means[1],
     )
 
 
@@ -149,6 +157,31 @@ def trade_off() -> Page:
         "protocol | C | pair: latency | pair: cost | pair: product / (C/4) | L | K | L × K / (C/4)", rows
     )
     yield claim(least >= 1, f"No product is below C/4. The closest is {least:.2f} times it.")
+
+
+def _agrees_on_real_processes(found: WorstCase) -> bool:
+    target = found.target
+    with TemporaryDirectory() as folder:
+        file = Path(folder, target.file)
+        file.write_text(schedule_csv(found.attack.schedule))
+        flags = {"protocol": target.protocol, "cost": target.table.cost, "nodes": target.nodes}
+        return run(**flags, adversary=f"script,file={file}", trials=300).exact.agrees is True
+
+
+def worst_costs() -> Page:
+    protocols, costs = ("lowball", "decrease-slowly", "aloha"), (16, 64, 256, 1024, 4096)
+    found = {name: [attacked(name, cost, 16, "collision-cost") for cost in costs] for name in protocols}
+    ours, *others = ([each.attack.expectation.means[1] for each in row] for row in found.values())
+    yield "### The worst collision cost"
+    drawing = plot_worst([each for row in found.values() for each in row], "collision-cost")
+    yield "worst-cost", "Worst collision cost against C", drawing
+    yield claim(
+        all(own < min(theirs) for own, *theirs in zip(ours, *others, strict=True))
+        and all(math.isclose(row[-1] / costs[-1], row[0] / costs[0], rel_tol=0.01) for row in others)
+        and all(_agrees_on_real_processes(row[0]) for row in found.values()),
+        f"Lowball's K stays below {math.floor(max(ours)) + 1}, while the others' grow in proportion to C. "
+        f"At C = {costs[0]}, real processes agree with all three.",
+    )
 
 
 def flood() -> Page:

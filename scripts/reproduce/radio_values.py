@@ -1,9 +1,9 @@
 """What the radio should give: three formulas, and ns-3's results. The tests use these too.
 
 `ns3-results.jsonl` has saturated 802.11a flows on graphs of who hears whom. A flow is
-sender:receiver:rate:bytes. `ns3` has each flow's Mb/s in one run of 20 s of our own scenario for ns-3.37
-(nsnam.org, as Debian packages it), with the NIST error model, equal powers and no retry limit. `rules` has
-the same from one run of 40 s of a separate model of the radio's rules.
+sender:receiver:rate:bytes. `ns3` has each flow's Mb/s in one run of 20 s of ns-3.37 (nsnam.org, as Debian
+packages it), on our scenario `benchmarks/ns3/wifi.cc`. `rules` has the same from one run of 40 s of a
+separate model of the radio's rules.
 """
 
 import json

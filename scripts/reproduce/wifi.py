@@ -1,8 +1,7 @@
-"""The part of findings.md on saturated Wi-Fi networks: a selfish station, and three protocols compared."""
+"""The part of findings.md on saturated Wi-Fi networks: a selfish station, three protocols, and RTS/CTS."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
@@ -13,7 +12,7 @@ from emu import Result
 from emu.report.axes import plain_labels
 from emu.report.page import BLUE, GREEN, GREY, RED
 from emu.results.trial import Trial
-from scripts.reproduce.page import REAL, SIMULATED, Page, claim, run
+from scripts.reproduce.page import SIMULATED, Page, claim, run, same_on_real_processes
 
 SETTINGS = {"link": "802.11a-54", "adversary": "saturate", "until": "3s", "warmup": "1s"}
 TRIALS = 3
@@ -23,13 +22,11 @@ Samples = Sequence[Sequence[float]]  # for each point of a curve, the value in e
 
 
 def _simulated(**flags: Any) -> Result:
-    return run(SIMULATED, **SETTINGS, **flags, trials=TRIALS)
+    return run(SIMULATED, **SETTINGS | flags, trials=TRIALS)
 
 
 def _same_on_real_processes(**flags: Any) -> bool:
-    pair = _simulated(**flags).trials[0], run(REAL, **SETTINGS, **flags).trials[0]
-    simulated, real = (replace(trial, wall_seconds=0, stall_seconds=0) for trial in pair)
-    return simulated == real
+    return same_on_real_processes(**SETTINGS | flags)
 
 
 def _megabits(trial: Trial, group: int | None = None) -> float:
@@ -157,4 +154,45 @@ def growing_network() -> Page:
         f"the same first trial. With {sizes[2]} it keeps colliding. With {sizes[-1]}, `idle-sense` is best "
         f"in all three, at {at_largest('idle-sense')}. There `eca` has {at_largest('eca')}, and `dcf` "
         f"{at_largest('dcf')}.",
+    )
+
+
+def rts_cts() -> Page:
+    sizes, places = (50, 200, 500, 1000, 1500, 2304), {"room": "in a room", "hidden": "on two hidden sides"}
+
+    def flags(rate: int, topology: str, size: int, rts: str) -> dict[str, Any]:
+        link = f"802.11a-{rate},bytes={size},rts={rts}"
+        return {"protocol": "dcf", "nodes": 10, "topology": topology, "link": link}
+
+    drawing = Figure(figsize=(9.5, 3.6), layout="constrained")
+    means, pays_from = {}, {}
+    for axes, rate in zip(drawing.subplots(1, 2), (54, 6), strict=True):
+        for (topology, place), colour, marker in zip(places.items(), (BLUE, RED), "os", strict=True):
+            samples = {}
+            for rts, line in ("off", "-"), ("on", "--"):
+                results = [_simulated(**flags(rate, topology, size, rts)) for size in sizes]
+                samples[rts] = _samples(results, _megabits)
+                look = marker + line, colour, f"{place}, rts={rts}"
+                means[rate, topology, rts] = _curve(axes, sizes, samples[rts], *look)
+            pairs = [*zip(samples["on"], samples["off"], strict=True)]
+            pays = [min(on) > max(off) for on, off in pairs]
+            claim(
+                pays == sorted(pays) and pays == [max(on) > min(off) for on, off in pairs],
+                "RTS/CTS pays in every trial from one size on, and in none below it",
+            )
+            pays_from[rate, topology] = sizes[pays.index(True)] if any(pays) else None
+        axes.set(title=f"802.11a-{rate}", xlabel="bytes in a frame", ylabel="throughput (Mb/s)")
+        axes.set(xlim=(0, None), ylim=(0, None))
+    drawing.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    without, with_rts = (means[6, "hidden", rts][sizes.index(1500)] for rts in ("off", "on"))
+    yield "### When RTS/CTS pays"
+    yield "rts-cts", "Throughput against frame size", drawing
+    yield claim(
+        [key for key, size in pays_from.items() if size is None] == [(54, "room")]
+        and all(_same_on_real_processes(**flags(6, "hidden", 1500, rts)) for rts in ("off", "on")),
+        "For ten `dcf` stations in a room at 54 Mb/s, RTS/CTS pays at none of these sizes. On two hidden "
+        f"sides it pays from {pays_from[54, 'hidden']:,} bytes. At 6 Mb/s it pays from "
+        f"{pays_from[6, 'room']:,} bytes in a room, and from {pays_from[6, 'hidden']:,} on hidden sides, "
+        f"where it lifts 1,500-byte frames from {without:.1f} to {with_rts:.1f} Mb/s. Real processes give "
+        "that pair the same first trials.",
     )
