@@ -117,8 +117,8 @@ def ns3() -> Page:
             "model of our rules.",
             met == len(cases),
         )
-        + f" Against ns-3, {len(excess)} are within {others:.1%}, but a row of four links is up to {max(row):.1%} "
-        "too high. Our rules favour a link between two others: in a row of three it gets "
+        + f" Against ns-3, {len(excess)} are within {others:.1%}, but a row of four links is up to "
+        f"{max(row):.1%} too high. Our rules favour a link between two others: in a row of three it gets "
         f"{middle:.1f} Mb/s, and in ns-3 {their_middle:.1f}. One likely cause is that they omit EIFS, "
         "802.11's longer wait after a garbled frame. Hidden senders starve each other in turns, so their "
         f"single flows differ by up to {apart:.1f} Mb/s.",
