@@ -179,8 +179,8 @@ def worst_costs() -> Page:
         all(own < min(theirs) for own, *theirs in zip(ours, *others, strict=True))
         and all(math.isclose(row[-1] / costs[-1], row[0] / costs[0], rel_tol=0.01) for row in others)
         and all(_agrees_on_real_processes(row[0]) for row in found.values()),
-        f"Lowball's K stays below {math.floor(max(ours)) + 1}, while the others' grow in proportion to C. "
-        f"At C = {costs[0]}, real processes agree with all three.",
+        f"Over this range Lowball's K stays below {math.floor(max(ours)) + 1}, while the others' grow in "
+        f"proportion to C. At C = {costs[0]}, real processes agree with all three.",
     )
 
 

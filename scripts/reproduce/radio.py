@@ -1,5 +1,6 @@
 """The part of validation.md on the radio: three formulas, and ns-3."""
 
+import math
 from collections.abc import Mapping
 
 from matplotlib.figure import Figure
@@ -54,7 +55,7 @@ def formulas() -> Page:
         rows.append([name, *against([trial.throughput or 0 for trial in trials], value)])
     yield "## ALOHA on the radio"
     yield (
-        "On K channels with frame loss e, that throughput becomes (1 − e) n p (1 − p/K)^(n−1). With Rayleigh "
+        "On K channels with frame loss e, the throughput is (1 − e) n p (1 − p/K)^(n−1). With Rayleigh "
         "fading and capture at the power ratio z, it is n p (1 − p z/(1 + z))^(n−1). If all nodes are hidden "
         "and frames last F slot times, it is n (F/c) ((1 − p)^F/(p c))^(n−1), where c = 1/p + F − 1. Ours "
         "are 10 trials of 5,000 slots, with n = 10."
@@ -92,7 +93,7 @@ def ns3() -> Page:
     theirs = {key: sum(case.ns3) for key, case in cases.items()}
     excess = {key: ours[key] / theirs[key] - 1 for key in cases}
     row = [excess.pop(("row4", rts)) for rts in (False, True)]
-    others = max(map(abs, excess.values()))
+    others = math.ceil(1000 * max(map(abs, excess.values()))) / 1000  # a bound is rounded up
     met = sum(case.is_met_by(ours[key]) for key, case in cases.items())
     middle, their_middle = flows["row3", False][1], cases["row3", False].ns3[1]
     hidden = [key for key in cases if key[0].startswith("hidden")]
@@ -107,19 +108,22 @@ def ns3() -> Page:
     yield claim(
         {name for name, _ in cases} == CASES.keys()
         and min(row) > others
+        and all(
+            sum(flows["row4", rts][1:3]) > 1.1 * sum(cases["row4", rts].ns3[1:3]) for rts in (False, True)
+        )
         and middle > 2 * their_middle
         and apart > max(abs(ours[key] - theirs[key]) for key in hidden)
         and all(
             same_on_real_processes(**cases[name, True].flags, until="1s") for name in ("hidden3+3", "row4")
         ),
         marked(
-            f"Of our totals, {met} are within {TOLERANCE:.1%} or {TOLERANCE_MEGABITS} Mb/s of a separate "
-            "model of our rules.",
+            f"Of our {len(cases)} totals, {met} are within {TOLERANCE:.1%} or {TOLERANCE_MEGABITS} Mb/s of a "
+            "separate model of our rules.",
             met == len(cases),
         )
         + f" Against ns-3, {len(excess)} are within {others:.1%}, but a row of four links is up to "
-        f"{max(row):.1%} too high. Our rules favour a link between two others: in a row of three it gets "
-        f"{middle:.1f} Mb/s, and in ns-3 {their_middle:.1f}. One likely cause is that they omit EIFS, "
-        "802.11's longer wait after a garbled frame. Hidden senders starve each other in turns, so their "
-        f"single flows differ by up to {apart:.1f} Mb/s.",
+        f"{max(row):.1%} too high, because our rules favour a link between two others. In a row of three "
+        f"it gets {middle:.1f} Mb/s, and in ns-3 {their_middle:.1f}. We omit EIFS, 802.11's longer wait "
+        "after a garbled frame, which may explain part of that. Hidden senders starve each other in turns, "
+        f"so their single flows differ by up to {apart:.1f} Mb/s.",
     )

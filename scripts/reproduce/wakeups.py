@@ -10,7 +10,7 @@ from scipy.stats import binomtest
 from emu import Result
 from emu.report.axes import plain_labels
 from emu.report.page import BLUE, RED
-from emu.results.intervals import Estimate, margins
+from emu.results.intervals import Estimate, margins, mean_estimate
 from emu.results.words.formatting import figure
 from scripts.reproduce.page import SIMULATED, Page, claim, run, same_on_real_processes
 
@@ -55,7 +55,8 @@ def _drawing(results: Mapping[str, Mapping[str, Result]]) -> Figure:
     panels = drawing.subplots(1, 3, sharey=True)
     for protocol, (marker, colour, shift) in LOOKS.items():
         for row, result in enumerate(results[protocol].values()):
-            estimates = _percent_colliding(result), result.summary.collision_cost, result.summary.total_time
+            total_time = mean_estimate([trial.time or 0 for trial in result.trials])
+            estimates = _percent_colliding(result), result.summary.collision_cost, total_time
             for axes, each in zip(panels, estimates, strict=True):
                 error = [[margin] for margin in margins(each)]
                 look = {"color": colour, "capsize": 2, "markersize": 4, "label": None if row else protocol}
@@ -64,8 +65,9 @@ def _drawing(results: Mapping[str, Mapping[str, Result]]) -> Figure:
     panels[0].set(xlabel="wakeups with a collision (%)", ylim=(len(RADIOS) - 0.5, -0.5))
     for axes, label in zip(panels[1:], ("collision cost", "total time (slot times)"), strict=True):
         axes.set(xscale="log", xlabel=label)
-        axes.locator_params(axis="x", numticks=4)
         plain_labels(axes.xaxis)
+    panels[1].set_xticks([1, 1000, 1_000_000])
+    panels[2].set_xticks([100, 1000, 10_000])
     for axes in panels:
         axes.grid(axis="y", color="#eeeeee")
     drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
@@ -95,11 +97,11 @@ def on_the_radio() -> Page:
         and percent[ALL] < 5
         and cascade > 1000
         and ratio(ALL) > 1
+        and percent[LONG_SIDES] == percent[LONG_ALL] == 100
         and all((ours[radio].low or 0) > (theirs[radio].high or 0) for radio in (LONG_SIDES, LONG_ALL)),
         "With capture, several channels or two hidden sides, Lowball pays under 1% of `decrease-slowly`'s "
         f"collision cost. With all nodes hidden only {percent[ALL]:.0f}% of its wakeups collide, but those "
         f"average {figure(float(f'{cascade:.2g}'))} collisions: the others send into each failure, and keep "
-        "doubling. That cancels its advantage. With long frames and hidden nodes, at least "
-        f"{min(percent[LONG_SIDES], percent[LONG_ALL]):.0f}% collide, and it pays {ratio(LONG_SIDES):.0f} to "
-        f"{ratio(LONG_ALL):.0f} times as much as `decrease-slowly`.",
+        "doubling. That cancels its advantage. With long frames and hidden nodes, all its wakeups collide, "
+        f"and it pays {ratio(LONG_SIDES):.0f} to {ratio(LONG_ALL):.0f} times as much as `decrease-slowly`.",
     )
