@@ -144,6 +144,8 @@ class Recorder:
             self._end_warmup_before(slot)
         warmup, sums = self._measures.slots, self._measures.nodes[node]
         waited = slot - (arrived - 1 if arrived > warmup else warmup)
+        if waited < 0:  # it left in the warm-up, or came during a hold and was dropped without a slot
+            waited = 0
         if slot > warmup or not warmup:
             sums.waiting += waited
             sums.had_traffic = True
@@ -153,7 +155,7 @@ class Recorder:
             self._dropped += 1
             sums.lost += offered
         elif fate == "unfinished":
-            sums.unfinished_waiting += max(waited, 0)
+            sums.unfinished_waiting += waited
         if self._details:
             self._details.leave(slot, packet, fate, listens, node, arrived)
 
@@ -264,11 +266,11 @@ class Recorder:
 
     def _end_outside_a_room(self, slots: int) -> None:
         self._warming = self._scenario.warmup is not None and slots <= self._measures.slots
-        if self._wakeup:  # packets may have arrived while the winner was on the air
+        if self._wakeup and self.delivered:  # packets may have arrived while the winner was on the air
             self._activated = next(
                 (first for first, slot, _ in self._arrivals if slot > slots), self._activated
             )
-        else:
+        elif not self._wakeup:
             self._held = max(0, self._last_end - slots)
 
     def _warmup_slots(self) -> int:

@@ -71,6 +71,14 @@ def test_the_page_on_learning():
 
 
 @pytest.mark.slow
+def test_the_page_on_the_radio():
+    text = (ROOT / "docs/radio.md").read_text()
+    printed = follow(text.replace("saturate --until 10s\n", "saturate --until 10s --simulate --seed 1\n"))
+    fast, slow = map(float, re.findall(r"(?m)^\d\. dcf .* Mb/s +([\d.]+) Mb/s", printed))
+    assert fast == pytest.approx(slow, rel=0.1)
+
+
+@pytest.mark.slow
 def test_the_page_on_debugging():
     text = (ROOT / "docs/debugging.md").read_text()
     follow(text)

@@ -201,6 +201,14 @@ def test_a_wakeups_measures_end_with_the_slot_in_which_its_winner_began():
     assert (trial.activated, trial.sends, trial.listens, trial.jams) == (2, 1, 4, 1)
 
 
+def test_a_wakeup_that_falls_silent_at_once_still_counts_its_packets():
+    def never():
+        yield Chunk(math.inf, 0)
+
+    trial = both_engines(WIFI | {"protocol": never, "topology": "hidden", "nodes": 3})
+    assert (trial.reason, trial.slots, trial.activated) == ("silent", 0, 3)
+
+
 def test_frames_on_the_air_at_the_end_are_decided_and_count():
     flags = WIFI | {"protocol": "aloha,p=1", "adversary": "saturate", "until": 2}
     trial = both_engines(flags | {"topology": graph([(0, 2), (1, 3)], [2, 3])})

@@ -95,3 +95,27 @@ def test_a_size_or_a_receiver_that_cannot_be_is_refused(move, flags, words):
     flags = WIFI | {"protocol": "dcf", "nodes": 3, "queue": 5, "until": 50, "adversary": adversary} | flags
     with pytest.raises(emu.BadInput, match=words):
         simulated(set_up(flags))
+
+
+def test_a_plain_room_keeps_its_time_when_its_first_sized_packet_comes_late():
+    def adversary():
+        yield from (Move(3, 100), Move(2, bytes=200))
+
+    world = World(
+        WIFI | {"group": ["3:dcf"], "adversary": adversary, "until": "all"}, lookahead=FOREVER
+    ).play()
+    assert world.story() == world.wanted()
+    successes = [event for event in world.events if isinstance(event, events.Succeeded)]
+    assert [each.length for each in successes] == [36, 36, 36, 15, 15] and successes[3].time > 200
+
+
+def test_a_packet_that_is_dropped_without_a_slot_has_not_waited():
+    def silent():
+        yield from ()
+
+    def adversary():
+        yield from (Move({0: 1}, 20), Move({1: 1}))
+
+    groups = ["1:aloha,p=1", (1, silent), "1:dcf"]
+    flags = WIFI | {"group": groups, "topology": "chain", "adversary": adversary, "until": "all"}
+    assert [each["waiting"] for each in World(flags).play().results[0].groups] == [1, 0, 0]

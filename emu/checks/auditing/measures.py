@@ -169,7 +169,7 @@ class Recount:
         return sums
 
     def _wait(self, packets: int, node: int | None, arrived: int, through: int, unfinished: bool) -> None:
-        slots = packets * (through - max(arrived - 1, self._warmup[0] if self._warmup else 0))
+        slots = packets * max(0, through - max(arrived - 1, self._warmup[0] if self._warmup else 0))
         self._add(node, present=packets, waiting=slots, unfinished_waiting=slots * unfinished)
 
     def _fairness(self, nodes: int) -> float | None:
