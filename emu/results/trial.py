@@ -143,9 +143,11 @@ def summarize(trials: Sequence[Trial], settings: Settings) -> Summary:
     jammed, sized = any(trial.jams for trial in trials), _maybe_sized(planned, settings)
     limits = limits_of(settings, _always_delivered(planned), jammed, sized)
     times = [trial_time(trial, settings) for trial in planned]
-    total_time = total_time_estimate(
-        times, [t.collisions for t in planned], [t.collision_cost for t in planned], cost, limits
-    )
+    if settings.radio.room:
+        counts, costs = [t.collisions for t in planned], [t.collision_cost for t in planned]
+        total_time = total_time_estimate(times, counts, costs, cost, limits)
+    else:  # holds overlap, so the collision cost is no part of the time
+        total_time = mean_estimate(times, *limits.total_time)
     return Summary(
         averaged=len(latencies),
         no_success=sum(trial.outcome != "success" for trial in trials),

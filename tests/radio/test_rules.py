@@ -13,6 +13,7 @@ from scenarios import fickle, networks, scenarios, set_up, simulated
 from slot_by_slot import story
 from world import MS, World
 
+import emu
 from channel_server.radio.settings import RadioRules
 from channel_server.wire import FOREVER
 from emu import Move
@@ -207,6 +208,11 @@ def test_a_wakeup_that_falls_silent_at_once_still_counts_its_packets():
 
     trial = both_engines(WIFI | {"protocol": never, "topology": "hidden", "nodes": 3})
     assert (trial.reason, trial.slots, trial.activated) == ("silent", 0, 3)
+
+
+def test_outside_a_room_a_wakeups_total_time_has_the_interval_of_its_latency():
+    summary = emu.run(topology="hidden", trials=30, seed=2, simulate=True).summary
+    assert summary.total_time == summary.latency and summary.latency.low < summary.latency.high
 
 
 def test_frames_on_the_air_at_the_end_are_decided_and_count():
