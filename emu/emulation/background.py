@@ -11,7 +11,8 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from emu.emulation.controller import Controller, LiveTraffic
+from emu.emulation.controller import Controller
+from emu.emulation.live_traffic import LiveTraffic
 from emu.errors import BadInput
 from emu.results.events import Emit
 from emu.results.recorder import Detailed

@@ -3,13 +3,13 @@
 import asyncio
 import sys
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from channel_server.wire import Message
 from emu.adversary.manual import ManualMoves
 from emu.emulation.director import QUESTIONS, Director
+from emu.emulation.live_traffic import LiveTraffic
 from emu.emulation.testbed import Testbed
 from emu.errors import BadInput
 from emu.results.events import Emit, Ready
@@ -21,31 +21,11 @@ from nodes.process.prints import refuse_breakpoint
 GLANCE_SECONDS = 0.02  # between looks at whether a person has moved
 
 
-class LiveTraffic(ABC):
-    """Packets that arrive unannounced in a run's one trial, and whoever says when that ends."""
-
-    @abstractmethod
-    def begin(self, send: Callable[..., None], fail: Callable[[Exception], None]) -> None:
-        """The trial is about to be asked for. `send` takes a command's fields, and `fail` ends the run."""
-
-    @abstractmethod
-    def take(self, report: Message) -> None:
-        """It sees each of the server's reports first."""
-
-    @abstractmethod
-    def end(self) -> None:
-        """The trial is over, however it ended."""
-
-    @abstractmethod
-    def remarks(self) -> tuple[list[str], list[str]]:
-        """Sentences for the result to keep, and warnings."""
-
-
 class Controller:
     def __init__(self, setup: Setup, emit: Emit, detailed: Detailed, live: LiveTraffic | None = None) -> None:
         self.deciding_since: float | None = None  # while the adversary's code runs
         self._setup, self._emit, self._manual_moves = setup, emit, setup.manual_moves
-        self._testbed = Testbed(setup, emit, live is not None)
+        self._testbed = Testbed(setup, emit, live)
         self._live = live
         self._director = Director(setup, self._testbed.send, emit, detailed)
         self._listener: asyncio.Task[Message] | None = None  # begun while a person was thinking
@@ -86,8 +66,6 @@ class Controller:
         while kind != "result":
             listener, self._listener = self._listener, None
             report = await (listener or self._testbed.message())
-            if self._live:
-                self._live.take(report)
             if (kind := report[0]) not in QUESTIONS:
                 self._director.take(report)
                 continue

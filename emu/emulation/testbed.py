@@ -14,6 +14,7 @@ from channel_server.capture.pcap import CannotCapture, PcapFile
 from channel_server.wire import Message
 from emu.emulation.binding import bind
 from emu.emulation.capacity import descriptor_limit
+from emu.emulation.live_traffic import LiveTraffic
 from emu.emulation.processes import SERVER, Processes, node_environment
 from emu.emulation.rules import rules_of
 from emu.emulation.server_link import START_SECONDS, ServerLink
@@ -37,7 +38,7 @@ _MARKED_SEED = re.compile(f"{SEED_MARK}([0-9]{{1,20}}){SEED_MARK}")
 
 
 class Testbed:
-    def __init__(self, setup: Setup, emit: Emit, live: bool = False) -> None:
+    def __init__(self, setup: Setup, emit: Emit, live: LiveTraffic | None = None) -> None:
         scenario = setup.scenario
         self.names = PacketNames(setup, RECENT_TRIALS)
         self._lost_any = False
@@ -45,7 +46,8 @@ class Testbed:
         self._setup, self._scenario, self._emit = setup, scenario, emit
         self._inbox: asyncio.Queue[Message] = asyncio.Queue()
         self._deferred: deque[Message] = deque()
-        self._rules = rules_of(setup, secrets.token_hex(16), live)
+        self._rules = rules_of(setup, secrets.token_hex(16), live is not None)
+        self._live = live
         self._parcels: list[Parcel | None] = []  # by group
         self._processes: Processes | None = None
         self._link: ServerLink | None = None
@@ -192,10 +194,17 @@ class Testbed:
             raise BadInput(str(error)) from None
         if self._parcels[0] and self._processes:
             self._processes.load(self._parcels[0])  # while the server starts
-        self._link = ServerLink(self._address, control_key, scenario.timeout_ns, not scenario.server, post)
+        self._link = ServerLink(
+            self._address, control_key, scenario.timeout_ns, not scenario.server, self._post
+        )
         if self._rules.live:
             self._link.delay_acknowledgements()
         self.send("open", *self._rules)
+
+    def _post(self, message: Message) -> None:
+        if self._live:
+            self._live.take(message)
+        self._inbox.put_nowait(message)
 
     def _start_server(self, node_key: str, control_key: str) -> None:
         # Bound here and handed down, so that the port is known at once and no other run can take it.

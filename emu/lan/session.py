@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from channel_server.wire import Message
-from emu.emulation.controller import LiveTraffic
+from emu.emulation.live_traffic import LiveTraffic
 from emu.errors import RunBroke
 from emu.lan.bridge import HEADER_BYTES, Bridge
 from emu.lan.words import account
@@ -37,11 +37,8 @@ class Session(LiveTraffic):
         self._send, self._fail, self._loop = send, fail, asyncio.get_running_loop()
 
     def take(self, report: Message) -> None:
-        self._bridge.take(report)
-        if report[0] == "began":
-            self._start()
-        elif report[0] == "result" and self.status is None:
-            raise RunBroke("the trial has ended while the commands were still running")
+        if self._loop:
+            self._guarded(self._follow, report)
 
     def end(self) -> None:
         self._stop_reading()
@@ -58,6 +55,16 @@ class Session(LiveTraffic):
                 loop.call_soon_threadsafe(self._finish)
         return loop is not None
 
+    def _follow(self, report: Message) -> None:
+        self._bridge.take(report)
+        if report[0] == "landed" and len(report[3]) == 1 and self.status is None:
+            if report[3][0] in self._taps:  # its kernel may have answered or relayed the frame already
+                self._read(report[3][0])
+        elif report[0] == "began":
+            self._start()
+        elif report[0] == "result" and self.status is None:
+            raise RunBroke("the trial has ended while the commands were still running")
+
     def _start(self) -> None:
         assert self._loop
         for node, tap in self._taps.items():
@@ -73,7 +80,7 @@ class Session(LiveTraffic):
         try:
             function(*arguments)
         except Exception as error:  # the loop would only log it, and the run would hang
-            self._stop_reading()
+            self.end()
             self._fail(error)
 
     def _read(self, node: int) -> None:

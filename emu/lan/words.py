@@ -11,15 +11,15 @@ from emu.scenario.settings import Setup
 
 _LOSSES = {
     "dropped": "dropped by the protocol",
-    "full queue": "found their queue full",
-    "flood": "found it full in a flood, which is not stored",
+    "full queue": "at a full queue",
+    "flood": "at a full queue in a flood, which a stored run leaves out",
     "too long": "too long for the MTU",
     "unknown address": "for an unknown address",
-    "interface down": "found their receiver's interface down",
+    "interface down": "at an interface that was down",
 }
 # These are the emulator's own doing, and must never pass for the radio's.
 _OUR_LOSSES = {
-    "unread": "dropped by the kernel, since they came faster than they could be read",
+    "unread": "dropped by the kernel before being read, as in a flood",
     "behind": "discarded while the channel server was behind",
     "memory": "discarded to bound the memory, which a smaller --queue avoids",
 }
@@ -37,10 +37,8 @@ _PAUSE_SECONDS = 0.1
 
 def account(bridge: Bridge) -> tuple[list[str], list[str]]:
     """Return whole sentences, and warnings."""
-    left = f", and {bridge.held:,} were still queued at the end" * bool(bridge.held)
-    lines = [
-        f"The interfaces sent {counted(bridge.sent, 'frame')}; {bridge.delivered:,} were delivered{left}."
-    ]
+    left = f", and {bridge.held:,} still queued at the end" * bool(bridge.held)
+    lines = [f"The interfaces sent {counted(bridge.sent, 'frame')}: {bridge.delivered:,} delivered{left}."]
     if bridge.unheard:
         lines.append(f"Of those delivered, {counted(bridge.unheard, 'broadcast')} reached nobody.")
     lines.append(f"Lost: {_by_cause(bridge.lost, _LOSSES) or 'none in the queues or on the radio'}.")

@@ -44,10 +44,16 @@ def build(host: Host, plan: Plan, ip: str, outer_mounts: int) -> int:
     return tap
 
 
-def unread_frames(node: int) -> int:
-    """How many the kernel has dropped at that node's interface, because they were not read in time."""
-    kernel.join(descriptor_of(node, "net"))
-    rows = (line.replace(":", " ").split() for line in Path("/proc/self/net/dev").read_text().splitlines())
+def in_words(error: OSError) -> str:
+    return ": ".join(filter(None, [error.filename, error.strerror]))
+
+
+def unread_frames(plan: Plan) -> int:
+    """How many the kernel has dropped at the interfaces before they were read."""
+    rows: list[list[str]] = []
+    for host in plan.hosts:
+        kernel.join(descriptor_of(host.node, "net"))
+        rows += map(str.split, Path("/proc/self/net/dev").read_text().replace(":", " ").splitlines())
     return sum(int(row[12]) for row in rows if row[0] == INTERFACE)
 
 
@@ -96,8 +102,7 @@ def _mount_own_files(plan: Plan) -> None:
     names = (f"{address_of(host.node)} {name_of(host.node)}\n" for host in plan.hosts)
     hosts.write_text("".join(["127.0.0.1 localhost\n", *names]))
     on.write_bytes(os.fsencode(f'#!/bin/sh\nexec {shlex.join(python_call("entry", "on"))} "$@"\n'))
-    for path, mode in (hosts.parent, 0o755), (hosts, 0o644), (on, 0o755):
-        path.chmod(mode)
+    on.chmod(0o755)
     kernel.mount(str(hosts), "/etc/hosts", flags=kernel.BIND)
 
 

@@ -21,9 +21,10 @@ _SHELLS = "sh", "dash", "ash", "bash", "zsh", "ksh", "fish", "csh", "tcsh"
 
 
 class Jobs:
-    def __init__(self, plan: Plan, owner: Connection, folder: int) -> None:
+    def __init__(self, plan: Plan, owner: Connection, folder: int, has_terminal: bool) -> None:
         self.status = 0  # of the first command to end with another
         self._plan, self._owner, self._folder = plan, owner, folder
+        self._has_terminal = has_terminal
         self._servers: dict[int, tuple[int, str]] = {}  # by process: its node and its text
         self._commands: set[int] = set()
         self._anyone_left = True
@@ -39,7 +40,7 @@ class Jobs:
         for command in self._plan.commands:
             for node in command.nodes:
                 if not self._owner.poll():
-                    self._commands.add(self._start(node, command, _take_terminal_for_a_shell))
+                    self._commands.add(self._start(node, command, is_server=False))
         self._wait(lambda: not self._commands or self._owner.poll(), None)
 
     def end(self) -> None:
@@ -57,7 +58,7 @@ class Jobs:
         self._wait(lambda: not self._anyone_left, GRACE_SECONDS)
 
     def _serve(self, server: Command) -> None:
-        started = {self._start(node, server, _stand_aside): node for node in server.nodes}
+        started = {self._start(node, server, is_server=True): node for node in server.nodes}
         self._servers |= {process: (node, server.words[-1]) for process, node in started.items()}
         waiting = {*started}
 
@@ -67,13 +68,18 @@ class Jobs:
 
         self._wait(ready, SERVER_SECONDS)
 
-    def _start(self, node: int, command: Command, prepare: Callable[[Command], None]) -> int:
+    def _start(self, node: int, command: Command, is_server: bool) -> int:
         if process := os.fork():
             return process
         try:
             signal.set_wakeup_fd(-1)
             os.fchdir(self._folder)
-            prepare(command)
+            if is_server:  # it must take neither the commands' input nor their Ctrl-C
+                os.setsid()
+                os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+            elif self._has_terminal and len(command.words) == 1 and Path(command.words[0]).name in _SHELLS:
+                os.setpgid(0, 0)  # job control needs a group with a number, and ours has none in here
+                os.tcsetpgrp(0, os.getpid())  # SIGTTOU is still blocked
             become(node, command.words, self._plan.environment)
         finally:
             os._exit(126)
@@ -103,21 +109,6 @@ class Jobs:
         self._commands.discard(process)
         if server and status:
             self._owner.send(("server failed", *server, status))
-
-
-def _stand_aside(server: Command) -> None:
-    """A server must not take the commands' input, nor their Ctrl-C."""
-    os.setsid()
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-
-
-def _take_terminal_for_a_shell(command: Command) -> None:
-    """Our process group has no number in here, and a shell's job control needs one."""
-    if len(command.words) == 1 and os.path.basename(command.words[0]) in _SHELLS:
-        with suppress(OSError):
-            if os.tcgetpgrp(0) == os.getpgrp():
-                os.setpgid(0, 0)
-                os.tcsetpgrp(0, os.getpid())  # SIGTTOU is still blocked
 
 
 def _listening_sessions(sessions: set[int]) -> set[int]:

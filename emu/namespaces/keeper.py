@@ -19,7 +19,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from emu.namespaces import kernel
-from emu.namespaces.building import build, unread_frames
+from emu.namespaces.building import build, in_words, unread_frames
 from emu.namespaces.jobs import Jobs
 from emu.namespaces.plan import Plan
 
@@ -35,14 +35,14 @@ def keep() -> None:
         except ConnectionError:
             raise
         except OSError as error:
-            owner.send(("failed", error.errno, f"{error.filename or 'it'}: {error.strerror}"))
+            owner.send(("failed", error.errno, in_words(error)))
     os._exit(0)
 
 
 def _keep(owner: Connection) -> None:
     kernel.unshare(kernel.USER)
     owner.send(("unshared",))
-    plan, ip = owner.recv()
+    plan, ip, has_terminal = owner.recv()
     kernel.die_with_parent()
     kernel.unshare(kernel.PID | kernel.MOUNT)
     if first := os.fork():
@@ -51,14 +51,18 @@ def _keep(owner: Connection) -> None:
         return
     kernel.die_with_parent()
     folder = os.open(".", os.O_PATH)
+    umask = os.umask(0o022)
     _build_all(plan, ip, owner)
-    jobs = Jobs(plan, owner, folder)
-    if owner.recv() == "start":
+    os.umask(umask)
+    jobs = Jobs(plan, owner, folder, has_terminal)
+    order = owner.recv()
+    before = unread_frames(plan)  # as the interfaces came up
+    if order == "start":
         jobs.run()
         owner.send(("ended",))
         owner.recv()
     jobs.end()
-    owner.send(("finished", jobs.status, sum(unread_frames(host.node) for host in plan.hosts)))
+    owner.send(("finished", jobs.status, max(0, unread_frames(plan) - before)))
 
 
 def _build_all(plan: Plan, ip: str, owner: Connection) -> None:

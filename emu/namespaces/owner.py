@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from emu.errors import BadInput, RunBroke
-from emu.namespaces.building import python_call
+from emu.namespaces.building import in_words, python_call
 from emu.namespaces.entry import OWN_FOLDER
 from emu.namespaces.kernel import TUN
 from emu.namespaces.plan import Plan
@@ -51,7 +51,7 @@ class Namespaces:
         try:
             self._await_step()
             _map_user(self._process.pid)
-            self._keeper.send((plan, ip))
+            self._keeper.send((plan, ip, self._had_terminal))
             for host in plan.hosts:
                 self._await_step()
                 if not (taps := socket.recv_fds(self._socket, 1, 1)[1]):
@@ -62,7 +62,7 @@ class Namespaces:
         except BaseException as error:
             self.close()
             if isinstance(error, OSError):
-                raise _refusal(error.errno, f"{error.filename or 'it'}: {error.strerror}") from None
+                raise _refusal(error.errno, in_words(error)) from None
             raise
 
     def fileno(self) -> int:

@@ -20,7 +20,10 @@ class BackgroundForecast:
 
     def begin(self, setup: Setup, may_wait: bool) -> None:
         if not setup.judged:
-            self.forecast = Forecast(why_not="they were not asked for")
+            lan = setup.scenario.adversary == "lan"
+            self.forecast = Forecast(
+                why_not="real programs made the traffic" if lan else "they were not asked for"
+            )
         elif may_wait and setup.built_in and all(each.built_in for each in setup.adversaries):
             self.forecast = forecast(setup)
             self._tell(self.forecast)

@@ -11,7 +11,7 @@ from pathlib import Path
 from emu.adversary.schedule import jamming
 from emu.emulation.background import STOP_SECONDS, LoopFactory, emulate
 from emu.emulation.capacity import check_capacity
-from emu.emulation.controller import LiveTraffic
+from emu.emulation.live_traffic import LiveTraffic
 from emu.errors import Failure, RunBroke
 from emu.results.document import joined
 from emu.results.events import ChannelEvent, Event, Jam, KeptState, Lost, Ready

@@ -50,7 +50,7 @@ def test_ping_is_never_early_and_the_stored_run_replays_without_its_payloads():
     done = lan("--link", link, "--protocol", "aloha,p=1", "--out", "run", "--", *ping)
     [time] = re.findall(r"time=([\d.]+) ms", done.stdout)
     assert float(time) >= 40
-    assert "The interfaces sent 2 frames; 2 were delivered." in done.stderr
+    assert "The interfaces sent 2 frames: 2 delivered." in done.stderr
     assert "congestion control" in done.stderr
     assert "lan" not in done.stdout
     for stored in Path("run").iterdir():
@@ -134,14 +134,14 @@ def test_broadcasts_reach_those_who_hear_and_odd_frames_are_counted():
     script = f"{ready}; {sys.executable} send.py; until [ -e heard ]; do sleep 0.05; done"
     done = lan(*CHAIN, "--on", f"1:{listen}", "--on", f"2:{listen}", "--", "sh", "-c", script)
     assert done.stdout == "hello node1\n"
-    assert "sent 4 frames; 2 were delivered" in done.stderr
+    assert "sent 4 frames: 2 delivered" in done.stderr
     assert "1 too long for the MTU; 1 for an unknown address" in done.stderr
 
 
 def test_an_interface_that_is_down_or_gone_breaks_nothing():
     script = "on 1 ip link set eth0 down; on 2 ip link del eth0; ping -c1 -W.1 node1; ping -c1 -W.1 node2"
     done = lan("--nodes", 3, "--", "sh", "-c", script, status=1)
-    assert "2 found their receiver's interface down" in done.stderr
+    assert "2 at an interface that was down" in done.stderr
 
 
 def test_every_frame_of_a_flood_is_accounted_for():
@@ -149,7 +149,7 @@ def test_every_frame_of_a_flood_is_accounted_for():
     flood += "for _ in range(30_000): s.sendto(bytes(1000), ('10.0.0.2', 9))"
     sink = "import socket, time; s = socket.socket(type=socket.SOCK_DGRAM); s.bind(('', 9)); time.sleep(99)"
     done = lan("--serve", f'1:{sys.executable} -c "{sink}"', "--", sys.executable, "-c", flood)
-    fates = r"([\d,]+) (?:were delivered|were still|found|dropped|discarded)"
+    fates = r"([\d,]+) (?:delivered|still|at a full|dropped|discarded)"
     counts = [int(each.replace(",", "")) for each in re.findall(fates, done.stderr)]
     assert int(re.search(r"sent ([\d,]+)", done.stderr)[1].replace(",", "")) == sum(counts) >= 30_000
 
