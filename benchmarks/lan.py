@@ -22,6 +22,7 @@ SECONDS, REPEATS, PINGS = 5, 3, 200
 # By the link's rate, in Mb/s: what two prototypes measured, and how near UDP should come. TCP gets 10%.
 UDP = {6: (5.26, 0.03), 24: (17.3, 0.03), 54: (30.0, 0.1)}
 TCP = {6: (4.55, 4.55), 24: (14.1, 14.9), 54: (24.1, 24.1)}
+PING_INTERVALS_MS = 2, 20  # after a pause, every process wakes to a cold cache
 PING_BYTES, MEAN_BACKOFF = 84, 7.5  # the second is in slots
 
 
@@ -32,7 +33,7 @@ class LanOutput(NamedTuple):
 
 
 def lan() -> Figures:
-    yield _ping()
+    yield from map(_ping, PING_INTERVALS_MS)
     for rate, (wanted, share) in UDP.items():
         offer = "-u", "-l", "1472", "-b", f"{1.2 * wanted:.1f}M"
         yield _throughput("`iperf3 -u`", rate, offer, wanted * (1 - share), wanted * (1 + share))
@@ -41,8 +42,8 @@ def lan() -> Figures:
     yield from _many_nodes(50)
 
 
-def _ping() -> Figure:
-    run = _run("--", "ping", "-c", str(PINGS), "-i", "0.02", "node1")
+def _ping(interval_ms: int) -> Figure:
+    run = _run("--", "ping", "-c", str(PINGS), "-i", str(interval_ms / 1000), "node1")
     times = [float(each) for each in re.findall(r"time=([\d.]+)", run.commands)]
     link = link_of("802.11a-6")
     hold, _ = LinkRules(2, link.success_cost, link.cost, rate=link.rate).holds(PING_BYTES, False)
@@ -51,7 +52,8 @@ def _ping() -> Figure:
     detail = (
         f"the model has {model:.2f} ms; {len(times)} pings took {spread(times)} ms; steal {run.steal:.1%}"
     )
-    return Figure("`lan`: `ping` at 6 Mb/s", f"{above:.2f} ms above the model", "1 ms", above <= 1, detail)
+    case = f"`lan`: `ping` at 6 Mb/s, every {interval_ms} ms"
+    return Figure(case, f"{above:.2f} ms above the model", "1 ms", above <= 1, detail)
 
 
 def _throughput(name: str, rate: int, offer: tuple[str, ...], least: float, most: float) -> Figure:

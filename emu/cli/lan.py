@@ -17,7 +17,7 @@ from emu.errors import BadInput, Failure, RunBroke, Status
 
 if TYPE_CHECKING:
     from emu.lan.session import Session
-    from emu.namespaces.plan import Plan
+    from emu.namespaces.plan import LanPlan
     from emu.runner.watcher import Watcher
     from emu.scenario.settings import Setup
 
@@ -160,7 +160,7 @@ def lan(
     return with_page(setup, web_listen, lambda page: _play(setup, plan, page), own_stdout=False)
 
 
-def _play(setup: "Setup", plan: "Plan", *watchers: "Watcher") -> int:
+def _play(setup: "Setup", plan: "LanPlan", *watchers: "Watcher") -> int:
     import uvloop
 
     from emu.cli.capture import how_to_read

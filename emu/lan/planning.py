@@ -11,7 +11,7 @@ from channel_server.radio.topology import lay_out
 from emu.errors import BadInput
 from emu.namespaces.entry import shell
 from emu.namespaces.owner import search_path
-from emu.namespaces.plan import MAX_NODES, Command, Host, Plan, name_of
+from emu.namespaces.plan import MAX_NODES, Command, LanHost, LanPlan, name_of
 from emu.results.words.formatting import counted
 from emu.scenario.flags import Given, Settings
 from emu.scenario.layers import merge
@@ -58,7 +58,7 @@ def prepare_lan(*layers: Settings) -> Setup:
 
 def plan_of(
     setup: Setup, routes: str, serve: Sequence[str], on: Sequence[str], words: Sequence[str]
-) -> tuple[Plan, list[str]]:
+) -> tuple[LanPlan, list[str]]:
     """Return it with warnings. `words` are those of the command for node 0, if there is one."""
     if routes not in ("shortest", "none"):
         raise BadInput(f"--routes: expected shortest or none, not {routes[:40]!r}")
@@ -78,11 +78,11 @@ def plan_of(
     if routes == "none" and mtu < _LEAST_IPV6_MTU:
         warnings.append(f"IPv6 stays off, since it needs frames of {_LEAST_IPV6_MTU:,} bytes")
     hosts = tuple(
-        Host(node, {to: hop for to, hop in relays[node].items() if to != hop and routes != "none"})
+        LanHost(node, {to: hop for to, hop in relays[node].items() if to != hop and routes != "none"})
         for node in nodes
     )
     ipv6 = routes == "none" and mtu >= _LEAST_IPV6_MTU
-    return Plan(hosts, mtu, ipv6, (*servers,), (*commands,), environment), warnings
+    return LanPlan(hosts, mtu, ipv6, (*servers,), (*commands,), environment), warnings
 
 
 def _defaults(layers: Sequence[Settings]) -> Settings:

@@ -12,7 +12,7 @@ from emu.errors import RunBroke
 from emu.lan.bridge import HEADER_BYTES, Bridge
 from emu.lan.words import account
 from emu.namespaces.owner import Namespaces
-from emu.namespaces.plan import Plan, name_of
+from emu.namespaces.plan import LanPlan, name_of
 from emu.scenario.settings import Scenario
 
 READS_PER_TURN = 64
@@ -23,7 +23,7 @@ QUIET_SECONDS, LINGER_SECONDS = 0.05, 2.0
 
 class Session(LiveTraffic):
     def __init__(
-        self, scenario: Scenario, plan: Plan, namespaces: Namespaces, tell: Callable[[str], None]
+        self, scenario: Scenario, plan: LanPlan, namespaces: Namespaces, tell: Callable[[str], None]
     ) -> None:
         self.status: int | None = None  # of the commands, once all have ended
         self.interrupted = False

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from emu.namespaces import kernel
 from emu.namespaces.entry import KINDS, OWN_FOLDER, descriptor_of
-from emu.namespaces.plan import INTERFACE, Host, Plan, address_of, hardware_address_of, name_of
+from emu.namespaces.plan import INTERFACE, LanHost, LanPlan, address_of, hardware_address_of, name_of
 
 _USUAL_TTL, _MOST_TTL = 64, 255
 _KERNEL_QUEUE = 1000  # frames that wait to be read
@@ -23,7 +23,7 @@ def python_call(module: str, function: str) -> list[str]:
     return [sys.executable, "-I", "-S", "-B", "-c", f"{code}; {function}()"]
 
 
-def build(host: Host, plan: Plan, ip: str, outer_mounts: int) -> int:
+def build(host: LanHost, plan: LanPlan, ip: str, outer_mounts: int) -> int:
     """Return the node's TAP device. This process is left in the node's namespaces."""
     kernel.join(outer_mounts)
     kernel.unshare(kernel.NET | kernel.UTS | kernel.MOUNT)
@@ -48,7 +48,7 @@ def in_words(error: OSError) -> str:
     return ": ".join(filter(None, [error.filename, error.strerror]))
 
 
-def unread_frames(plan: Plan) -> int:
+def unread_frames(plan: LanPlan) -> int:
     """How many the kernel has dropped at the interfaces before they were read."""
     rows: list[list[str]] = []
     for host in plan.hosts:
@@ -57,7 +57,7 @@ def unread_frames(plan: Plan) -> int:
     return sum(int(row[12]) for row in rows if row[0] == INTERFACE)
 
 
-def _kernel_settings(plan: Plan) -> Iterator[tuple[str, int]]:
+def _kernel_settings(plan: LanPlan) -> Iterator[tuple[str, int]]:
     """The interface is made afterwards, so it takes those of `default`."""
     yield "ipv4/ip_forward", 1
     yield "ipv4/ip_default_ttl", _USUAL_TTL if len(plan.hosts) <= _USUAL_TTL else _MOST_TTL
@@ -73,7 +73,7 @@ def _kernel_settings(plan: Plan) -> Iterator[tuple[str, int]]:
         yield "ipv6/conf/default/mldv2_unsolicited_report_interval", 1
 
 
-def _ip_lines(host: Host, plan: Plan) -> Iterator[str]:
+def _ip_lines(host: LanHost, plan: LanPlan) -> Iterator[str]:
     device = f"dev {INTERFACE}"
     yield "link set lo up"
     yield f"link set {device} address {_hardware(host.node)} mtu {plan.mtu} txqueuelen {_KERNEL_QUEUE}"
@@ -91,7 +91,7 @@ def _ip_lines(host: Host, plan: Plan) -> Iterator[str]:
         yield f"route add {address_of(destination)}/32 via {address_of(relay)} {device} onlink"
 
 
-def _mount_own_files(plan: Plan) -> None:
+def _mount_own_files(plan: LanPlan) -> None:
     try:
         kernel.mount("sysfs", "/sys", "sysfs", kernel.NO_PROGRAMS)
     except PermissionError:  # it may be no more open than the host's

@@ -10,7 +10,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from emu.namespaces.entry import become
-from emu.namespaces.plan import Command, Plan
+from emu.namespaces.plan import Command, LanPlan
 
 SERVER_SECONDS = 2.0  # that a server gets to open its socket
 GRACE_SECONDS = 1.0  # between SIGTERM and SIGKILL
@@ -21,7 +21,7 @@ _SHELLS = "sh", "dash", "ash", "bash", "zsh", "ksh", "fish", "csh", "tcsh"
 
 
 class Jobs:
-    def __init__(self, plan: Plan, owner: Connection, folder: int, has_terminal: bool) -> None:
+    def __init__(self, plan: LanPlan, owner: Connection, folder: int, has_terminal: bool) -> None:
         self.status = 0  # of the first command to end with another
         self._plan, self._owner, self._folder = plan, owner, folder
         self._has_terminal = has_terminal

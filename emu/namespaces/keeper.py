@@ -21,7 +21,7 @@ from multiprocessing.connection import Connection
 from emu.namespaces import kernel
 from emu.namespaces.building import build, in_words, unread_frames
 from emu.namespaces.jobs import Jobs
-from emu.namespaces.plan import Plan
+from emu.namespaces.plan import LanPlan
 
 _ANNOUNCING_SECONDS = 0.1  # in which a new interface with IPv6 sends frames of its own
 
@@ -65,7 +65,7 @@ def _keep(owner: Connection) -> None:
     owner.send(("finished", jobs.status, max(0, unread_frames(plan) - before)))
 
 
-def _build_all(plan: Plan, ip: str, owner: Connection) -> None:
+def _build_all(plan: LanPlan, ip: str, owner: Connection) -> None:
     kernel.mount("none", "/", flags=kernel.ALL_PRIVATE)
     kernel.mount("proc", "/proc", "proc", kernel.NO_PROGRAMS)
     if os.getuid():  # root keeps all, so that it can use the files that it could outside

@@ -17,7 +17,7 @@ from emu.errors import BadInput, RunBroke
 from emu.namespaces.building import in_words, python_call
 from emu.namespaces.entry import OWN_FOLDER
 from emu.namespaces.kernel import TUN
-from emu.namespaces.plan import Plan
+from emu.namespaces.plan import LanPlan
 
 _TOOL_FOLDERS = "/usr/local/sbin", "/usr/sbin", "/sbin"  # which an ordinary user's PATH often lacks
 # Each setting of the kernel that can forbid user namespaces, with the value that does and one that does not.
@@ -38,7 +38,7 @@ def search_path(path: str) -> str:
 class Namespaces:
     """They last until `close`, or until this process ends in any way. Make them on the main thread."""
 
-    def __init__(self, plan: Plan, output: int) -> None:
+    def __init__(self, plan: LanPlan, output: int) -> None:
         """`output` is the commands' standard output. Raises `BadInput` if this machine cannot do it."""
         ip = _check_machine()
         self.taps: dict[int, int] = {}  # by node

@@ -6,7 +6,7 @@ MAX_NODES = 250
 INTERFACE = "eth0"
 
 
-class Host(NamedTuple):
+class LanHost(NamedTuple):
     """A node that has an interface."""
 
     node: int
@@ -18,8 +18,8 @@ class Command(NamedTuple):
     words: tuple[str, ...]
 
 
-class Plan(NamedTuple):
-    hosts: tuple[Host, ...]
+class LanPlan(NamedTuple):
+    hosts: tuple[LanHost, ...]
     mtu: int
     ipv6: bool
     servers: tuple[Command, ...]
