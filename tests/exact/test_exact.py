@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import document, lowball, slow
 
-from emu.adversary.activations.columns import Chosen
+from emu.adversary.activations.columns import ChosenColumns
 from emu.adversary.activations.file import read_activations
 from emu.exact.ages import AgeTable
 from emu.exact.budgets import QUICK, THOROUGH
@@ -260,7 +260,7 @@ def test_rounding_noise_does_not_choose_the_attack(seed):
 def test_attack_writes_a_script_with_the_value_that_it_reports():
     flags = "--nodes", 4, "--cost", 16, "--protocol", "aloha,p=0.3"
     found = document("attack", *flags)
-    read = read_activations("attack.csv", Chosen()).without_link
+    read = read_activations("attack.csv", ChosenColumns()).without_link
     assert read.schedule == list(map(tuple, found["activations"]))
     again = document("expect", *flags, "--adversary", "script,file=attack.csv")
     assert again["collision_cost"] == found["collision_cost"]

@@ -167,7 +167,8 @@ def limit(kind, soft, hard=None):
 
 @pytest.mark.slow
 def test_finished_trials_survive_a_full_disk():
-    done = lowball(*ENDLESS, status=3, preexec_fn=limit(resource.RLIMIT_FSIZE, 20_000))
+    no_cache = {"PYTHONDONTWRITEBYTECODE": "1"}  # the limit would leave compiled modules cut short
+    done = lowball(*ENDLESS, status=3, env=no_cache, preexec_fn=limit(resource.RLIMIT_FSIZE, 100_000))
     assert "cannot write" in done.stderr
     assert_trials_survive("broke")
 

@@ -42,7 +42,10 @@ def test_the_page_gets_the_events_own_times():
 
 def test_the_terminal_shows_the_events_own_times():
     console = Console(file=io.StringIO(), width=100)
-    view, moments = LiveView(set_up({"until": "all", "simulate": True, "seed": 1}), console), Moments()
+    view, moments = (
+        LiveView(set_up({"until": "all", "simulate": True, "seed": 1}), console),
+        Moments(room=True),
+    )
     for event in *OUTCOMES, events.Activation(0, 6, 1, 0, time=19):
         moments.take(event)
     for event in OUTCOMES:
