@@ -39,8 +39,8 @@ def section(page, first, past=None):
 
 @pytest.mark.slow
 def test_the_readme():
-    # A fifth of the time, with a seed.
-    printed = follow((ROOT / "README.md").read_text().replace("--until 10s", "--until 2s --seed 1"))
+    # Without the wait, which changes no trial.
+    printed = follow((ROOT / "README.md").read_text().replace("--until 10s", "--until 10s --fast"))
     assert float(re.search(r"throughput +([\d.]+) Mb/s", printed)[1]) == pytest.approx(28.15, rel=0.015)
     assert "The trials agree with the exact distribution." in printed
 
