@@ -44,10 +44,8 @@ def against_ns3() -> Figures:
 
 
 def _built_ns3(program: Path) -> bool:
-    source, libraries = (
-        Path(__file__).with_name("ns3") / "wifi.cc",
-        [f"-lns3-{each}" for each in NS3_LIBRARIES],
-    )
+    source = Path(__file__).with_name("ns3") / "wifi.cc"
+    libraries = [f"-lns3-{each}" for each in NS3_LIBRARIES]
     command = ["g++", "-std=c++17", "-O2", str(source), "-o", str(program), *libraries]
     return bool(shutil.which("g++")) and not subprocess.run(command, capture_output=True).returncode
 
@@ -78,10 +76,8 @@ def long_row() -> Figures:
     case = "A send in a `row` of 1,000 links"
     yield Figure(case, f"{ranged(growth, '.2f')} x one among 10", "at most 2", median(growth) <= 2, detail)
     small, large = (_bytes_of_a_row(links) / links for links in (1000, 50_000))
-    measured, detail = (
-        f"{large / small:.2f} x for each link",
-        f"{large:,.0f} bytes a link, which has five pairs",
-    )
+    measured = f"{large / small:.2f} x for each link"
+    detail = f"{large:,.0f} bytes a link, which has five pairs"
     yield Figure(
         "The radio's memory, from 1,000 to 50,000 links", measured, "about 1", large < 1.25 * small, detail
     )

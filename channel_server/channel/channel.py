@@ -27,11 +27,11 @@ from channel_server.channel.intents import CheckedOffer
 from channel_server.channel.lateness import Lateness
 from channel_server.channel.ledger import Ledger
 from channel_server.channel.live import LiveArrivals, LiveReports
-from channel_server.channel.medium import Closing, Medium
-from channel_server.channel.outside import Outside
+from channel_server.channel.media.medium import Closing, Medium
+from channel_server.channel.media.outside import Outside
+from channel_server.channel.media.room import Room
 from channel_server.channel.pacing import Pacer, Timing
 from channel_server.channel.reports import Reports
-from channel_server.channel.room import Room
 from channel_server.channel.seats import Seats
 from channel_server.channel.traffic import ServedTraffic
 from channel_server.channel.turns import Turns

@@ -198,11 +198,9 @@ class Intents:
         elif then == "countdown" and packet.born + offer.last <= self.closed:  # too late to be put off
             then = "more"
         elif then == "countdown":  # the slot of its send is not known yet
-            packet.countdown, packet.covered, packet.sends = (
-                offer.last - offer.listen,
-                FOREVER,
-                packet.sends[:-1],
-            )
+            packet.countdown = offer.last - offer.listen
+            packet.covered = FOREVER
+            packet.sends = packet.sends[:-1]
         if packet.then != "sending":
             packet.then = then
 

@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 
 from channel_server.channel.agenda import ServedPacket, ServedStation
 from channel_server.channel.ledger import Ledger
-from channel_server.channel.medium import Medium
+from channel_server.channel.media.medium import Medium
 from channel_server.channel.reports import Reports
 from channel_server.channel.seats import Seats
 from channel_server.held_queues import HeldQueues

@@ -40,10 +40,9 @@ class Place:
     nodes: list[int] = field(default_factory=list)
     busy: bool = False  # from its busy slot until its hold ends
     since: int = 0  # the time of that slot
+    busy_slot: int = 0  # and its number, as the nodes count
     until: int = 0  # the end of that hold
     only: Exchange | None = None  # the exchange that has reached it, unless there were several or a jam
-
-    busy_slot: int = 0  # the same slot, as its nodes count
     held: int = 0  # slot times so far in holds that are over
 
     def is_held(self, time: int) -> bool:
@@ -74,9 +73,8 @@ class Air:
         for node in range(len(self._links)):
             self.places[layout.place_of[node]].nodes.append(node)
         self.first = FOREVER  # the next time at which a frame leaves the air or a hold ends
-        self.just_reached: list[
-            Place
-        ] = []  # whose busy slot the last `decide` has begun; a jam there matters
+        # The places whose busy slot a rest began at the last decision. A jam in that slot matters to them.
+        self.just_reached: list[Place] = []
         self._chances, self._channels = Chances(rules, layout.points, seed, trial), rules.channels
         self._reception = Reception(layout, self._chances, rules.capture)
         reached = [[self.places[each] for each in near if each < len(self.places)] for near in layout.near]
@@ -146,10 +144,8 @@ class Air:
         else:
             cause, by = judge(exchange, to)
         exchange.through = not cause
-        air, length = (
-            exchange.leaves_air - time,
-            exchange.collision_length if cause else exchange.success_length,
-        )
+        air = exchange.leaves_air - time
+        length = exchange.collision_length if cause else exchange.success_length
         return Frame(
             exchange.packet, node, to, exchange.size, exchange.channel, time, air, length, cause, by, reached
         )

@@ -67,12 +67,10 @@ class Reception:
 
     def judge(self, exchange: Exchange, radio: int) -> Verdict:
         """Call this when the frame leaves the air."""
-        node, time, channel, heard = (
-            exchange.node,
-            exchange.time,
-            exchange.channel,
-            self._heard[exchange.node],
-        )
+        node = exchange.node
+        time = exchange.time
+        channel = exchange.channel
+        heard = self._heard[exchange.node]
         if self._place_of[radio] not in heard:
             return "range", ()
         if exchange.jammed:

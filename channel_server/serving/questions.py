@@ -15,10 +15,8 @@ class Questions:
         self._rules, self._trial, self._number = rules, identifier, number
         self._seed_of = packet_seeds(rules.seed, number)
         links = rules.radio_rules.links
-        self._costs, self._ends = (
-            [link.collision for link in links],
-            [*accumulate(link.nodes for link in links)],
-        )
+        self._costs = [link.collision for link in links]
+        self._ends = [*accumulate(link.nodes for link in links)]
 
     def next_for(self, batch: Batch) -> bytes:
         session, trial, node = batch.peer.session, self._trial, batch.node

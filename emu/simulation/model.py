@@ -55,10 +55,8 @@ class Model(Simulation):
     def ends_without(self, waits: Callable[[Packet], bool]) -> bool:
         """Open the next slot for all but the stations that wait. Return whether every packet has left."""
         steps = self._steps
-        waiting, steps.ready = (
-            [*filter(waits, steps.ready)],
-            [each for each in steps.ready if not waits(each)],
-        )
+        waiting = [*filter(waits, steps.ready)]
+        steps.ready = [each for each in steps.ready if not waits(each)]
         goes_on = self._open(self.slot, self.slot > self.last)
         steps.ready += waiting
         return not goes_on

@@ -42,10 +42,8 @@ def share(setup: Setup, trials: range, seconds_each: float, emit: Emit, check: C
         while trials and not all(_readable(worker, 0) for worker in workers):
             here(trials[:size])
             trials = trials[size:]
-        blocks, hands = (
-            [trials[first : first + size] for first in range(0, len(trials), size)],
-            len(workers) + 1,
-        )
+        blocks = [trials[first : first + size] for first in range(0, len(trials), size)]
+        hands = len(workers) + 1
         for hand, worker in enumerate(workers if blocks else (), 1):
             assert worker.stdin
             _receive(worker, check)  # the empty block that says it is ready

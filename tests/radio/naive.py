@@ -126,10 +126,8 @@ class Naive(Plain):
                     node.program = Packet(node.protocol, cost, seed)
         for node in self.nodes:
             if node.protocol.is_station and not node.program:
-                seed, cost = (
-                    station_seed(scenario.seed, self.trial, node.number),
-                    self.links[node.number].collision,
-                )
+                seed = station_seed(scenario.seed, self.trial, node.number)
+                cost = self.links[node.number].collision
                 place = {"node": node.number, "nodes": scenario.nodes}
                 node.program, began = Station(node.queued(), node.protocol, cost, seed, **place), True
         return began

@@ -92,10 +92,8 @@ def failed_frames(by_cause: Mapping[str, int] | None, trials: Sequence[Trial]) -
 
 def _theorem(result: Document) -> str:
     """Which of the paper's bounds on Lowball hold for this run, if any."""
-    nodes, d = (
-        counted(result.scenario.nodes, "node"),
-        float(split_spec(result.scenario.protocol)[1].get("d", 1)),
-    )
+    nodes = counted(result.scenario.nodes, "node")
+    d = float(split_spec(result.scenario.protocol)[1].get("d", 1))
     size = f"C is {'large' if result.large_cost_regime else 'small'} for {nodes}"
     if d < LEAST_D:
         return f"{size}, but the paper's theorem needs d >= 3e, not d = {d:g}."

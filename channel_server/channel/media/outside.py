@@ -10,7 +10,7 @@ from collections import defaultdict
 from channel_server.channel.agenda import Batch, ServedPacket
 from channel_server.channel.intents import Intents
 from channel_server.channel.ledger import Ledger
-from channel_server.channel.medium import Closing, Medium
+from channel_server.channel.media.medium import Closing, Medium
 from channel_server.channel.reports import Reports
 from channel_server.channel.seats import Seats
 from channel_server.held_queues import HeldQueues

@@ -6,7 +6,7 @@ A slot is decided by the paper's rule, which only counts the senders, unless the
 from channel_server.channel.intents import Intents
 from channel_server.channel.lateness import Lateness
 from channel_server.channel.ledger import Ledger
-from channel_server.channel.medium import Closing, Medium
+from channel_server.channel.media.medium import Closing, Medium
 from channel_server.channel.reports import Reports
 from channel_server.channel.seats import Seats
 from channel_server.queues import new_queues

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from channel_server.channel.agenda import Batch, ServedPacket
 from channel_server.channel.intents import Intents
-from channel_server.channel.jamming import Jammer
 from channel_server.channel.ledger import Ledger
+from channel_server.channel.media.jamming import Jammer
 from channel_server.channel.reports import Reports
 from channel_server.channel.seats import Seats
 from channel_server.queues import Queues
@@ -41,13 +41,11 @@ class Medium(ABC):
         self.jammer = Jammer(random_jams(rules.seed, trial, rules.jam))
         self.winner: int | None = None  # of a wakeup
         self.collisions = 0  # for the first release's controller, which does not count them
-        self._rules, self._trial, self._seats, self._ledger, self._reports = (
-            rules,
-            trial,
-            seats,
-            ledger,
-            reports,
-        )
+        self._rules = rules
+        self._trial = trial
+        self._seats = seats
+        self._ledger = ledger
+        self._reports = reports
         self._on_success, self._on_collision = SIGNALS[rules.feedback or "none"]
 
     @abstractmethod
