@@ -60,7 +60,8 @@ def lan(
         list[str] | None, flag("K:COMMAND", "Also run this on node K, or on all, and wait for it; repeat it.")
     ] = None,
     serve: Annotated[
-        list[str] | None, flag("K:COMMAND", "Start this first, wait until it listens, and end it last.")
+        list[str] | None,
+        flag("K:COMMAND", "Start this first, wait until it listens, and end it last; repeat it."),
     ] = None,
     routes: Annotated[
         str, flag("shortest|none", "none leaves routing to a daemon, and turns IPv6 on. Default: shortest.")
@@ -87,7 +88,9 @@ def lan(
     path_loss: options.PathLoss = None,
     fading: options.Fading = None,
     channels: options.Channels = None,
-    seed: options.Seed = None,
+    seed: Annotated[
+        Text, flag("N", "Seeds the protocol. The commands' timing still varies. Default: a new one.")
+    ] = None,
     timeout: options.Timeout = None,
     nodes_per_process: options.NodesPerProcess = None,
     net: options.Net = None,

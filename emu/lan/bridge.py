@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 
 from channel_server.channel.pacing import Histogram
 from channel_server.moves import Order
-from channel_server.radio.frames import EVERYONE
+from channel_server.radio.frames import EVERYONE, Frame
 from channel_server.serving.trial_queue import PROGRESS_NS
 from channel_server.wire import FOREVER, Message
 from emu.namespaces.plan import hardware_address_of
@@ -35,7 +35,7 @@ class Bridge:
         clock: Callable[[], int],
     ) -> None:
         """`write` gives a frame to a node's interface, and returns whether that was up."""
-        self.sent = self.delivered = self.unheard = self.noticeably_late = 0
+        self.sent = self.sends = self.delivered = self.unheard = self.noticeably_late = 0
         self.lost: Counter[str] = Counter()  # by cause
         self.failed_sends: Counter[str] = Counter()  # likewise
         self.lateness, self.entry_delay = Histogram(), Histogram()
@@ -83,7 +83,9 @@ class Bridge:
         elif kind == "activate":
             self._number(*report[4:])
         elif kind == "frames":
-            self.failed_sends.update(f[8] for f in report[2] if f[8] and f[0] in self._numbered)
+            causes = [each.cause for each in map(Frame._make, report[2]) if each.packet in self._numbered]
+            self.sends += len(causes)
+            self.failed_sends.update(filter(None, causes))
         elif kind == "leave" and report[3] == "dropped":
             self._lose([report[2]], "dropped")
         elif kind == "unstarted" and report[1] == "overflowed" and report[5] in self._nodes:

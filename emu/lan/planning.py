@@ -43,7 +43,7 @@ def prepare_lan(*layers: Settings) -> Setup:
     topology = given.get("topology")
     if topology and (kind := kind_of(topology.value)) in ("hidden", "row"):
         raise BadInput(
-            f"{topology.where}: {kind} has receivers that are no nodes, and in a lan every radio is a node. "
+            f"{topology.where}: {kind} has receivers that are not nodes, and a lan has only nodes. "
             "Use chain: in a chain of 3, the two ends are hidden from each other"
         )
     if given.get("group") and all(group.adversary for group in given["group"].value):

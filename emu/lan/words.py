@@ -7,6 +7,7 @@ from pathlib import Path
 from emu.lan.bridge import NOTICEABLE_NS, Bridge
 from emu.results.document import Document
 from emu.results.words.formatting import counted, short_name, span
+from emu.scenario.radio_checks import NO_COMMON_SLOT
 from emu.scenario.settings import Setup
 
 _LOSSES = {
@@ -43,7 +44,7 @@ def account(bridge: Bridge) -> tuple[list[str], list[str]]:
         lines.append(f"Of those delivered, {counted(bridge.unheard, 'broadcast')} reached nobody.")
     lines.append(f"Lost: {_by_cause(bridge.lost, _LOSSES) or 'none in the queues or on the radio'}.")
     if failures := _by_cause(bridge.failed_sends, _FAILURES):
-        lines.append(f"Sends that failed on the air: {failures}.")
+        lines.append(f"Of {counted(bridge.sends, 'send')}, retries included, these failed: {failures}.")
     if late := bridge.lateness.seconds():
         lines.append(
             f"Deliveries were behind the wall clock by {span(late['p50'])} at the median, "
@@ -64,7 +65,8 @@ def summary(result: Document, lines: list[str], setup: Setup) -> list[str]:
     return [
         f"A lan of {nodes} on {scenario.link}, with seed {scenario.seed}{took}.",
         *lines,
-        *(line for line in result.assumed if line not in lines),
+        # This summary counts no slots, so what they mean is left to the stored result.
+        *(line for line in result.assumed if line not in lines and line != NO_COMMON_SLOT),
         *(f"Warning: {warning}." for warning in warnings if warning not in setup.warnings),
         *([f"Stored in {setup.out}."] if setup.out else []),
     ]
@@ -84,7 +86,8 @@ def _warnings(bridge: Bridge) -> list[str]:
     if signs:
         warnings.append(
             f"the emulator did not keep up: {', and '.join(signs)}. That delay is not the radio's, though "
-            "it may have filled the queues. Try a slower --link, less traffic or a less busy machine"
+            "it may have filled the queues. So the commands' delays are too long, and their rates may be too "
+            "low. Try a less busy machine, less traffic, or a slower --link if there is one"
         )
     if losses := _by_cause(bridge.lost, _OUR_LOSSES):
         warnings.append(f"the emulator itself lost frames, which is no loss on the radio: {losses}")

@@ -16,7 +16,7 @@ from emu.scenario.settings import Scenario
 from nodes.loading.mistakes import did_you_mean
 from nodes.loading.program import Program
 
-_NO_COMMON_SLOT = "Not all hear all, so there is no common slot: the run counts slot times, holds included."
+NO_COMMON_SLOT = "Not all hear all, so there is no common slot: the run counts slot times, holds included."
 _NEED_COMMON_SLOT = "tdma", "aloha-q"
 _POSITIONS = "positions (--topology scatter, or a file with x and y)"
 _BOUND = "bound the trial with --until N or --max-slots"
@@ -74,7 +74,7 @@ def radio_assumptions(scenario: Scenario, origin: TopologyOrigin | None) -> Iter
     elif scenario.radio.topology.kind == "scatter" and not scenario.range:
         yield "There is no --range, so all radios hear one another wherever they are placed."
     if not scenario.radio.room:
-        yield _NO_COMMON_SLOT
+        yield NO_COMMON_SLOT
 
 
 def radio_warnings(scenario: Scenario) -> Iterator[str]:

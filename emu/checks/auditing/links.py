@@ -45,7 +45,7 @@ def nanoseconds(duration: str) -> int:
 
 
 def _wifi_holds(rate: int, size: int, rts: bool) -> tuple[int, int]:
-    """The numbers are the microseconds and the bytes of 802.11a, as docs/model.md gives them."""
+    """The numbers are the microseconds and the bytes of 802.11a, worked out apart from the engines."""
     answer_rate = 24 if rate >= 24 else 12 if rate >= 12 else 6
     data, answer = (
         20 + 4 * -(-(22 + 8 * length) // (4 * speed))

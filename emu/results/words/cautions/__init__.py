@@ -1,4 +1,4 @@
-"""Warnings about numbers that are rightly computed, but would mislead. docs/study.md explains each.
+"""Warnings about numbers that are rightly computed, but would mislead. docs/study.md lists them.
 
 They are worked out from the trials, so a result that was stored without them gets them too.
 """
