@@ -1,12 +1,13 @@
 """What became of a lan's frames, in sentences."""
 
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from emu.lan.bridge import NOTICEABLE_NS, Bridge
 from emu.results.document import Document
-from emu.results.words.formatting import counted, short_name, span
+from emu.results.words.formatting import counted, percent, short_name, span
 from emu.scenario.radio_checks import NO_COMMON_SLOT
 from emu.scenario.settings import Setup
 
@@ -44,7 +45,8 @@ def account(bridge: Bridge) -> tuple[list[str], list[str]]:
         lines.append(f"Of those delivered, {counted(bridge.unheard, 'broadcast')} reached nobody.")
     lines.append(f"Lost: {_by_cause(bridge.lost, _LOSSES) or 'none in the queues or on the radio'}.")
     if failures := _by_cause(bridge.failed_sends, _FAILURES):
-        lines.append(f"Of {counted(bridge.sends, 'send')}, retries included, these failed: {failures}.")
+        share = percent(bridge.failed_sends.total() / bridge.sends)
+        lines.append(f"Of {counted(bridge.sends, 'send')}, retries included, {share} failed: {failures}.")
     if late := bridge.lateness.seconds():
         lines.append(
             f"Deliveries were behind the wall clock by {span(late['p50'])} at the median, "
@@ -62,8 +64,9 @@ def summary(result: Document, lines: list[str], setup: Setup) -> list[str]:
     took = f", for {span(result.trials[0].wall_seconds)}" if result.trials else ""
     nodes = f"{counted(scenario.nodes, 'node')} of {short_name(scenario.protocol)}"
     warnings = filter(None, [result.warning, *(caution.text for caution in result.cautions)])
+    where = f" in the topology {os.path.basename(scenario.topology)}" if scenario.topology else ""
     return [
-        f"A lan of {nodes} on {scenario.link}, with seed {scenario.seed}{took}.",
+        f"A lan of {nodes} on {scenario.link}{where}, with seed {scenario.seed}{took}.",
         *lines,
         # This summary counts no slots, so what they mean is left to the stored result.
         *(line for line in result.assumed if line not in lines and line != NO_COMMON_SLOT),
@@ -87,7 +90,7 @@ def _warnings(bridge: Bridge) -> list[str]:
         warnings.append(
             f"the emulator did not keep up: {', and '.join(signs)}. That delay is not the radio's, though "
             "it may have filled the queues. So the commands' delays are too long, and their rates may be too "
-            "low. Try a less busy machine, less traffic, or a slower --link if there is one"
+            "low. Try a less busy machine, less traffic, or a --link of a lower rate"
         )
     if losses := _by_cause(bridge.lost, _OUR_LOSSES):
         warnings.append(f"the emulator itself lost frames, which is no loss on the radio: {losses}")
