@@ -1,22 +1,25 @@
 """Check the sizes and the receivers that a move gives its packets against the run's settings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from channel_server.moves import Order
 from channel_server.radio.links import LinkRules
 from channel_server.wire import NOBODY
 from emu.adversary.moves import Until
 from emu.adversary.orders import BadMove
 
+Load = tuple[int, int, int, int]  # an order's lot: its node, count, size and receiver
 
-def check_loads(order: Order, until: Until, queues: int, dealt: int, links: Sequence[LinkRules]) -> None:
+
+def check_loads(
+    lots: Iterable[Load], until: Until, queues: int, dealt: int, links: Sequence[LinkRules]
+) -> None:
     """Raise `BadMove`. `queues` counts the nodes' own, and `dealt` the packets that took them in turn."""
     if until == "first":
         raise BadMove(
             "in a wakeup every frame has its link's size and its node's receiver; for `bytes` and `to`, add "
             "--until all, or a number of slots"
         )
-    for node, count, size, to in order.lots:
+    for node, count, size, to in lots:
         if size and links:
             _check_size(size, node, links)
         if to >= 0 and not queues:

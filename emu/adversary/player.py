@@ -106,7 +106,7 @@ class Player(Mover):
             self._allow(order := order_of(move, terms.nodes, terms.own_queues))
             if order.lots:
                 check_loads(
-                    order, terms.until, terms.nodes if terms.own_queues else 0, self._dealt, self._links
+                    order.lots, terms.until, terms.nodes if terms.own_queues else 0, self._dealt, self._links
                 )
         except BadMove as problem:
             raise self._blame(str(problem)) from None

@@ -112,7 +112,8 @@ def _entries(built_in: Mapping[str, Function]) -> list[dict[str, Any]]:
     entries = []
     for name, function in built_in.items():
         declared = inspect.signature(function).parameters
-        own = {key: each for key, each in declared.items() if key not in ("node", "nodes", "cost", "rng")}
+        supplied = ("nodes", "cost", "rng") if name == "script" else ("node", "nodes", "cost", "rng")
+        own = {key: each for key, each in declared.items() if key not in supplied}
         station = getattr(function, "is_station", False)
         required = [key for key, each in own.items() if each.default is each.empty]
         entries.append(

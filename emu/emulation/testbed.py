@@ -23,7 +23,7 @@ from emu.results.events import Emit, KeptState, Lost, Notice, Output
 from emu.results.packet_names import PacketNames
 from emu.results.result import Network
 from emu.results.words.formatting import counted
-from emu.scenario.groups import LoadedGroup
+from emu.scenario.groups import LoadedGroup, only_a_name
 from emu.scenario.packing.child_process import python_command
 from emu.scenario.packing.parcel import Parcel, pack
 from emu.scenario.settings import Setup
@@ -229,9 +229,15 @@ class Testbed:
                 nodes = min(scenario.nodes_per_process, spawned - first)
                 self._start_node(next(names), group, self._rules.guest_keys[index], nodes, spec)
             if outside := group.nodes - spawned:
-                command = ["lowball", "node", "--server", self._address]
-                command += [] if spec == "lowball" else ["--protocol", spec]
-                self._emit(Notice(f"Waiting for {counted(outside, 'node')} to join: {shlex.join(command)}"))
+                self._emit(
+                    Notice(f"Waiting for {counted(outside, 'node')} to join: {self._how_to_join(spec)}")
+                )
+
+    def _how_to_join(self, spec: str) -> str:
+        if only_a_name(spec):  # `lowball node` has no code for it
+            return f"start your own program for {spec}, with LOWBALL_SERVER={shlex.quote(self._address)}"
+        protocol = [] if spec == "lowball" else ["--protocol", spec]
+        return shlex.join(["lowball", "node", "--server", self._address, *protocol])
 
     def _start_node(self, name: str, group: LoadedGroup, key: str, nodes: int, spec: str) -> None:
         assert self._processes

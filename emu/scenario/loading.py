@@ -15,10 +15,10 @@ from emu.scenario.chunks import chunks
 from emu.scenario.flags import Given, Settings, blaming
 from emu.scenario.groups import LoadedGroup
 from emu.scenario.link import NEEDS_LINK
-from emu.scenario.node_names import matched_to_topology
+from emu.scenario.node_names import check_receivers_are_nodes, matched_to_topology
 from emu.scenario.packing.child_process import isolated
 from emu.scenario.packing.parcel import Parcel, pack
-from emu.scenario.script import fitted_script, quote_path, script_of, with_file_read
+from emu.scenario.script import check_script_loads, fitted_script, quote_path, script_of, with_file_read
 from emu.scenario.settings import PER_GROUP, Scenario
 from nodes.loading import loader
 from nodes.loading.loader import lacking, load, load_protocol, with_parameter
@@ -72,6 +72,7 @@ def load_own_adversaries(
                 group.adversary, given.base, scenario, [], False, scenario.terms_of(index)
             )
             own = matched_to_topology(own, scenario, index)
+            check_script_loads(own, scenario, index)
         stored[index] = replace(group, adversary=own.spec)
         loaded[index] = groups[index]._replace(adversary=own)
     return replace(scenario, group=tuple(stored)), tuple(loaded)
@@ -85,7 +86,9 @@ def load_shared_adversary(
     with blaming(given):
         if terms.nodes:
             shared, fitted = _load_adversary(given.value, given.base, scenario, protocols, attended, terms)
-            return matched_to_topology(shared, scenario, None), fitted
+            shared = matched_to_topology(shared, scenario, None)
+            check_script_loads(shared, scenario, None)
+            return shared, fitted
         if "adversary" in settings and given.value != PER_GROUP:
             raise Mistake("it would do nothing, since every group has an adversary of its own")
         return find_adversary(Scenario.adversary), False
@@ -111,6 +114,7 @@ def _load_adversary(
     if adversary.name in ("poisson", *SOURCES):
         adversary = _fitted_arrivals(adversary, scenario, terms.nodes)
     if script := script_of(adversary):
+        check_receivers_are_nodes(script, scenario)
         adversary = fitted_script(adversary, script, replace(scenario, nodes=terms.nodes))
     if adversary.built_in and not (attended and adversary.name == "manual"):
         Player(adversary, terms, 0, 0).open()

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from emu.errors import BadInput
-from emu.scenario.script import script_of
+from emu.scenario.script import Script, script_of
 from emu.scenario.settings import Scenario
 from nodes.loading.program import Program
 
@@ -14,6 +14,18 @@ def node_names(scenario: Scenario, adversary: Program) -> tuple[str, ...]:
         return tuple(row.name for row in scenario.radios[: scenario.nodes])
     script = script_of(adversary)
     return script.names if script and scenario.shared_terms.nodes == scenario.nodes else ()
+
+
+def check_receivers_are_nodes(script: Script, scenario: Scenario) -> None:
+    """Raise `BadInput` if an activation file sends to a radio of the topology that is not a node."""
+    rows = script.readings.with_link if scenario.link else script.readings.without_link
+    others = {row.name.casefold() for row in (scenario.radios or ())[scenario.nodes :]}
+    for line, name in zip(rows.lines, rows.receivers, strict=False):
+        if name.casefold() in others and not name.isdecimal():  # a number counts the nodes
+            raise BadInput(
+                f"{script.path}, line {line}: {name[:40]!r} is a radio of the topology, but to= names only "
+                "nodes; without to=, each node sends to its receiver in the topology"
+            )
 
 
 def matched_to_topology(adversary: Program, scenario: Scenario, group: int | None) -> Program:

@@ -8,12 +8,16 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from channel_server.radio.frames import OWN_RECEIVER
 from channel_server.rules import MAX_SLOTS
+from channel_server.wire import NOBODY
 from emu.adversary.activations.account import alike_nodes, past_the_end, unheeded_nodes, what_was_read
 from emu.adversary.activations.columns import NO_COLUMN, ChosenColumns
 from emu.adversary.activations.file import Readings, read_activations
 from emu.adversary.activations.nodes import Numbering, number_nodes
+from emu.adversary.loads import check_loads
 from emu.adversary.moves import Moves
+from emu.adversary.orders import BadMove
 from emu.errors import BadInput
 from emu.files.names import user_path
 from emu.scenario.settings import Scenario
@@ -80,6 +84,36 @@ def fitted_script(program: Program, script: Script, scenario: Scenario) -> Progr
         names=numbering.names,
     )
     return replace(program, function=partial(_play, fitted))
+
+
+def check_script_loads(program: Program, scenario: Scenario, group: int | None) -> None:
+    """Raise `BadInput` for a row whose size or receiver a trial would refuse on reaching it.
+
+    `group` is the index of the group whose own adversary it is.
+    """
+    if not (script := script_of(program)):
+        return
+    rows, nodes = (
+        script.readings.with_link if script.slot_ns else script.readings.without_link,
+        script.nodes or {},
+    )
+    if not (rows.sizes or rows.receivers):
+        return
+    owners = [None if each.adversary is None else index for index, each in enumerate(scenario.group or ())]
+    links = [
+        link for link, owner in zip(scenario.radio.links, owners or [None], strict=True) if owner == group
+    ]
+    terms = scenario.shared_terms if group is None else scenario.terms_of(group)
+    queues, dealt = terms.nodes if script.own_queues else 0, 0
+    for row, (line, count) in enumerate(zip(rows.lines, rows.counts, strict=True)):
+        node = nodes[rows.senders[row]] if queues and rows.senders else NOBODY
+        size = rows.sizes[row] if rows.sizes else 0
+        to = nodes[rows.receivers[row]] if rows.receivers else OWN_RECEIVER
+        try:
+            check_loads([(node, count, size, to)], terms.until, queues, dealt, links)
+        except BadMove as problem:
+            raise BadInput(f"{script.path}, line {line}: {problem}") from None
+        dealt += count
 
 
 def check_digest(program: Program, own_queues: bool, link: bool) -> None:

@@ -214,3 +214,13 @@ def test_forbidden_namespaces_get_one_message_with_the_cure():
     assert re.fullmatch(
         r"error: lan needs user namespaces.*sysctl user.max_user_namespaces=\d+\n", done.stderr
     )
+
+
+def test_the_report_of_a_lan_shows_no_adversary_and_no_end_that_nobody_chose():
+    pytest.importorskip("matplotlib")
+    lan("--out", "run", "--", "ping", "-c", 1, "-W", 60, "node1")
+    lowball("report", "run")
+    page = Path("run/report.html").read_text()
+    assert "<h1>dcf,retries=6 in a lan: n = 2, link 802.11a-6</h1>" in page
+    assert "<td>until</td>" not in page
+    assert "in 0 holds" not in page

@@ -70,7 +70,7 @@ class SweepView(SweepWatcher):
         line = f"{place}:{' QUEUES STILL GROWING' * row['queues_growing']}\n      {_listed(headline(row))}"
         line += "".join(f"\n      {group}: {_listed(means)}" for group, means in group_headlines(row).items())
         failures = {cause: row[f"failures_{cause}"] or 0 for cause in CAUSES}
-        line += "".join(f"\n      {remark}" for remark in failed_frames(failures, cell.trials))
+        line += "".join(f"\n      {remark}" for remark in failed_frames(failures, cell.trials, cell.key.room))
         if row["until"] != "first":
             remarks = undelivered(cell.trials, cell.key.nodes, cell.key.queue)
             line += "".join(f"\n      {remark}" for remark in remarks)

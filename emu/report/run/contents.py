@@ -13,13 +13,14 @@ from emu.report.run.wall_time import wall_time
 from emu.results.result import Result
 from emu.results.stored.run_folder import MODEL, read_document
 from emu.results.words.formatting import short_name
-from emu.results.words.summary import remarks
+from emu.results.words.summary import failed_frames, remarks
 from emu.results.words.summary_tables import figures, group_figures
 from emu.web.radio.phrases import radio_facts
 from emu.web.waterfall import stored_waterfall
 
 # A simulation stores values for these, but they mean nothing without processes.
 _OF_PROCESSES = "slot", "lookahead", "late", "timeout", "nodes_per_process", "spawn"
+_NOT_OF_A_LAN = "adversary", "until"  # its commands make the traffic, and it ends with them
 _UNFINISHED = {
     "running": "The run is still under way, or was killed. These are the trials that it has stored.",
     "interrupted": "The run was interrupted. These are the trials that it finished.",
@@ -30,7 +31,7 @@ def run_page(folder: Path, wanted: int | None) -> list[Section]:
     with reading(folder):
         chosen = choose(folder, wanted)
         result, scenario, number = chosen.result, chosen.result.scenario, chosen.trial.trial
-        sections = [_summary(result)]
+        sections = [_summary(result, failures_apart=bool(radio.failures(chosen)))]
         if groups := group_figures(result):
             sections.append(Section("Groups", table=groups))
         sections += figure_sections(chosen, read_model(folder), wall_times=True)
@@ -41,6 +42,7 @@ def run_page(folder: Path, wanted: int | None) -> list[Section]:
         for key, value in vars(scenario).items()
         if value is not None
         and key != "radios"  # the map shows them
+        and not (scenario.adversary == "lan" and key in _NOT_OF_A_LAN)
         and not (scenario.group and key == "protocol")
         and not (scenario.simulate and key in _OF_PROCESSES)
     )
@@ -67,8 +69,12 @@ def figure_sections(chosen: Chosen, model: dict[str, Any], wall_times: bool) -> 
     return sections
 
 
-def _summary(result: Result) -> Section:
+def _summary(result: Result, failures_apart: bool) -> Section:
+    """With `failures_apart`, a later section has a table of the frames that failed."""
     scenario, text = result.scenario, run_parameters(result.scenario) + remarks(result)
+    if failures_apart:
+        repeated = failed_frames(result.summary.failures, result.trials, scenario.radio.room)
+        text = [line for line in text if line not in repeated]
     if facts := radio_facts(scenario):
         text.insert(0, f"The radio has {'; '.join(facts)}.")
     if result.status != "finished":
@@ -76,8 +82,6 @@ def _summary(result: Result) -> Section:
     channel = f"link {scenario.link}" if scenario.link else f"C = {scenario.cost:,}"
     if scenario.topology:
         channel += f", {facts[0]}"
-    heading = (
-        f"{short_name(scenario.protocol)} against {short_name(scenario.adversary)}: "
-        f"n = {scenario.nodes:,}, {channel}"
-    )
+    traffic = "in a lan" if scenario.adversary == "lan" else f"against {short_name(scenario.adversary)}"
+    heading = f"{short_name(scenario.protocol)} {traffic}: n = {scenario.nodes:,}, {channel}"
     return Section(heading, text, figures(result))

@@ -56,4 +56,6 @@ def wall_time(chosen: Chosen) -> Section:
     text = f"It took {span(trial.wall_seconds)}, {held}."
     if not scenario.radio.room:
         text = f"It took {span(trial.wall_seconds)}. Each node has its own holds, so none is drawn."
+    elif scenario.adversary == "lan" and not len(starts):  # its holds have no wall time of their own
+        text = f"It took {span(trial.wall_seconds)}. A lan may catch up within holds, so none is drawn."
     return Section(f"Trial {trial.trial} in wall time", [text], figure=("wall-time", figure))

@@ -55,7 +55,7 @@ def remarks(result: Document) -> list[str]:
     )
     collisions = counted(sum(trial.collisions for trial in result.trials), "collision")
     lines = [f"{share} with seed {scenario.seed}, {engine(scenario.simulate)}; {collisions}."]
-    lines += *failed_frames(result.summary.failures, result.trials), *result.assumed
+    lines += *failed_frames(result.summary.failures, result.trials, scenario.radio.room), *result.assumed
     if scenario.until == "first":
         lines.append(
             "Latency is the slot of the success. Total time adds what the collisions cost."
@@ -76,12 +76,13 @@ def remarks(result: Document) -> list[str]:
     return lines + warnings(result)
 
 
-def failed_frames(by_cause: Mapping[str, int] | None, trials: Sequence[Trial]) -> list[str]:
+def failed_frames(by_cause: Mapping[str, int] | None, trials: Sequence[Trial], room: bool) -> list[str]:
     """Nothing for a run that does not use the radio."""
     if not by_cause or not (failed := sum(by_cause.values())):
         return []
     sent = sum(trial.sends or 0 for trial in trials)
-    causes = [(by_cause[cause], words) for cause, words in _CAUSES.items() if by_cause.get(cause)]
+    phrases = _CAUSES | {"collision": "in a collision"} if room else _CAUSES
+    causes = [(by_cause[cause], words) for cause, words in phrases.items() if by_cause.get(cause)]
     lead = f"{failed:,} of the {counted(sent, 'frame')} ({failed / sent:.1%}) failed"
     lead += ", warm-up included" * any(trial.warmup for trial in trials)
     if len(causes) == 1:

@@ -19,7 +19,14 @@ from emu.study.sweep.planning.group_settings import take_own_axes, with_own_sett
 from emu.study.sweep.planning.mixes import Mix, given_groups, members
 from emu.study.sweep.planning.ranges import expand
 from emu.study.sweep.planning.topologies import loaded_topology
-from emu.study.sweep.planning.variants import Variant, has_parameter, is_text, load_programs, variants
+from emu.study.sweep.planning.variants import (
+    Variant,
+    has_parameter,
+    is_text,
+    load_programs,
+    variants,
+    without_parameters,
+)
 from nodes.loading.mistakes import did_you_mean
 
 MAX_CELLS = 100_000
@@ -59,6 +66,11 @@ def read_grid(
             named[name] = parameters[name].pop("protocol")
             loaded[name] = load_programs("protocol", named[name], parameters[name])
         own |= take_own_axes(name, parameters[name], loaded[name])
+    from_set = {given.where for given in set_parts.values()}
+    for owner, each in parameters.items():
+        loaded[owner] = without_parameters(
+            loaded[owner], [key for key in each if each[key][0].where in from_set]
+        )
     axes = {name: axes[name] for name in VARIABLE if name in axes}
     axes, parts, own = ({key: _expanded(each) for key, each in some.items()} for some in (axes, parts, own))
     for owner, each in parameters.items():
@@ -81,7 +93,6 @@ def read_grid(
     adversaries = variants(loaded["adversary"], parameters["adversary"])
     notices = [*dict.fromkeys(_unused(fixed, axes))]
     fixed = {name: given for name, given in fixed.items() if name not in _OF_RUNS}
-    from_set = {given.where for given in set_parts.values()}
     varied_parts, varied_own = (
         tuple(name for name, values in some.items() if values[0].where not in from_set)
         for some in (parts, own)

@@ -1,8 +1,8 @@
 """The protocols or adversaries of a sweep: each is loaded once, and then given its varied parameters."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from numbers import Real
@@ -41,6 +41,16 @@ class Variant:
 
 def load_programs(role: Role, named: Sequence[Given], axes: Axes) -> Loaded:
     return [(given, _load(role, given, axes)) for given in named]
+
+
+def without_parameters(bases: Loaded, keys: Collection[str]) -> Loaded:
+    """For `--set`, which overrides the value that a program was named with."""
+    cleared = []
+    for given, base in bases:
+        kept = {key: value for key, value in base.parameters.items() if key not in keys}
+        program = replace(base, parameters=kept)
+        cleared.append((given, base) if kept == base.parameters else (given._replace(value=program), program))
+    return cleared
 
 
 def has_parameter(bases: Loaded, key: str) -> bool:
