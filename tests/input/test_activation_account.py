@@ -197,7 +197,7 @@ def test_settings_name_the_columns_of_sizes_and_receivers():
     settings, a, b = ",node=Source,bytes=Length,to=Destination", 1, 0
     with pytest.raises(emu.BadInput, match="could start at its own receiver; add --queue unlimited"):
         read(CAPTURE, settings, queue="shared")
-    setup = read(CAPTURE, settings, queue=9)
+    setup = read(CAPTURE, settings, queue=9, link=LINK.replace("bits=1000", "bits=12000"))
     assert setup.names == ("B", "A", "C")
     assert list(setup.adversary.start(nodes=4)) == [
         Move.of_packets([(b, 1, 60, 2), (a, 1, 1500, 0)], wait_time=2),
