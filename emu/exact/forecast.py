@@ -77,6 +77,8 @@ def forecast(setup: Setup, cancelled: threading.Event | None = None, budget: Bud
     protocol, adversary, scenario = setup.protocol, setup.adversary, setup.scenario
     if setup.manual_moves:
         return Forecast(why_not="a person plays the adversary, so its schedule is not fixed")
+    if setup.foreign_label:
+        return Forecast(why_not=f"we have no code for the protocol {setup.foreign_label}")
     if protocol is None and not setup.loaded_groups:
         return Forecast(
             why_not="name the nodes' protocol with --protocol to compare them with its exact values"

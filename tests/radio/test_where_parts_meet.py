@@ -5,10 +5,12 @@ import re
 from pathlib import Path
 
 import pytest
+from scenarios import set_up
 from support import document, lowball, write
 
 import emu
 from emu.errors import BadInput
+from emu.exact.forecast import forecast
 
 WIFI = {"link": "802.11a-54", "seed": 1, "simulate": True}
 SIZED = "script,file=a.csv,node=from,bytes=size"
@@ -107,3 +109,10 @@ def test_a_report_gives_the_failures_once():
         bool(re.match(r"Of \d+ frames", each)) for each in paragraphs if re.search(r"\d.* failed", each)
     ] == [True]
     assert not [each for each in paragraphs if "because of a hidden node" in each]
+
+
+def test_a_protocol_that_was_named_is_not_asked_for_again():
+    assert (
+        forecast(set_up({"protocol": "keeper", "spawn": 0})).why_not
+        == "we have no code for the protocol keeper"
+    )
