@@ -12,9 +12,9 @@ from benchmarks.figures import Figure, Figures, as_flags, medians, spread
 from benchmarks.probes import timed
 from emu.adversary.schedule import unroll
 from emu.exact.forecast import forecast
-from emu.scenario.chunks import chunks
 from emu.scenario.flags import from_flags
 from emu.scenario.prepare import prepare
+from emu.scenario.programs.chunks import chunks
 
 # Each with a number of trials that takes `--fast` a few seconds.
 WORKLOADS: list[tuple[dict[str, Any], int]] = [

@@ -12,7 +12,7 @@ from channel_server.randomness import derive_seed, random_jams, station_seed
 from channel_server.wire import FOREVER
 from emu.results import events
 from emu.results.trial import Trial
-from emu.scenario.movers import mover_for
+from emu.scenario.programs.movers import mover_for
 from nodes import AwaitPacket, Chunk, Countdown, Drop, Heard, Listen, Outcome
 from nodes.stepping.actions import takes_replies
 from nodes.stepping.draws import draw

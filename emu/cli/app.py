@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from emu.cli import catalog, checks, lan, repeats, run, standalone, studies, sweeps
+from emu.cli import catalog, checks, lan, repeats, run, standalone
 from emu.cli.output import complain, own_output
+from emu.cli.study import studies, sweeps
 from emu.errors import Failure, Status
 from emu.runner.memory import memory_as_failure
 from nodes.loading.program import Mistake

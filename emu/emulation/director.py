@@ -17,7 +17,7 @@ from emu.adversary.mover import Mover
 from emu.results.events import Emit
 from emu.results.recorder import Detailed, Recorder
 from emu.results.result import Network
-from emu.scenario.movers import mover_for
+from emu.scenario.programs.movers import mover_for
 from emu.scenario.settings import Setup
 
 MOVES_AHEAD = 100

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emu.adversary.moves import Schedule
-from emu.scenario.chunks import chunks
+from emu.scenario.programs.chunks import chunks
 from nodes.loading.program import Program
 
 Floats = NDArray[np.float64]

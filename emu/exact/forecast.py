@@ -16,9 +16,9 @@ from emu.exact.budgets import QUICK, Budget
 from emu.exact.repeatability import REPEATS, STEPS, hidden_randomness, set_order, varies
 from emu.results.result import Exact
 from emu.results.trial import Trial, averaged
-from emu.scenario.chunks import chunks
 from emu.scenario.packing.child_process import LIMIT_SECONDS, isolated
 from emu.scenario.packing.parcel import Parcel, pack
+from emu.scenario.programs.chunks import chunks
 from emu.scenario.settings import Scenario, Setup
 from nodes.loading.program import Mistake, Program
 from nodes.stepping.actions import Listens

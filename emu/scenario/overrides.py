@@ -9,7 +9,7 @@ from emu.errors import BadInput
 from emu.scenario.flags import Given, Settings, blaming, read
 from emu.scenario.groups import Group, only_a_name, read_groups
 from emu.scenario.link import read_link
-from emu.scenario.loading import find_adversary, vary
+from emu.scenario.programs.loading import find_adversary, vary
 from emu.scenario.radio.topology import kind_of, read_topology
 from emu.scenario.settings import Scenario
 from nodes.loading.loader import load_protocol

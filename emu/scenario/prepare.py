@@ -17,9 +17,9 @@ from emu.scenario.flags import Given, Settings, blaming
 from emu.scenario.groups import LoadedGroup, describe, only_a_name
 from emu.scenario.layers import SIMULATED, merge, net_notices, unused_in_simulation
 from emu.scenario.link import link_of
-from emu.scenario.loading import SOURCES, load_own_adversaries, load_shared_adversary
-from emu.scenario.node_names import node_names
 from emu.scenario.parsing import show_duration
+from emu.scenario.programs.loading import SOURCES, load_own_adversaries, load_shared_adversary
+from emu.scenario.programs.node_names import node_names
 from emu.scenario.radio_checks import load_topology, radio_assumptions, radio_warnings
 from emu.scenario.script import script_of
 from emu.scenario.settings import PER_GROUP, Scenario, Setup

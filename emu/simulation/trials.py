@@ -10,7 +10,7 @@ from emu.adversary.mover import AdversaryMistake
 from emu.errors import BadInput, RunBroke
 from emu.results.events import Emit
 from emu.results.recorder import Detailed, Recorder
-from emu.scenario.movers import mover_for
+from emu.scenario.programs.movers import mover_for
 from emu.scenario.settings import Setup
 from emu.simulation.model import Model
 from emu.simulation.outside import OutsideModel

@@ -20,7 +20,7 @@ from emu.exact.ages import AgeTable
 from emu.exact.budgets import SEARCH, THOROUGH
 from emu.exact.expectation import Expectation, expect
 from emu.results.document import Expected
-from emu.scenario.loading import find_adversary
+from emu.scenario.programs.loading import find_adversary
 from nodes.loading.program import Mistake
 
 Objective = Literal["larger", "latency", "collision-cost"]

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from channel_server.radio.frames import MOST_NAMED
 from emu.files.names import inert
-from emu.results.words.formatting import counted, engine, short_name, show_time, span
+from emu.results.words.formatting import contest, counted, engine, short_name, show_time, span
 from emu.scenario.settings import Scenario
 from emu.web.chances import Chances
 from emu.web.inks import group_ink
@@ -40,7 +40,7 @@ def terms(scenario: Scenario, chances: Chances, node_rows: bool) -> dict[str, ob
     if scenario.slot_ns:
         facts.append(f"played at {span(scenario.slot_ns / 1e9)} a slot")
     return {
-        "title": inert(f"{short_name(scenario.protocol)} against {short_name(scenario.adversary)}"),
+        "title": inert(contest(scenario.protocol, scenario.adversary)),
         "facts": [*facts, engine(scenario.simulate), f"seed {scenario.seed}"],
         "nodes": scenario.nodes,
         "trials": scenario.trials,

@@ -7,9 +7,9 @@ from itertools import islice
 from channel_server.wire import FOREVER
 from emu.errors import BadInput
 from emu.exact.forecast import not_age_based
-from emu.scenario.chunks import chunks
 from emu.scenario.packing.child_process import isolated
 from emu.scenario.packing.parcel import Parcel, pack
+from emu.scenario.programs.chunks import chunks
 from nodes.loading.program import Mistake, Program
 
 Chances = list[tuple[float, float]]  # the last age of each stretch, and its probability

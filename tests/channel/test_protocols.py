@@ -13,7 +13,7 @@ from slot_by_slot import decisions
 from channel_server.randomness import derive_seed, packet_seeds
 from channel_server.wire import FOREVER, MAX_DATAGRAM, encode
 from emu.cli.views.lowball_phase import phase
-from emu.scenario.chunks import chunks
+from emu.scenario.programs.chunks import chunks
 from nodes import Chunk
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake

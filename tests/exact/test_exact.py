@@ -19,7 +19,7 @@ from emu.exact.budgets import QUICK, THOROUGH
 from emu.exact.expectation import expect
 from emu.exact.verdict import judge
 from emu.results.intervals import cost_estimate, mean_estimate
-from emu.scenario.chunks import chunks
+from emu.scenario.programs.chunks import chunks
 from emu.study.attack import attack
 from nodes import Chunk
 from nodes.loading.loader import load_protocol

@@ -9,9 +9,9 @@ import pytest
 import emu
 from emu.adversary.moves import Move
 from emu.scenario.flags import from_flags
-from emu.scenario.loading import find_adversary, vary
 from emu.scenario.packing.parcel import identity
 from emu.scenario.prepare import prepare
+from emu.scenario.programs.loading import find_adversary, vary
 
 LINK = "slot=1ms,success=1ms,collision=1ms,bits=1000"
 RUN = {"protocol": "dcf", "nodes": 4, "until": "all", "link": LINK, "simulate": True}

@@ -9,9 +9,9 @@ import pytest
 
 import emu
 from emu.scenario.flags import from_flags
-from emu.scenario.loading import find_adversary
 from emu.scenario.packing.parcel import identity
 from emu.scenario.prepare import prepare
+from emu.scenario.programs.loading import find_adversary
 
 LINK = "slot=1ms,success=10ms,collision=8ms,bits=1000"
 RUN = {"adversary": "script,file=a.csv", "nodes": 3, "until": "all", "link": LINK, "simulate": True}

@@ -8,8 +8,8 @@ from support import essence, write
 
 import emu
 from emu import Move
-from emu.scenario.chunks import chunks
 from emu.scenario.packing.parcel import pack
+from emu.scenario.programs.chunks import chunks
 from nodes import Chunk
 from nodes.loading.loader import load_protocol
 

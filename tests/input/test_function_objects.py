@@ -10,8 +10,8 @@ import pytest
 from support import essence, write
 
 import emu
-from emu.scenario.chunks import chunks
 from emu.scenario.packing.parcel import identity, pack
+from emu.scenario.programs.chunks import chunks
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake
 

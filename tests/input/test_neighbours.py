@@ -10,9 +10,9 @@ import pytest
 from support import essence, lowball, write
 
 import emu
-from emu.scenario.chunks import chunks
-from emu.scenario.loading import find_adversary, vary
 from emu.scenario.packing.parcel import identity, pack, released_identity
+from emu.scenario.programs.chunks import chunks
+from emu.scenario.programs.loading import find_adversary, vary
 from nodes.loading.import_scope import remove_aliases
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake

@@ -14,8 +14,8 @@ from support import slow, write
 import emu
 from emu.checks.replay import first_difference
 from emu.scenario.flags import from_flags
-from emu.scenario.loading import find_adversary
 from emu.scenario.prepare import prepare
+from emu.scenario.programs.loading import find_adversary
 from nodes.loading.loader import load_protocol
 from nodes.loading.program import Mistake
 from nodes.loading.spelling import join_spec, read_value, split_spec

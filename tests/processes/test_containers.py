@@ -144,9 +144,9 @@ def test_a_protocol_that_listens_under_every_choice_of_the_channel(project):
     assert choices.items() <= json.loads(path.read_text())["scenario"].items()
 
 
-def test_groups_in_containers_of_their_own_on_a_link(project):
+def test_groups_in_containers_of_their_own_on_the_radio(project):
     flags = {"link": "802.11a-54", "until": "50ms", "warmup": "5ms", "queue": 3, "seed": 3, "trials": 2}
-    flags["adversary"] = "poisson,rate=3000/s"
+    flags |= {"adversary": "poisson,rate=3000/s", "topology": "hidden", "frame_loss": 0.1}
     further = {"group2_containers": 1, "group2_protocol": "eca,cw_min=7"}
     run = project(containers=2, protocol="dcf", nodes_per_container=2, **further, **flags)
     run.do(*DEMO)

@@ -79,7 +79,7 @@ def number_nodes(path: str, mentions: Mapping[str, Mention], nodes: int) -> Numb
             if len(numbers) == nodes:
                 raise BadInput(
                     f"{where}: no node is left for {name[:60]!r}; the file has {len({*known.values()}):,} "
-                    f"names, and the run has {nodes:,} nodes"
+                    f"names, and the run has {nodes:,} nodes for it"
                 )
             numbers[identity] = len(numbers)
             spellings.append(mentions[name].spelling)

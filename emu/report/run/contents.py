@@ -12,7 +12,7 @@ from emu.report.run.timeline import timeline
 from emu.report.run.wall_time import wall_time
 from emu.results.result import Result
 from emu.results.stored.run_folder import MODEL, read_document
-from emu.results.words.formatting import short_name
+from emu.results.words.formatting import contest
 from emu.results.words.summary import failed_frames, remarks
 from emu.results.words.summary_tables import figures, group_figures
 from emu.web.radio.phrases import radio_facts
@@ -82,6 +82,5 @@ def _summary(result: Result, failures_apart: bool) -> Section:
     channel = f"link {scenario.link}" if scenario.link else f"C = {scenario.cost:,}"
     if scenario.topology:
         channel += f", {facts[0]}"
-    traffic = "in a lan" if scenario.adversary == "lan" else f"against {short_name(scenario.adversary)}"
-    heading = f"{short_name(scenario.protocol)} {traffic}: n = {scenario.nodes:,}, {channel}"
+    heading = f"{contest(scenario.protocol, scenario.adversary)}: n = {scenario.nodes:,}, {channel}"
     return Section(heading, text, figures(result))

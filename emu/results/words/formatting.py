@@ -184,3 +184,10 @@ def html_table(rows: Sequence[Sequence[str]], notes: Sequence[str] = ()) -> str:
     )
     below = f"<p>{'<br>'.join(map(as_text, notes))}</p>" if notes else ""
     return f"<table><tr>{'</tr><tr>'.join(lines)}</tr></table>{below}"
+
+
+def contest(protocol: str, adversary: str) -> str:
+    """What a run is about, for a title."""
+    return (
+        f"{short_name(protocol)} {'in a lan' if adversary == 'lan' else f'against {short_name(adversary)}'}"
+    )

@@ -11,8 +11,8 @@ from emu.adversary.built_in import ADVERSARIES
 from emu.errors import BadInput
 from emu.results.words.formatting import short_name
 from emu.scenario.flags import Given, read
-from emu.scenario.loading import find_adversary, vary
 from emu.scenario.packing.parcel import Parcel, identity, pack
+from emu.scenario.programs.loading import find_adversary, vary
 from emu.study.sweep.cells import Role, Value
 from nodes.loading.loader import load_protocol
 from nodes.loading.mistakes import Mistake, did_you_mean

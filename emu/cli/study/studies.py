@@ -184,7 +184,7 @@ def attack(
     """
     from typing import cast, get_args
 
-    from emu.cli.sweeps import as_read, listed_values
+    from emu.cli.study.sweeps import as_read, listed_values
     from emu.exact.applicability import table_of
     from emu.files.folders import check_loose_file
     from emu.files.journal import make_folder, replace_file
@@ -215,7 +215,7 @@ def attack(
         raise BadInput(f"--maximize: {error}") from None
     path = user_path(read("out", out if out is not None else "attacks" if several else "attack.csv"))
     if several:
-        from emu.cli.attacks import attack_several
+        from emu.cli.study.attacks import attack_several
 
         if len(costs) > 1:
             complain(as_read("--cost", costs))

@@ -11,14 +11,20 @@ from emu.adversary.player import AdversaryTerms, Player
 from emu.adversary.poisson import PoissonTerms, poisson_for
 from emu.adversary.sources import SourceTerms, bursts_for, periodic_for
 from emu.scenario import parsing
-from emu.scenario.chunks import chunks
 from emu.scenario.flags import Given, Settings, blaming
 from emu.scenario.groups import LoadedGroup
 from emu.scenario.link import NEEDS_LINK
-from emu.scenario.node_names import check_receivers_are_nodes, matched_to_topology
 from emu.scenario.packing.child_process import isolated
 from emu.scenario.packing.parcel import Parcel, pack
-from emu.scenario.script import check_script_loads, fitted_script, quote_path, script_of, with_file_read
+from emu.scenario.programs.chunks import chunks
+from emu.scenario.programs.node_names import check_receivers_are_nodes, matched_to_topology
+from emu.scenario.script import (
+    check_script_loads,
+    fitted_script,
+    quote_path,
+    script_of,
+    with_file_read,
+)
 from emu.scenario.settings import PER_GROUP, Scenario
 from nodes.loading import loader
 from nodes.loading.loader import lacking, load, load_protocol, with_parameter

@@ -1,0 +1,1 @@
+"""The commands that study many runs: expect, tune, attack and sweep."""
