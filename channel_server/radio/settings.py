@@ -25,9 +25,11 @@ class RadioRules(NamedTuple):
     @property
     def plain(self) -> bool:
         """Whether it is the paper's channel, where only a lone frame gets through and holds are alike."""
-        holds = {(link.success, link.collision) for link in self.links}
-        lossy = any(link.loss for link in self.links)
-        return self.room and len(holds) == 1 and not (lossy or self.capture or self.channels > 1)
+        first = self.links[0]
+        for link in self.links:
+            if link.loss or link.success != first.success or link.collision != first.collision:
+                return False
+        return self.overlaps_are_fatal
 
     @property
     def overlaps_are_fatal(self) -> bool:

@@ -12,6 +12,7 @@ from emu.scenario.settings import Scenario
 
 SOJOURNS = "sojourn", "sojourn_p50", "sojourn_p99"
 SOJOURNS_IN_SECONDS = tuple(f"{key}_seconds" for key in SOJOURNS)
+_IN_SECONDS = (*zip(SOJOURNS, SOJOURNS_IN_SECONDS, strict=True),)
 NO_NODE = -1  # in place of the node of a packet that is still in the shared queue
 
 
@@ -91,8 +92,9 @@ class Measures:
             "measured_deliveries": delivered,
             "measured_sends": sends,
         }
-        for key, in_seconds in zip(SOJOURNS, SOJOURNS_IN_SECONDS, strict=True):
-            found[in_seconds] = self._link.seconds(found[key]) if self._link and delivered else None
+        link = self._link if delivered else None
+        for key, in_seconds in _IN_SECONDS:
+            found[in_seconds] = link and link.seconds(found[key])
         if not self._wakeup:
             found["waiting"], found["unfinished_waiting"] = total.waiting, total.unfinished_waiting
         return found
@@ -118,7 +120,7 @@ class Measures:
         counts: dict[int, int] = {}
         for group in groups:
             own = self.sojourns[group]
-            counts |= own | {value: counts[value] + own[value] for value in own if value in counts}
+            counts = counts | {value: counts.get(value, 0) + own[value] for value in own} if counts else own
         if not counts:
             return dict.fromkeys(SOJOURNS)
         values = sorted(counts)

@@ -57,7 +57,7 @@ class Simulation(ABC):
         self._until_all = scenario.until == "all"
         self._stride = 1 + int(min(JAMS_PER_VISIT / scenario.jam, FOREVER)) if scenario.jam else FOREVER
         stations = population.stations.values()
-        self._never_silent = any(each.terms.protocol.name in COUNT_SLOTS for each in stations)
+        self._never_silent = stations and any(each.terms.protocol.name in COUNT_SLOTS for each in stations)
         self._delivered: Sequence[Packet] = ()  # just before the run's last hold
 
     @abstractmethod

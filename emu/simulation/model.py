@@ -104,8 +104,9 @@ class Model(Simulation):
 
     def _arrive(self, order: Order, numbers: range, slot: int, too_late: bool) -> None:
         if self.traffic.wakeup and numbers and not too_late:
-            for packet in self._population.wake(numbers, slot - 1):
-                self._steps.resumes.add(packet, packet.born + packet.age)
+            born, add = slot - 1, self._steps.resumes.add
+            for packet in self._population.wake(numbers, born):
+                add(packet, born + packet.age)
 
     def _any_ahead(self) -> bool:
         return self._steps.any_ahead()
