@@ -7,6 +7,7 @@ import sys
 from benchmarks import radio, real_time, scale, wifi
 from benchmarks.against_peer import against_peer, against_simpy
 from benchmarks.lan import lan
+from benchmarks.last_release import against_last_release
 from benchmarks.shortcuts import shortcuts
 
 CASES = {
@@ -16,7 +17,7 @@ CASES = {
         *(wifi.dcf_simulated, wifi.dcf_datagrams, wifi.against_release, wifi.learning),
         *(radio.against_ns3, radio.long_row, radio.placement),
         *(scale.many_processes, scale.many_nodes, scale.scaling, scale.long_trials, scale.idle),
-        *(scale.many_stations, lan, shortcuts),
+        *(scale.many_stations, lan, against_last_release, shortcuts),
     )
 }
 
