@@ -38,10 +38,11 @@ def emulate(
 ) -> None:
     """The default loop is the standard one: uvloop keeps two descriptors for the life of its process."""
     worker = _Worker(Controller(setup, emit, detailed, live), new_loop or asyncio.SelectorEventLoop)
+    glance = LIVE_GLANCE_SECONDS if live else GLANCE_SECONDS
     try:
         worker.start()
-        while not (worker.done.wait(LIVE_GLANCE_SECONDS if live else GLANCE_SECONDS) or cancelled.is_set()):
-            worker.unstick(setup.scenario.timeout_ns / 1e9, NoMoveWithinTheTimeout)
+        while not (worker.done.wait(glance) or cancelled.is_set()):
+            worker.unstick(glance, setup.scenario.timeout_ns / 1e9, NoMoveWithinTheTimeout)
     finally:
         worker.stop()
     if isinstance(worker.error, NoMoveWithinTheTimeout):  # it landed between two of the adversary's moves
@@ -58,6 +59,8 @@ class _Worker(threading.Thread):
         self._controller, self._new_loop = controller, new_loop
         self._task: asyncio.Task[None] | None = None
         self._stopping = False
+        self._decision: object = None  # that the last glance found under way
+        self._decision_seconds = 0.0
 
     def run(self) -> None:
         async def main() -> None:
@@ -82,14 +85,16 @@ class _Worker(threading.Thread):
                 self._task.get_loop().call_soon_threadsafe(self._task.cancel)
         deadline = time.monotonic() + STOP_SECONDS
         while self.is_alive() and not self.done.wait(GLANCE_SECONDS) and time.monotonic() < deadline:
-            self.unstick(4 * GLANCE_SECONDS, asyncio.CancelledError)
+            self.unstick(GLANCE_SECONDS, 4 * GLANCE_SECONDS, asyncio.CancelledError)
         if self.done.is_set():
             self.join()
 
-    def unstick(self, after_seconds: float, error: type[BaseException]) -> None:
-        since = self._controller.deciding_since
-        if since is not None and time.monotonic() - since > after_seconds:
-            self._controller.deciding_since = None
+    def unstick(self, glance: float, after_seconds: float, error: type[BaseException]) -> None:
+        """The time is counted in glances: if this process was paused, the adversary is not to blame."""
+        before, self._decision = self._decision, self._controller.decision
+        self._decision_seconds = self._decision_seconds + glance if self._decision is before else 0.0
+        if self._decision and self._decision_seconds > after_seconds:
+            self._controller.decision = None
             ctypes.pythonapi.PyThreadState_SetAsyncExc(
                 ctypes.c_ulong(self.ident or 0), ctypes.py_object(error)
             )

@@ -23,7 +23,7 @@ GLANCE_SECONDS = 0.02  # between looks at whether a person has moved
 
 class Controller:
     def __init__(self, setup: Setup, emit: Emit, detailed: Detailed, live: LiveTraffic | None = None) -> None:
-        self.deciding_since: float | None = None  # while the adversary's code runs
+        self.decision: object = None  # while the adversary's code runs: a token, which is new each time
         self._setup, self._emit, self._manual_moves = setup, emit, setup.manual_moves
         self._testbed = Testbed(setup, emit, live)
         self._live = live
@@ -85,13 +85,13 @@ class Controller:
 
     @contextmanager
     def _consulting(self) -> Iterator[None]:
-        self.deciding_since, hook = time.monotonic(), sys.breakpointhook
+        self.decision, hook = object(), sys.breakpointhook
         sys.breakpointhook = refuse_breakpoint
         try:
             yield
         except Mistake as mistake:
             raise BadInput(f"the adversary failed: {mistake}") from None
         finally:
-            self.deciding_since = None
+            self.decision = None
             if hook is not refuse_breakpoint:  # as it is while another run's adversary decides
                 sys.breakpointhook = hook

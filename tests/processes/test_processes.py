@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 from support import document, lowball, slow, stored_trials, wait_for, write
 
@@ -212,3 +213,25 @@ def test_a_paused_controller_is_not_a_broken_run(start):
     before = stored_trials("run/trace.jsonl")
     run.signal(signal.SIGCONT)
     wait_for(lambda: stored_trials("run/trace.jsonl") > before + 3, what=lambda: run.output)
+
+
+@pytest.mark.slow
+def test_a_pause_in_the_middle_of_a_move_is_not_the_adversarys_fault(start):
+    write(
+        "pausing.py",
+        """
+        import os, signal, threading, time
+        from emu import Move
+
+        def adversary(nodes):
+            if threading.current_thread().name == "lowball":  # and not where it is only tried out
+                os.kill(os.getpid(), signal.SIGSTOP)
+                time.sleep(0.2)
+            yield Move(activate=nodes)
+        """,
+    )
+    run = start("run", "--nodes", 2, "--fast", "--adversary", "pausing.py:adversary", "--timeout", "2s")
+    wait_for(lambda: psutil.Process(run.process.pid).status() == "stopped", what=lambda: run.output)
+    time.sleep(3)
+    run.signal(signal.SIGCONT)
+    run.finish(0)
