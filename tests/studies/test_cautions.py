@@ -159,6 +159,22 @@ def test_a_starved_group_has_its_own_cautions_even_if_it_was_stored_without_them
     assert "243.3 ms" in beneath(result, "1. dcf") and "243.3 ms" in result._repr_html_()
 
 
+@pytest.mark.parametrize("group", [None, 2])
+def test_outside_a_room_littles_law_counts_each_frames_own_hold_once(group):
+    """A saturated node always has one packet, so its true sojourn is the time over its deliveries."""
+    nodes = {"group": ["1:dcf", "1:dcf"]} if group else {"protocol": "dcf", "nodes": 2}
+    flags = {"topology": "hidden", "adversary": "saturate", "link": "802.11a-54", "until": "1s"}
+    result = run(**nodes, **flags)
+    [trial] = result.trials
+    true_us = 1e6 / trial.groups[1]["measured_deliveries"] if group else 2e6 / trial.delivered
+    [caution] = of_kind(result, "unfinished", group=group)
+    value, unit = re.search(r"gives (?:a sojourn of about )?([\d.]+) (.s)", caution.text).groups()
+    assert float(value) * {"us": 1, "ms": 1000}[unit] == pytest.approx(true_us, rel=0.002)
+    if not group:
+        assert 1 - 1e6 * trial.sojourn_seconds / true_us == pytest.approx(0.12, abs=0.005)
+        assert caution.text.startswith("the sojourn is about 12% too low, and the delay 19%")
+
+
 def test_trials_in_which_a_group_delivers_nothing_are_counted():
     result = run(**SELFISH | {"until": "5ms"}, trials=20)
     empty = sum(trial.groups[0]["sojourn"] is None for trial in result.trials)

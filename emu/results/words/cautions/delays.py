@@ -67,10 +67,12 @@ def low_delay(trials: Sequence[Trial], settings: Settings) -> Caution | None:
 
 def _cut_off(waiting: Waits, settings: Settings, longer: str) -> Caution:
     # Little's law counts all waiting. Dropped packets keep their share of it.
-    share, scale = percent(waiting.missing_share), 1 / (1 - waiting.missing_share) / waiting.deliveries
-    estimate = f"a delay of {figure(waiting.delivered * scale)}"
+    share, scale = percent(waiting.missing_share), 1 / (1 - waiting.missing_share)
+    estimate, own_share = f"a delay of {figure(waiting.delivered * scale / waiting.deliveries)}", share
     if sojourns := sum((trial.sojourn or 0) * deliveries(trial) for trial in waiting.trials):
-        estimate = f"a sojourn of about {show_time(timing_of(settings), sojourns * scale)} and {estimate}"
+        whole = sojourns * scale if settings.radio.room else sojourns + waiting.missing
+        own_share, mean = percent(1 - sojourns / whole), whole / waiting.deliveries
+        estimate = f"a sojourn of about {show_time(timing_of(settings), mean)} and {estimate}"
     if waiting.total - waiting.unfinished - waiting.delivered > TOLERATED * waiting.total or any(
         trial.warmup and trial.dropped for trial in waiting.trials
     ):
@@ -80,6 +82,8 @@ def _cut_off(waiting: Waits, settings: Settings, longer: str) -> Caution:
     else:
         # Random arrivals also begin with no queue, which Little's law does not make up for.
         brief = f"the sojourn and the delay are about {share} too low"
+        if own_share != share:
+            brief = f"the sojourn is about {own_share} too low, and the delay {share}"
         brief += ", or more" * bool(poisson_loads(settings))
     return Caution(
         "unfinished",

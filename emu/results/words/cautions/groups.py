@@ -59,10 +59,13 @@ def _unfinished(sample: Sample, settings: Settings, finite: bool) -> Iterator[Ca
     if finite:
         yield Caution("unfinished", "delay", brief, f"{text}. Try --until all")
         return
-    # Waiting is counted in slots, and a slot with its hold takes this long on average.
-    pace = sum(row["measured_time"] for row in rows) / sum(row["measured_slots"] for row in rows)
-    sojourn = pace * (waits.delivered + waits.missing_share * waits.total) / delivered
-    little = f"Little's law gives {show_time(timing_of(settings), sojourn)}"
+    if settings.radio.room:
+        # Waiting is counted in slots, and a slot with its hold takes this long on average.
+        pace = sum(row["measured_time"] for row in rows) / sum(row["measured_slots"] for row in rows)
+        whole = pace * (waits.delivered + waits.missing)
+    else:
+        whole = sum((row["sojourn"] or 0) * row["measured_deliveries"] for row in rows) + waits.missing
+    little = f"Little's law gives {show_time(timing_of(settings), whole / delivered)}"
     dropped = ", or less if many would be dropped" * any(row.get("loss") for row in rows)
     yield Caution(
         "unfinished",

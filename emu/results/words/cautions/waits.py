@@ -28,6 +28,11 @@ class Waits(NamedTuple):
         return max(0, min(self.unfinished, self.total - self.delivered)) / self.total
 
     @property
+    def missing(self) -> float:
+        """Outside a room these are slot times, and the sojourns lack just as many."""
+        return self.missing_share * self.total
+
+    @property
     def deliveries(self) -> int:
         return sum(map(deliveries, self.trials))
 
