@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from channel_server.radio.links import LinkRules
+from channel_server.radio.settings import MAX_BYTES
 from channel_server.wire import NOBODY
 from emu.adversary.moves import Until
 from emu.adversary.orders import BadMove
@@ -31,7 +32,7 @@ def check_loads(
         if to >= 0 and node == NOBODY and (to - dealt) % queues < count:
             raise BadMove(
                 f"the nodes get its packets in turn, so node {to} would send to itself; name the senders, "
-                f"as in Move({{{(to + 1) % queues}: 1}}, to={to})"
+                f"as in Move({{{(to + 1) % queues}: 1}}, to={to}), or for a file with node="
             )
         dealt += count
 
@@ -52,4 +53,7 @@ def _check_size(size: int, node: int, links: Sequence[LinkRules]) -> None:
             if node == NOBODY
             else f"node {node}'s link"
         )
-        raise BadMove(f"it gives a packet {size:,} bytes, but a frame of {whose} has at most {most:,}")
+        larger = f"; give the link the largest size, as in 802.11a-54,bytes={size}" * (size <= MAX_BYTES)
+        raise BadMove(
+            f"it gives a packet {size:,} bytes, but a frame of {whose} has at most {most:,}{larger}"
+        )

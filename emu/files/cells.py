@@ -48,5 +48,10 @@ def rows(
         raise BadInput(f"{path}, line {start + reader.line_num}: {error}") from None
 
 
+def trim_name(cell: str) -> str:
+    """In `station #2`, the mark starts no comment."""
+    return cell.strip() if re.search(r" #\d", cell) and not is_number(trim(cell)) else trim(cell)
+
+
 def trim(cell: str) -> str:
     return cell.partition(" #")[0].strip().strip("'\ufeff\u200b")

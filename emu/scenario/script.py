@@ -11,7 +11,13 @@ from typing import NamedTuple
 from channel_server.radio.frames import OWN_RECEIVER
 from channel_server.rules import MAX_SLOTS
 from channel_server.wire import NOBODY
-from emu.adversary.activations.account import alike_nodes, past_the_end, unheeded_nodes, what_was_read
+from emu.adversary.activations.account import (
+    alike_nodes,
+    broadcasts,
+    past_the_end,
+    unheeded_nodes,
+    what_was_read,
+)
 from emu.adversary.activations.columns import NO_COLUMN, ChosenColumns
 from emu.adversary.activations.file import Readings, read_activations
 from emu.adversary.activations.nodes import Numbering, number_nodes
@@ -20,6 +26,7 @@ from emu.adversary.moves import Moves
 from emu.adversary.orders import BadMove
 from emu.errors import BadInput
 from emu.files.names import user_path
+from emu.scenario.radio.topology import sure_hearing
 from emu.scenario.settings import Scenario
 from nodes.loading.program import Program
 from nodes.loading.spelling import join_spec
@@ -70,7 +77,7 @@ def fitted_script(program: Program, script: Script, scenario: Scenario) -> Progr
     if rows.receivers or (rows.senders and own_queues):
         numbering = number_nodes(script.path, rows.mentions, scenario.nodes)
         rows.check_receivers(numbering.nodes)
-    warnings = [*rows.warnings, *alike_nodes(rows, numbering.names)]
+    warnings = [*rows.warnings, *alike_nodes(rows, numbering.names), *broadcasts(rows)]
     if not own_queues:
         warnings += unheeded_nodes(rows, wakeup)
     if scenario.length:
@@ -84,6 +91,16 @@ def fitted_script(program: Program, script: Script, scenario: Scenario) -> Progr
         names=numbering.names,
     )
     return replace(program, function=partial(_play, fitted))
+
+
+def nodes_of(scenario: Scenario, group: int | None) -> list[int]:
+    """The run's numbers for the nodes that a group's own adversary has, or for None the run's adversary."""
+    owners = [
+        None if each.adversary is None else index
+        for index, each in enumerate(scenario.group or ())
+        for _ in range(each.nodes)
+    ]
+    return [node for node, owner in enumerate(owners or [None] * scenario.nodes) if owner == group]
 
 
 def check_script_loads(program: Program, scenario: Scenario, group: int | None) -> None:
@@ -105,6 +122,8 @@ def check_script_loads(program: Program, scenario: Scenario, group: int | None) 
     ]
     terms = scenario.shared_terms if group is None else scenario.terms_of(group)
     queues, dealt = terms.nodes if script.own_queues else 0, 0
+    own, hears = nodes_of(scenario, group), sure_hearing(scenario.radio.topology, scenario.nodes)
+    endless = not (scenario.length or scenario.max_slots)
     for row, (line, count) in enumerate(zip(rows.lines, rows.counts, strict=True)):
         node = nodes[rows.senders[row]] if queues and rows.senders else NOBODY
         size = rows.sizes[row] if rows.sizes else 0
@@ -113,6 +132,12 @@ def check_script_loads(program: Program, scenario: Scenario, group: int | None) 
             check_loads([(node, count, size, to)], terms.until, queues, dealt, links)
         except BadMove as problem:
             raise BadInput(f"{script.path}, line {line}: {problem}") from None
+        senders = [node] if node != NOBODY else [(dealt + n) % queues for n in range(min(count, queues))]
+        if endless and to >= 0 and not all(hears(own[n], own[to]) for n in senders):
+            raise BadInput(
+                f"{script.path}, line {line}: its receiver may not hear its sender, so the trial might never "
+                "end; bound the trial with --until N or --max-slots"
+            )
         dealt += count
 
 

@@ -230,3 +230,35 @@ def test_a_sweep_knows_a_script_by_its_file_and_its_chosen_columns():
     assert len({identity(each) for each in (plain, by_source, by_destination)}) == 3
     for spelling in by_source.spec, "script,file=a,b.csv,node=Source":
         assert identity(find_adversary(spelling)) == identity(by_source)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("time,node / 0,Floor2 #1 / 0,Floor2 #2 / 0,Floor2 #3", "names 3 nodes"),
+        ("time,node / 0,1 #1st / 0,1 # again", "names 1 node."),
+        ("node,time / #1,0 / #2,1 / a,2", "though 2 may be rows, from line 2 on"),
+    ],
+)
+def test_a_mark_in_a_name_loses_no_node_in_silence(content, words):
+    assert words in read(content, queue="unlimited").assumed[0]
+
+
+def test_a_point_between_semicolons_may_mark_thousands():
+    assert "the point of 250.000" in read("time_us;count / 0;1 / 250.000;1").warnings[0]
+    assert not read("time;count / 0.000;1 / 250.000;1").warnings
+    assert not read("time,count / 0,1 / 250.000,1").warnings
+
+
+def test_a_broadcast_address_is_not_taken_for_a_node_in_silence():
+    [warning] = read("time,node,d / 0,a,Broadcast", ",to=d", queue="unlimited").warnings
+    assert "'Broadcast' in a.csv counts as one more node" in warning
+
+
+@pytest.mark.parametrize("content", ["time,node,d / 0,0,1", "time,d / 0,1"])
+@pytest.mark.parametrize("radio", [{"topology": "hidden"}, {"topology": "scatter", "range": "60m"}])
+def test_a_receiver_that_may_not_hear_its_sender_needs_a_bounded_trial(content, radio):
+    with pytest.raises(emu.BadInput, match="line 2: its receiver may not hear its sender"):
+        read(content, ",to=d", **radio)
+    assert arrivals(read(content, ",to=d", **radio, until=50))
+    assert arrivals(read(content, ",to=d", topology="chain"))

@@ -48,6 +48,8 @@ def graph(nodes, edges=(), directed=False):
         "name to hears\nleft ap ap left\nright ap ap\nap\n",
         "name,hears\nleft,\nright,\n",
         f"```\n{HIDDEN}```\n",
+        "| name | hears |\n|:---|---|\n| left | |\n| right | |\n",
+        "name   to  hears\nleft   ap  ap\nright  ap\nap     -   right\n",
     ],
 )
 def test_a_file_of_hearing_reads_the_same_however_it_was_saved(content):
@@ -62,7 +64,8 @@ def test_a_file_of_hearing_reads_the_same_however_it_was_saved(content):
         "name,x,y,remarks\na,-1.5,20,far\nb,40,0.250\n",
         "Name;X (m);Y [m]\na;\u22121,5;20\nb;40 m;0,25\n",
         'name,x,y\na,"-1,500",2e1\nb,40,"0,25"\n',
-        "name,to,x,y,z\n2,,0,0,1\n0,2.0,-1.5,20,1\n1,2.0,40,.25,1\n",
+        "name,to,x,y,z\n2,,0,0,1\n0,2.0,-1.5,20,1.0\n1,2.0,40,.25,1\n",
+        "name,x,y\nsta #1,-1.5,20 #1st floor\nsta #2,40,.25\n",
         "Küche;;\nname;x;y\nTür 1;-1,5;20\nTür 2;40;0,25\n".encode("cp1252"),
     ],
 )
@@ -76,7 +79,14 @@ def test_a_file_of_positions_reads_the_same_however_it_was_saved(content):
         ("", "no header"),
         ("left,ap,ap\n", "no header"),
         ("name,to,hears\n", "no radios"),
-        ("name,to\na,b\nb,\n", "no column x"),
+        ("name,to\na,b\nb,\n", "no column hears"),
+        ("name,x (km),y (km)\na,1,1\n", "x and y in metres"),
+        ("a,ap,ap\nname,to,hears\nb,ap,ap\nap,,\n", "line 1: a row stands above the header"),
+        ("a,1,2\nname,x,y\nb,3,4\n", "line 1: a row stands above the header"),
+        ("name,x,y\n#1,10,0\ngw,5,5\n", "line 2: it may be a row or a comment"),
+        ("name   to  hears\nleft   ap  ap\nap         left\n", "line 3: a cell seems to be empty"),
+        ("name,to,x,y\ns,AP #2,1,0\nAP #1,,2,0\n", "sends to 'AP #2'"),
+        pytest.param(f"name,hears\na,{'b ' * 70_000}\nb,\n", "line 2: it is too long", id="long"),
         ("node,to,hears\na,b,b\nb,,\n", "no column name"),
         ("name,too,hears\na,b,b\nb,,\n", "did you mean to"),
         ("name,x,x,y\na,1,1,1\n", "column x is repeated"),
@@ -200,3 +210,8 @@ def test_a_graph_has_the_attributes_of_a_file():
 def test_a_faulty_graph_is_refused_with_its_cause(topology, words):
     with pytest.raises(emu.BadInput, match=words):
         setup_of(topology=topology)
+
+
+def test_a_class_is_no_graph():
+    with pytest.raises(emu.BadInput, match="expected a name, a file or a graph"):
+        setup_of(topology=type("Graph", (), {"nodes": (), "edges": (), "is_directed": lambda self: False}))

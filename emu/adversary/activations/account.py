@@ -7,6 +7,8 @@ from itertools import islice
 from emu.adversary.activations.nodes import identities, look_alikes
 from emu.adversary.activations.rows import Activations, show_seconds, show_slots
 
+_EVERYONE = "broadcast", "ff:ff:ff:ff:ff:ff", "ff-ff-ff-ff-ff-ff", "255.255.255.255"
+
 
 def what_was_read(rows: Activations, nodes: int) -> str:
     packets, last = sum(rows.counts), rows.moments[-1]
@@ -34,6 +36,11 @@ def alike_nodes(rows: Activations, names: tuple[str, ...]) -> Iterator[str]:
             f"{one[:40]!r} and {other[:40]!r} in {rows.name} count as two nodes; "
             "if they are one, write them alike"
         )
+
+
+def broadcasts(rows: Activations) -> Iterator[str]:
+    for name in sorted(name for name in {*rows.receivers} if name.lower() in _EVERYONE)[:1]:
+        yield f"the receiver {name!r} in {rows.name} counts as one more node, since a file cannot broadcast"
 
 
 def past_the_end(rows: Activations, slot_ns: int | None, length: int, timed: bool) -> Iterator[str]:

@@ -21,6 +21,7 @@ from emu.files.text import read_text
 MAX_BYTES = 256 << 20
 # A comment, but not a row that starts with a spreadsheet's error, such as #N/A or #DIV/0!, in any language.
 _COMMENT = re.compile(r"""[ \t"]*(//|#(?![¡¿]?[A-Z#][^\s,;|a-z]*"?\s*[,;|\t].*\d))""")
+_LIKE_A_ROW = re.compile(r"""[ \t"]*#\d+"?\s*[,;|\t]""")
 _ABOUT_TIME = re.compile(r"(?!.*slot)\W*time", re.IGNORECASE)
 _PAIR = re.compile(r"\s*(\d+),(\d+)\s*(#.*)?")
 _CAPTURE_DECIMALS = 6  # a capture tool writes at least as many
@@ -41,6 +42,15 @@ def read_activations(path: str, chosen: ChosenColumns) -> Readings:
     comments = {index: line for index, line in enumerate(lines) if _COMMENT.match(line)}
     for index in comments:
         lines[index] = ""
+    readings = _read(path, lines, comments, chosen)
+    if not (skipped := [index + 1 for index, line in comments.items() if _LIKE_A_ROW.match(line)]):
+        return readings
+    said = f" Lines that begin with # are comments, though {len(skipped):,} may be rows, "
+    said += f"from line {skipped[0]} on."
+    return Readings(*(replace(each, columns=each.columns + said) for each in readings))
+
+
+def _read(path: str, lines: list[str], comments: dict[int, str], chosen: ChosenColumns) -> Readings:
     timed, layout = find_time_layout(lines, comments), None
     try:
         layout = find_layout(path, lines, comments)

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from emu.errors import BadInput
-from emu.files.cells import is_number, trim
+from emu.files.cells import is_number, trim_name
 
 _HEX_ADDRESS = re.compile(r"[\da-f]*([:-][\da-f]*){2,}", re.IGNORECASE)  # MAC or IPv6
 _HEX = re.compile(r"(0x)?[\da-f]+", re.IGNORECASE)
@@ -32,8 +32,7 @@ class NodeColumn:
 
     def add(self, cell: str, line: int) -> None:
         if cell not in self._known:
-            # In `station #2`, the mark starts no comment.
-            text = cell.strip() if re.search(r"[^\d\s] +#\d", cell) else trim(cell)
+            text = trim_name(cell)
             name = text.lower() if _HEX_ADDRESS.fullmatch(text) else unicodedata.normalize("NFC", text)
             self._known[cell] = name
             self.mentions.setdefault(name, Mention(line, text))

@@ -125,6 +125,11 @@ def by_time(path: str, lines: list[str], layout: TimeLayout, chosen: ChosenColum
             f"with {layout.names[time]!r} in one column, as in 2025-01-31T12:00:00.25, or else remove it"
         )
     read = table.in_order(times.from_earliest(table.moments, table.lines), layout.start, times.unit)
+    if number := times.doubtful_point:
+        read = read.with_warning(
+            f"the point of {number} in {read.name} was read as a decimal one; "
+            "if it marks thousands, leave it out"
+        )
     if times.may_be_days(table.moments):
         read = read.with_warning(
             f"the times of {read.name} were read as seconds, but may be a spreadsheet's dates, which count "

@@ -79,11 +79,17 @@ class Times:
         self._kind = ""
         self._first_with: dict[str, tuple[int, str]] = {}  # the line and cell for each decimal mark
         self._comma_is_decimal = delimiter == ";"
+        self._point_is_decimal = delimiter != ";"  # semicolons come from places where it marks thousands
 
     @property
     def unit(self) -> str:
         """In words, once the cells have been read."""
         return f"in {self._unit}" if self._kind is _NUMBER else f"each {self._kind}"
+
+    @property
+    def doubtful_point(self) -> str | None:
+        """The first cell whose point may mark thousands, if no other shows what a point means."""
+        return None if self._point_is_decimal or "." not in self._first_with else self._first_with["."][1]
 
     def lacks(self, times: list[int]) -> list[str]:
         """The parts that none of the times has, and that another column may hold."""
@@ -127,6 +133,7 @@ class Times:
                 )
             if "." in cell:
                 self._first_with.setdefault(".", (line, cell))
+                self._point_is_decimal = self._point_is_decimal or not GROUPED.fullmatch(cell)
             elif point:
                 self._first_with.setdefault(",", (line, cell))
                 self._comma_is_decimal = self._comma_is_decimal or not GROUPED.fullmatch(cell)

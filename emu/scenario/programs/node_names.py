@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from emu.errors import BadInput
-from emu.scenario.script import Script, script_of
+from emu.scenario.script import Script, nodes_of, script_of
 from emu.scenario.settings import Scenario
 from nodes.loading.program import Program
 
@@ -36,12 +36,7 @@ def matched_to_topology(adversary: Program, scenario: Scenario, group: int | Non
     script = script_of(adversary)
     if not (script and (named := script.nodes) and scenario.radios):
         return adversary
-    owners = [
-        None if each.adversary is None else index
-        for index, each in enumerate(scenario.group or ())
-        for _ in range(each.nodes)
-    ] or [None] * scenario.nodes
-    own = [row.name.casefold() for row, owner in zip(scenario.radios, owners, strict=False) if owner == group]
+    own = [scenario.radios[node].name.casefold() for node in nodes_of(scenario, group)]
     numbers = {name: number for number, name in enumerate(own)}
     radios = {row.name.casefold() for row in scenario.radios}
     if not script.names:

@@ -16,6 +16,8 @@ _NEEDED = "name, to, and either hears or x and y"
 _HEADER_LINES = 200  # within which the header must stand
 _NOTHING = "na", "n/a", "nan", "none", "null", "-"  # what tools and people write in an empty cell
 _LIKE_TO = re.compile(r"to[o:.]|ot|receivers?|dest(ination)?|dst|target|parent|sends?[ _-]?to|to[ _-]\w+")
+_NO_ROW = re.compile(r"\s*(#|```|[\s|:+]*[-=]{3}[\s|:+=-]*$)")  # a comment, or Markdown's fence or rule
+_LONGEST_LINE = 130_000  # the module csv takes no longer cell
 _SUMS = "total", "sum", "mean", "average"
 
 Record = dict[str, str]  # a row's cells, by their columns
@@ -39,9 +41,11 @@ def read_topology_file(path: str, all_nodes: bool = False) -> TopologyFile:
     header = _find_header(path, lines)
     _check_columns(f"{path}, line {header.line}", header.columns)
     records = dict(_records(path, lines, header))
-    if len({record.get("z") for record in records.values()}) > 1:
+    heights = {_bare(record.get("z", "")).replace(",", ".") for record in records.values()}
+    if len({float(each) if cells.is_number(each) else each for each in heights}) > 1:
         raise BadInput(f"{path}: its radios differ in z, but positions have only x and y; leave z out")
     names = {record["name"].casefold(): record["name"] for record in reversed(records.values())}
+    _check_title(path, lines, header, names)
     numbers = (_bare(record.get(axis, "")) for record in records.values() for axis in "xy")
     mark = _decimal_mark(numbers, header.delimiter)
     rows = []
@@ -74,7 +78,7 @@ def _find_header(path: str, lines: list[str]) -> _Header:
                 rank = not whole, line.startswith("#"), delimiter == " ", -len(known)
                 candidates.append((rank, _Header(number, delimiter, columns)))
     if not candidates:
-        raise BadInput(f"{path} has no header that names its columns, which are {_NEEDED}")
+        raise BadInput(f"{path} has no header that names its columns, which are {_NEEDED} in metres")
     return min(candidates)[1]
 
 
@@ -91,22 +95,56 @@ def _check_columns(where: str, columns: list[str]) -> None:
     for column in columns:  # left unread, such a column would send every frame to an access point
         if "to" not in columns and _LIKE_TO.fullmatch(column):
             raise BadInput(f"{where}: unknown column {column!r}; did you mean to?")
-    for column in ("name",) if "hears" in columns else ("name", "x", "y"):
+    for column in (
+        ("name", "x", "y") if {"x", "y"} & {*columns} and "hears" not in columns else ("name", "hears")
+    ):
         if column not in columns:
             raise BadInput(f"{where}: there is no column {column}; the columns are {_NEEDED} in metres")
 
 
+def _check_title(path: str, lines: list[str], header: _Header, names: Mapping[str, str]) -> None:
+    """Sorting a sheet together with its header can put rows above that."""
+    for number, line in enumerate(lines[: header.line - 1], 1):
+        words = " ".join(cells.split(line, header.delimiter)[1:]).casefold().split()
+        fits = header.delimiter != " " or len(words) + 1 >= len(header.columns)
+        if (
+            words
+            and fits
+            and "#" not in line
+            and all(each in names or cells.is_number(each) for each in words)
+        ):
+            raise BadInput(f"{path}, line {number}: a row stands above the header; move it below")
+
+
+def _check_line(where: str, line: str, header_line: str, delimiter: str) -> None:
+    """Refuse what would be misread once the line is cut into cells."""
+    if re.match(rf"\s*#\d+\s*{re.escape(delimiter)}", line):
+        raise BadInput(
+            f"{where}: it may be a row or a comment; begin no name with #, and a comment with '# '"
+        )
+    if len(line) > _LONGEST_LINE:
+        raise BadInput(f"{where}: it is too long; hearing is mutual, so name this radio in the others' rows")
+    if delimiter == " " and not line.lstrip().startswith("#"):
+        columns, own = ([*re.finditer(r"\S+", each)] for each in (header_line, line))
+        for place, cell in enumerate(own[: len(columns)]):
+            if line.endswith("  ", 0, cell.start()) and cell.start() in map(
+                re.Match.start, columns[place + 1 :]
+            ):
+                raise BadInput(f"{where}: a cell seems to be empty, which spaces cannot show; write - in it")
+
+
 def _records(path: str, lines: list[str], header: _Header) -> Iterator[tuple[int, Record]]:
     _, delimiter, columns = header
-    # A quote in a comment must not open a cell. A table that was copied from Markdown may keep its fence.
-    lines = ["" if line.lstrip().startswith(("#", "```")) else line for line in lines]
+    for number, text in enumerate(lines[header.line :], header.line + 1):
+        _check_line(f"{path}, line {number}", text, lines[header.line - 1], delimiter)
+    lines = ["" if _NO_ROW.match(line) else line for line in lines]  # a quote in one must not open a cell
     for count, (line, untrimmed) in enumerate(cells.rows(path, lines, delimiter, header.line), 1):
         if count > MAX_RADIOS:
             raise BadInput(f"{path}: {TOO_MANY_RADIOS}")
         if any(delimiter in cell.partition("\n")[2] for cell in untrimmed):
             first = max(n for n in range(1, line + 1) if lines[n - 1].count('"') % 2 or n == header.line)
             raise BadInput(f"{path}, line {first}: a quote is not closed")
-        row = [cells.trim(cell) for cell in untrimmed]
+        row = [cells.trim_name(cell) for cell in untrimmed]
         if delimiter == " " and columns[-1] == "hears":
             row[len(columns) - 1 :] = [" ".join(row[len(columns) - 1 :])]
         if any(cell and not cell.startswith("#") for cell in row[len(columns) :]):

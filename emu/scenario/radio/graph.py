@@ -8,7 +8,7 @@ from emu.scenario.radio.rows import TOO_MANY_RADIOS, RadioRow, Rows, checked
 
 
 def is_graph(value: object) -> bool:
-    return hasattr(value, "nodes") and hasattr(value, "edges")
+    return hasattr(value, "nodes") and hasattr(value, "edges") and not isinstance(value, type)
 
 
 def read_graph(graph: Any) -> Rows:

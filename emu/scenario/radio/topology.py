@@ -1,6 +1,7 @@
 """`--topology`: its one spelling, and what it is for the engines."""
 
 import os
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -108,6 +109,14 @@ def hearing_of(topology: Topology, nodes: int) -> Hearing:
     to, place_of, near, _ = lay_out(topology, nodes, 0, 0)
     unheard = (node for node in range(nodes) if place_of[to[node]] not in near[place_of[node]])
     return Hearing(len(near) == 1, tuple(unheard))
+
+
+def sure_hearing(topology: Topology, nodes: int) -> Callable[[int, int], bool]:
+    """A test of whether two nodes hear each other in every trial."""
+    if topology.kind == "scatter":
+        return lambda one, other: not 0 < topology.reach < 2 * topology.radius
+    _, place_of, near, _ = lay_out(topology, nodes, 0, 0)
+    return lambda one, other: place_of[other] in near[place_of[one]]
 
 
 def _setting(key: str, value: str) -> str:
