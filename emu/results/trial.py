@@ -5,8 +5,17 @@ from dataclasses import dataclass
 from typing import Literal
 
 from channel_server.radio.frames import CAUSES
+from emu.adversary.built_in import adversary_name
 from emu.results.intervals import Estimate, charge_estimate, mean_estimate, total_time_estimate
-from emu.results.limits import Range, Settings, group_ranges, limits_of, longest_cost, network_ranges
+from emu.results.limits import (
+    Range,
+    Settings,
+    adversaries_of,
+    group_ranges,
+    limits_of,
+    longest_cost,
+    network_ranges,
+)
 from emu.results.sample import Sample, sample_of, time_of
 from emu.scenario.groups import Group
 from emu.scenario.settings import Scenario
@@ -186,6 +195,8 @@ def _failures(trials: Sequence[Trial]) -> dict[str, int]:
 
 def _maybe_sized(trials: Sequence[Trial], settings: Settings) -> bool:
     """Whether frames may have been shorter than their link's. On a plain channel a trial's time tells."""
+    if all(adversary_name(each) not in (None, "script", "lan") for each in adversaries_of(settings)):
+        return False
     success, collision = settings.radio.plain_holds(settings.until == "first")
     return not settings.radio.plain or any(
         trial.time != (trial.slots or 0) + success * (trial.delivered or 0) + collision * trial.collisions

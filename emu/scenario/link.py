@@ -1,6 +1,7 @@
 """`--link`: how long a slot, a success and a collision take, and so what a real unit is in slot times."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from channel_server.radio.settings import MAX_BYTES
 from channel_server.rules import MAX_COST, MAX_DURATION_NS
 from emu.scenario import parsing
 from nodes.loading.mistakes import Mistake
-from nodes.loading.spelling import split_settings
+from nodes.loading.spelling import number, per_second, split_settings
 
 WIFI = {f"802.11a-{rate}": rate for rate in WIFI_RATES}
 WIFI_DEFAULTS = {"bytes": "1500", "rts": "off"}
@@ -129,3 +130,13 @@ def _setting(key: str, value: object) -> str:
 
 # The first two keep the places that they have always had in `lowball list --json`.
 LINKS = {name: timings_of(name) for name in ("802.11a-54", *WIFI)}
+
+
+def in_steps(key: str, text: str, slot_ns: int | None) -> tuple[float, bool]:
+    """A length, or under the key "rate" a rate, in slots or slot times; and whether it had a unit."""
+    with suppress(ValueError, OverflowError):
+        return float(number(text)), False
+    amount = (per_second(text) or 0) / 1e9 if key == "rate" else parsing.duration_ns(text)
+    if not slot_ns:
+        raise ValueError(NEEDS_LINK)
+    return amount * slot_ns if key == "rate" else amount / slot_ns, True

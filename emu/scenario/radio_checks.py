@@ -73,11 +73,15 @@ def radio_assumptions(scenario: Scenario, origin: TopologyOrigin | None) -> Iter
         yield f"{origin.name} has {_in_words(scenario, scenario.radios)}.{unused}"
     elif scenario.radio.topology.kind == "scatter" and not scenario.range:
         yield "There is no --range, so all radios hear one another wherever they are placed."
+    if scenario.link and scenario.timing not in scenario.links:
+        yield "Every group has its own link, so --link gives only the slot time."
     if not scenario.radio.room:
         yield NO_COMMON_SLOT
 
 
 def radio_warnings(scenario: Scenario) -> Iterator[str]:
+    for setting in _idle_link_settings(scenario):
+        yield f"{setting} of --link does nothing, since every group has a link of its own; set it there"
     if scenario.adversary == "lan" and scenario.shared_terms.nodes == scenario.nodes:
         return  # every frame names its own receiver
     if unheard := _unheard(scenario):
@@ -115,6 +119,18 @@ def _without_effect(scenario: Scenario) -> Iterator[tuple[str, str]]:
             yield "capture", "with --path-loss 0 all powers would be equal, so it needs --fading rayleigh"
     if scenario.frame_loss and scenario.group and all(each.frame_loss is not None for each in scenario.group):
         yield "frame_loss", "it would do nothing, since every group has a frame-loss of its own"
+
+
+def _idle_link_settings(scenario: Scenario) -> list[str]:
+    """Those of a named --link that no group's link has."""
+    if not (run := scenario.timing) or not run.rate:
+        return []
+    links = [link for link in scenario.links if link]
+    idle = {
+        "rts=on": not any(link.rts for link in links),
+        "bytes=": all(link.bits != run.bits for link in links),
+    }
+    return [each for each in str(scenario.link).split(",") for key in idle if idle[key] and key in each]
 
 
 def _of_size(scenario: Scenario) -> Iterator[tuple[str, str]]:

@@ -132,8 +132,8 @@ def test_a_named_link_is_warned_of_only_where_its_success_moves():
     flags = WIFI | {"protocol": "dcf", "nodes": 1, "until": "20ms"}
     assert not of_kind(run(**flags | {"link": "802.11a-54,rts=on"}), "rounded-link")
     [caution] = of_kind(run(**flags | {"link": "802.11a-54,bytes=100"}), "rounded-link")
-    finer = run(**flags | {"link": re.search(r"Try the link (\S+),", caution.text)[1]})
-    assert "from 122 us to 126 us" in caution.text and not of_kind(finer, "rounded-link")
+    assert "from 122 us to 126 us" in caution.text
+    assert "Try the link" not in caution.text  # a finer slot would shorten the backoff too
 
 
 @pytest.mark.parametrize(
@@ -173,6 +173,91 @@ def test_outside_a_room_littles_law_counts_each_frames_own_hold_once(group):
     if not group:
         assert 1 - 1e6 * trial.sojourn_seconds / true_us == pytest.approx(0.12, abs=0.005)
         assert caution.text.startswith("the sojourn is about 12% too low, and the delay 19%")
+
+
+UNLIKE = {
+    "link": "802.11a-54",
+    "adversary": "periodic,every=20ms",
+    "group": ["3:dcf", "1:dcf"],
+    "set": ["group2.adversary=poisson,rate=400/s", "group2.link=802.11a-6"],
+}
+
+
+def test_littles_law_holds_for_each_of_unlike_groups_and_for_all():
+    """The true values are the time that all packets spent there, from the trace, over the deliveries."""
+    result = run(**UNLIKE, until="200ms", trials=20)
+    for group, true_ms in (None, 9.303), (1, 3.968), (2, 11.42):
+        [caution] = of_kind(result, "unfinished", group)
+        said = re.search(r"gives (?:a sojourn of about )?([\d.]+) ms", caution.text)[1]
+        assert float(said) == pytest.approx(true_ms, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("flags", "offered"),
+    [
+        ({"nodes": 4, "adversary": "periodic,every=1000", "until": 1500}, 0.004),
+        ({"nodes": 4, "adversary": "bursts,rate=0.002,on=100,off=900", "until": 1000}, 0.002),
+        (
+            {"group": ["2:aloha,p=0.1"] * 2, "adversary": "poisson,rate=0.001", "until": 1000}
+            | {"set": ["group2.adversary=poisson,rate=0.001"]},
+            0.002,
+        ),
+    ],
+)
+def test_any_traffic_in_slots_is_warned_of_its_first_packet_and_the_remedy_works(flags, offered):
+    flags = ({} if "group" in flags else {"protocol": "aloha,p=0.1"}) | flags | {"cost": 0}
+    short = run(**flags, trials=100)
+    [caution] = of_kind(short, "first-packet")
+    assert short.summary.throughput.low > 1.05 * offered
+    longer = run(**flags | {"until": int(re.search(r"--until (\d+)", caution.text)[1])}, trials=20)
+    assert longer.summary.throughput.mean == pytest.approx(offered, rel=0.1)
+    assert not of_kind(longer, "first-packet")
+
+
+@pytest.mark.parametrize("traffic", ["periodic,every=100us", "bursts,rate=40000/s,on=1ms,off=1ms"])
+def test_traffic_that_runs_out_is_not_called_an_overload(traffic):
+    result = run(**WIFI | {"protocol": "dcf", "nodes": 4, "adversary": f"{traffic},packets=500"})
+    assert "Try --until all" in of_kind(result, "unfinished")[0].text and not of_kind(result, "overloaded")
+
+
+def test_short_bursts_may_be_further_off_than_littles_law_says():
+    traffic = "bursts,rate=1000/s,on=50ms,off=950ms"
+    result = run(**WIFI | {"protocol": "dcf", "nodes": 6, "adversary": traffic, "until": "500ms"}, trials=20)
+    assert "too low, or more" in of_kind(result, "unfinished")[0].text
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot hear it")
+@pytest.mark.parametrize("adversary", ["poisson,rate=2000/s", "batch"])
+def test_a_node_that_never_gets_through_brings_no_advice_that_would_fail(adversary):
+    Path("far.csv").write_text("name,to,x,y\nnear,ap,10,0\nfar,ap,500,0\nap,,0,0\n")
+    result = run(**WIFI | {"adversary": adversary}, protocol="dcf", topology="far.csv", range="100m")
+    [caution] = [each for each in result.cautions if each.measure == "delay"]
+    assert "can never get through" in caution.text and "Try" not in caution.text
+
+
+def test_on_the_radio_no_interval_goes_below_a_frames_own_time():
+    flags = {"protocol": "dcf", "nodes": 6, "adversary": "periodic,every=20ms", "until": "1s"}
+    assert run(**WIFI | flags, topology="row", trials=3).summary.sojourn_p99.low == 36
+
+
+def test_a_link_that_no_group_uses_is_never_passed_over():
+    flags = WIFI | {"group": ["1:dcf"] * 2, "set": ["group1.link=802.11a-6", "group2.link=802.11a-12"]}
+    assert "--link gives only the slot time" in " ".join(run(**flags).assumed)
+    with pytest.warns(RuntimeWarning, match="rts=on of --link does nothing"):
+        emu.sweep(**flags, vary={"link.rts": ["off", "on"]}, simulate=True, out="sweep")
+    assert Path("sweep/cells.csv").read_text().count("rts=on of --link does nothing") == 1
+    assert "bytes=900 of --link does nothing" in warnings(run(**flags | {"link": "802.11a-54,bytes=900"}))[0]
+    derived = {"link": "802.11a-6,rts=on", "set": ["group1.link.bytes=1400", "group2.link.bytes=1300"]}
+    assert not of_kind(run(**flags | derived), "setup")
+
+
+@pytest.mark.parametrize("name", ["periodic", "bursts", "poisson"])
+def test_an_adversary_of_ones_own_may_have_a_built_in_name(name):
+    def adversary():
+        yield emu.Move(2, 1000)
+
+    adversary.__name__ = adversary.__qualname__ = name
+    assert run(protocol="backoff", adversary=adversary, cost=0, until=500).trials[0].delivered == 2
 
 
 def test_trials_in_which_a_group_delivers_nothing_are_counted():

@@ -1,7 +1,6 @@
 """Load an adversary for a run, and vary a program's parameters."""
 
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -10,10 +9,9 @@ from emu.adversary.built_in import ADVERSARIES, ONLY_IN_A_LAN, adversary_name
 from emu.adversary.player import AdversaryTerms, Player
 from emu.adversary.poisson import PoissonTerms, poisson_for
 from emu.adversary.sources import SourceTerms, bursts_for, periodic_for
-from emu.scenario import parsing
 from emu.scenario.flags import Given, Settings, blaming
 from emu.scenario.groups import LoadedGroup
-from emu.scenario.link import NEEDS_LINK
+from emu.scenario.link import NEEDS_LINK, in_steps
 from emu.scenario.packing.child_process import isolated
 from emu.scenario.packing.parcel import Parcel, pack
 from emu.scenario.programs.chunks import chunks
@@ -29,7 +27,7 @@ from emu.scenario.settings import PER_GROUP, Scenario
 from nodes.loading import loader
 from nodes.loading.loader import lacking, load, load_protocol, with_parameter
 from nodes.loading.program import Function, Mistake, Program
-from nodes.loading.spelling import number, per_second, split_settings
+from nodes.loading.spelling import split_settings
 from nodes.protocols.catalog import PROTOCOLS
 
 SEARCHED_CHUNKS = 2_000_000
@@ -151,7 +149,7 @@ def _source_terms(adversary: Program, slot_ns: int | None) -> SourceTerms:
         if key == "packets":
             continue
         try:
-            steps[key], has_unit = _in_steps(key, str(value), slot_ns)
+            steps[key], has_unit = in_steps(key, str(value), slot_ns)
         except ValueError as error:
             raise Mistake(f"{adversary.name}: {key}={value}: {error}") from None
         if steps[key]:
@@ -159,16 +157,6 @@ def _source_terms(adversary: Program, slot_ns: int | None) -> SourceTerms:
     if len(timed) > 1:
         raise Mistake(f"{adversary.name}: give a unit of time to all of {' and '.join(steps)}, or to none")
     return SourceTerms(steps, any(timed))
-
-
-def _in_steps(key: str, text: str, slot_ns: int | None) -> tuple[float, bool]:
-    """A length or a rate, and whether it had a unit."""
-    with suppress(ValueError, OverflowError):
-        return float(number(text)), False
-    amount = (per_second(text) or 0) / 1e9 if key == "rate" else parsing.duration_ns(text)
-    if not slot_ns:
-        raise ValueError(NEEDS_LINK)
-    return amount * slot_ns if key == "rate" else amount / slot_ns, True
 
 
 def _first_probability_of(protocol: Program, cost: int) -> float:

@@ -114,6 +114,7 @@ class Cell:
     trials: list[Trial] = field(default_factory=list)
     exact: Exact | None = None  # for exactly these trials
     warning: str | None = None  # why the seed would not repeat it
+    foreseen: Sequence[str] = ()  # the warnings that were known before it ran
     error: str | None = None
     ignored_default_cost: bool = False  # nobody chose C, and the protocol does not take it
     chosen: Sequence[str] | None = None  # the settings that its user last gave; a release did not record them
@@ -152,7 +153,7 @@ class Sweep:
             cell.exact = None
         elif event == "done":
             cell.exact, cell.error = exact_from(known(Exact, record["exact"])), None
-            cell.warning = record.get("warning")
+            cell.warning, cell.foreseen = record.get("warning"), [*map(str, record.get("foreseen", ()))]
         elif event == "failed":
             cell.error = record["error"]
 

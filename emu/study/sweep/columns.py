@@ -13,7 +13,7 @@ from emu.results.intervals import Estimate, mean_estimate
 from emu.results.measures import SOJOURNS, SOJOURNS_IN_SECONDS
 from emu.results.sample import sample_of
 from emu.results.trial import GroupSummary, Summary, Trial, summarize_groups
-from emu.results.words.cautions import cautions, further_cautions, waiting_in
+from emu.results.words.cautions import cautions, foreseen, further_cautions, waiting_in
 from emu.study.sweep.cells import Cell
 
 Row = dict[str, Any]
@@ -77,6 +77,7 @@ def caution_columns(cell: Cell) -> tuple[Row, Row]:
     waiting = waiting_in(cell.trials, cell.key)
     first = cautions(cell.trials, cell.key, cell.ignored_default_cost)
     further = further_cautions(cell.trials, cell.key) if cell.trials else []
+    further = [*map(foreseen, cell.foreseen), *further]
     released: Row = {"unfinished_share": waiting.unfinished_share if waiting else None}
     for measure in "delay", "throughput":
         released[f"{measure}_caution"] = _joined([each for each in first if each.measure == measure])

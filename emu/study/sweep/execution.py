@@ -88,7 +88,8 @@ def run_sweep(
                 known = forecasts.of(job)
                 # A cell that is resumed still holds the trials that had a warning.
                 warning = joined(known.warning, kept_state) if kept_state else cell.warning or known.warning
-                store.done(cell, known.judge(cell.trials), warning)
+                foreseen = job.setup.warnings if isinstance(job.setup, Setup) else ()
+                store.done(cell, known.judge(cell.trials), warning, foreseen)
             watcher.finished(sweep, cell)
     return sweep, list(points)
 

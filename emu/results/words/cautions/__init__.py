@@ -12,7 +12,7 @@ from emu.results.sample import sample_of
 from emu.results.trial import Trial, measured
 from emu.results.words.cautions.averages import few_packets, means_of_ratios
 from emu.results.words.cautions.channel import channel_cautions
-from emu.results.words.cautions.delays import growing_queue, low_delay
+from emu.results.words.cautions.delays import delay_caution
 from emu.results.words.cautions.groups import group_cautions
 from emu.results.words.cautions.load import runs_out
 from emu.results.words.cautions.throughput import default_cost, first_packet
@@ -60,7 +60,7 @@ def cautions(trials: Sequence[Trial], settings: Settings, ignored_default_cost: 
     if settings.until == "first" or not any(map(deliveries, kept)):
         return []
     found = (
-        growing_queue(kept, settings) or low_delay(kept, settings),
+        delay_caution(kept, settings),
         first_packet(kept, settings),
         default_cost(kept, settings) if ignored_default_cost else None,
     )

@@ -50,9 +50,11 @@ def _rounded_link(link: str | None, settings: Settings, group: int | None = None
         return None
     shorter = (step * 10**power for power in range(len(str(slot)), -1, -1) for step in (5, 2, 1))
     better = next(each for each in shorter if each < slot and not _moved(times, each))
-    gap = f",gap={show_duration(timing.gap * slot)}" if timing.rate else ""
-    finer = f"slot={show_duration(better)},{timings_of(link).partition(',')[2]}{gap}"
+    finer = f"slot={show_duration(better)},{timings_of(link).partition(',')[2]}"
     finer += " with that slot in every other link too" * _has_own_links(settings)
+    cure = f"Try the link {finer}, though its slot also shortens every wait that a protocol counts in slots"
+    if timing.rate:  # a finer slot would shorten the backoff, which is the larger error
+        cure = "The slot is 802.11's own, so allow for that"
     changes = (f"a {key} from {span(times[key] / 1e9)} to {span(time / 1e9)}" for key, time in moved.items())
     most = max(abs(time / times[key] - 1) for key, time in moved.items())
     return Caution(
@@ -60,8 +62,7 @@ def _rounded_link(link: str | None, settings: Settings, group: int | None = None
         "collision_cost" if settings.until == "first" else "throughput",
         f"rounding moves the link's times by up to {percent(most)}",
         f"{f'in group {group}, ' * bool(group)}rounding to whole slots moves {' and '.join(changes)}, so the "
-        f"times and rates are not the link's own. Try the link {finer}, though its slot also shortens every "
-        "wait that a protocol counts in slots",
+        f"times and rates are not the link's own. {cure}",
         group,
     )
 

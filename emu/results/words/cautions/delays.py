@@ -5,9 +5,17 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from emu.results.document import Caution
-from emu.results.limits import Settings, timing_of
+from emu.results.limits import Settings, adversaries_of, timing_of
+from emu.results.sample import sample_of
 from emu.results.trial import Trial
-from emu.results.words.cautions.load import TOLERATED, longer_trial, poisson_loads, queue_count, runs_out
+from emu.results.words.cautions.load import (
+    TOLERATED,
+    arrives_at_random,
+    longer_trial,
+    queue_count,
+    runs_out,
+    some_never_succeed,
+)
 from emu.results.words.cautions.waits import (
     Waits,
     deliveries,
@@ -15,11 +23,26 @@ from emu.results.words.cautions.waits import (
     queues_grew,
     unfinished_packets,
     waiting_in,
+    whole_sojourns,
 )
 from emu.results.words.formatting import counted, figure, percent, show_time
 
 
-def growing_queue(trials: Sequence[Trial], settings: Settings) -> Caution | None:
+def delay_caution(trials: Sequence[Trial], settings: Settings) -> Caution | None:
+    found = _growing_queue(trials, settings) or _low_delay(trials, settings)
+    if not (found and some_never_succeed(trials, settings)):
+        return found
+    left = counted(sum(map(unfinished_packets, trials)), "unfinished packet")
+    brief = f"the sojourn and the delay leave out {left}"
+    return Caution(
+        "unfinished",
+        "delay",
+        brief,
+        f"{brief}. Some frames can never get through, so a longer trial would not mend that",
+    )
+
+
+def _growing_queue(trials: Sequence[Trial], settings: Settings) -> Caution | None:
     if not queues_grew(trials, settings):
         return None
     left = percent(sum(map(unfinished_packets, trials)) / sum(trial.activated for trial in trials))
@@ -43,13 +66,13 @@ def growing_queue(trials: Sequence[Trial], settings: Settings) -> Caution | None
     )
 
 
-def low_delay(trials: Sequence[Trial], settings: Settings) -> Caution | None:
+def _low_delay(trials: Sequence[Trial], settings: Settings) -> Caution | None:
     waiting = waiting_in(trials, settings)
     if waiting is None or settings.until == "all":
         return None
     if runs_out(trials, settings):
         return _stopped_early(waiting) if waiting.missing_share > TOLERATED else None
-    filling = _filling_error(waiting, settings) if poisson_loads(settings) else 0
+    filling = _filling_error(waiting, settings) if arrives_at_random(settings) else 0
     longer = longer_trial(settings, max(waiting.missing_share, filling), warm_up=True)
     if waiting.missing_share > TOLERATED:
         return _cut_off(waiting, settings, longer)
@@ -70,7 +93,8 @@ def _cut_off(waiting: Waits, settings: Settings, longer: str) -> Caution:
     share, scale = percent(waiting.missing_share), 1 / (1 - waiting.missing_share)
     estimate, own_share = f"a delay of {figure(waiting.delivered * scale / waiting.deliveries)}", share
     if sojourns := sum((trial.sojourn or 0) * deliveries(trial) for trial in waiting.trials):
-        whole = sojourns * scale if settings.radio.room else sojourns + waiting.missing
+        if (whole := _sojourns_by_group(waiting.trials, settings)) < sojourns:
+            whole = sojourns * scale
         own_share, mean = percent(1 - sojourns / whole), whole / waiting.deliveries
         estimate = f"a sojourn of about {show_time(timing_of(settings), mean)} and {estimate}"
     if waiting.total - waiting.unfinished - waiting.delivered > TOLERATED * waiting.total or any(
@@ -84,13 +108,26 @@ def _cut_off(waiting: Waits, settings: Settings, longer: str) -> Caution:
         brief = f"the sojourn and the delay are about {share} too low"
         if own_share != share:
             brief = f"the sojourn is about {own_share} too low, and the delay {share}"
-        brief += ", or more" * bool(poisson_loads(settings))
+        brief += ", or more" * arrives_at_random(settings)
     return Caution(
         "unfinished",
         "delay",
         brief,
         f"{brief}. They leave out the unfinished packets; with those, Little's law gives {estimate}. "
         f"Try {longer}. If the error does not fall, packets starve or pile up",
+    )
+
+
+def _sojourns_by_group(trials: Sequence[Trial], settings: Settings) -> float:
+    """0 for a room without groups, in which the sojourns lack the same share as the delays.
+
+    It is also too small for trials that were stored without each group's waiting.
+    """
+    if settings.radio.room and len(settings.group or ()) < 2:
+        return 0
+    return sum(
+        whole_sojourns(sample_of(trials, settings, group), settings, adversary)
+        for group, adversary in enumerate(adversaries_of(settings))
     )
 
 

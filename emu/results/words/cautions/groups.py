@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from emu.results.document import Caution
-from emu.results.limits import Settings, timing_of
+from emu.results.limits import Settings, adversaries_of, timing_of
 from emu.results.sample import Sample, sample_of
 from emu.results.trial import Trial
 from emu.results.words.cautions.averages import few_packets, means_of_ratios
-from emu.results.words.cautions.load import TOLERATED
-from emu.results.words.cautions.waits import Waits
+from emu.results.words.cautions.load import TOLERATED, some_never_succeed
+from emu.results.words.cautions.waits import waits_of, whole_sojourns
 from emu.results.words.formatting import counted, percent, show_time
 
 
@@ -21,7 +21,7 @@ def group_cautions(trials: Sequence[Trial], settings: Settings, finite: bool) ->
         sample = sample_of(trials, settings, index)
         own = (
             *_starved(sample),
-            *_unfinished(sample, settings, finite),
+            *_unfinished(trials, settings, index, finite),
             *means_of_ratios(sample, settings),
             *few_packets(sample, finite),
         )
@@ -41,32 +41,20 @@ def _starved(sample: Sample) -> Iterator[Caution]:
         yield Caution("starved", "delay", brief, f"{brief}, in which the group delivered nothing")
 
 
-def _unfinished(sample: Sample, settings: Settings, finite: bool) -> Iterator[Caution]:
-    rows = [row for row in sample if row.get("waiting")]
+def _unfinished(trials: Sequence[Trial], settings: Settings, group: int, finite: bool) -> Iterator[Caution]:
+    rows = [row for row in sample_of(trials, settings, group) if row.get("waiting")]
     delivered = sum(row["measured_deliveries"] for row in rows)
-    if not delivered:
+    if not delivered or (share := waits_of(rows).missing_share) <= TOLERATED:
         return
-    waits = Waits(
-        sum(row["waiting"] for row in rows),
-        sum(row["unfinished_waiting"] for row in rows),
-        sum((row["delay"] or 0) * row["measured_deliveries"] for row in rows),
-        trials=(),
-    )
-    if waits.missing_share <= TOLERATED:
-        return
-    brief = f"the sojourn leaves out {percent(waits.missing_share)} of the waiting"
+    brief = f"the sojourn leaves out {percent(share)} of the waiting"
     text = f"{brief}, which is that of unfinished packets"
     if finite:
-        yield Caution("unfinished", "delay", brief, f"{text}. Try --until all")
+        cure = ". Try --until all" * (not some_never_succeed(trials, settings))
+        yield Caution("unfinished", "delay", brief, text + cure)
         return
-    if settings.radio.room:
-        # Waiting is counted in slots, and a slot with its hold takes this long on average.
-        pace = sum(row["measured_time"] for row in rows) / sum(row["measured_slots"] for row in rows)
-        whole = pace * (waits.delivered + waits.missing)
-    else:
-        whole = sum((row["sojourn"] or 0) * row["measured_deliveries"] for row in rows) + waits.missing
-    little = f"Little's law gives {show_time(timing_of(settings), whole / delivered)}"
-    dropped = ", or less if many would be dropped" * any(row.get("loss") for row in rows)
+    sojourn = whole_sojourns(rows, settings, adversaries_of(settings)[group]) / delivered
+    little = f"Little's law gives {show_time(timing_of(settings), sojourn)}"
+    dropped = ", or less if many would be dropped" * any(trial.dropped for trial in trials)
     yield Caution(
         "unfinished",
         "delay",

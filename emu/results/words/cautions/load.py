@@ -6,51 +6,63 @@ from statistics import fmean
 from typing import NamedTuple
 
 from channel_server.rules import MAX_SLOTS
-from emu.results.limits import Settings, adversaries_of, timing_of
+from emu.results.limits import Settings, timing_of
 from emu.results.trial import Trial
 from emu.results.words.formatting import round_up
+from emu.scenario.link import in_steps
 from emu.scenario.parsing import MAX_MODEL_NS, duration_ns, show_duration
-from nodes.loading.spelling import per_second, split_spec
+from nodes.loading.spelling import split_spec
 
 TOLERATED = 0.05  # a smaller error gets no warning
 AIM = 0.01  # the error that a suggested --until would leave
 # The built-in adversaries that run out of packets, so that a trial has no steady state to measure.
 _FINITE = {"batch", "pair", "drip", "uniform", "flood", "reactive", "script"}
+_STEADY = {"poisson": "rate", "bursts": "rate", "periodic": "every"}  # each with the parameter of its pace
 
 
-class PoissonLoad(NamedTuple):
-    rate: float  # packets a slot, or if it is `timed` a slot time
+class OfferedLoad(NamedTuple):
+    """Of one adversary."""
+
+    name: str
+    rate: float  # packets a slot, or if it is `timed` a slot time; 0 unless it is one of `_STEADY`
     timed: bool
     packets: float  # the most
 
 
-def poisson_loads(settings: Settings) -> list[PoissonLoad]:
-    """Of the run's adversary and those of the groups, where they are `poisson`."""
-    return [load for each in set(adversaries_of(settings)) if (load := _poisson(each, settings))]
+def offered_loads(settings: Settings) -> list[OfferedLoad]:
+    """Of each group's own adversary, and of the run's if any node has that."""
+    own = [(group.adversary, group.nodes) for group in settings.group or () if group.adversary]
+    shared = settings.adversary, settings.nodes - sum(nodes for _, nodes in own)
+    return [_load(adversary, nodes, settings) for adversary, nodes in (*own, shared) if nodes]
 
 
-def _poisson(adversary: str, settings: Settings) -> PoissonLoad | None:
-    if not adversary.startswith("poisson,"):
-        return None
-    parameters = split_spec(adversary)[1]
-    packets = float(parameters.get("packets", math.inf))
-    if (link := timing_of(settings)) and (rate := per_second(parameters["rate"])):
-        return PoissonLoad(rate * link.seconds(1), True, packets)
-    return PoissonLoad(float(parameters["rate"]), False, packets)
+def _load(adversary: str, nodes: int, settings: Settings) -> OfferedLoad:
+    if (name := adversary.partition(",")[0]) not in _STEADY:
+        return OfferedLoad(name, 0, False, math.inf)
+    parameters, link, key = split_spec(adversary)[1], timing_of(settings), _STEADY[name]
+    value, timed = in_steps(key, parameters[key], link.slot_ns if link else None)
+    rate = value if key == "rate" else nodes / value
+    return OfferedLoad(name, rate, timed, float(parameters.get("packets", math.inf)))
+
+
+def arrives_at_random(settings: Settings) -> bool:
+    """If so, queues that begin empty take time to settle."""
+    return any(load.name in ("poisson", "bursts") for load in offered_loads(settings))
 
 
 def runs_out(trials: Sequence[Trial], settings: Settings) -> bool:
     """Whether every adversary is known to have only so many packets for a trial."""
-    if settings.until in ("first", "all"):
-        return True
-    return all(_runs_out(each, trials, settings) for each in set(adversaries_of(settings)))
+    return settings.until in ("first", "all") or all(
+        load.name in _FINITE
+        or load.packets
+        <= load.rate * fmean((each.time if load.timed else each.slots) or 0 for each in trials)
+        for load in offered_loads(settings)
+    )
 
 
-def _runs_out(adversary: str, trials: Sequence[Trial], settings: Settings) -> bool:
-    if poisson := _poisson(adversary, settings):
-        length = fmean((trial.time if poisson.timed else trial.slots) or 0 for trial in trials)
-        return poisson.packets <= poisson.rate * length
-    return adversary.partition(",")[0] in _FINITE
+def some_never_succeed(trials: Sequence[Trial], settings: Settings) -> bool:
+    out_of_range = any((trial.failures or {}).get("range") for trial in trials)
+    return out_of_range or any(link.loss == 1 for link in settings.radio.links)
 
 
 def longer_trial(settings: Settings, error: float, warm_up: bool) -> str:

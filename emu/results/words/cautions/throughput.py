@@ -4,22 +4,21 @@ import math
 from collections.abc import Sequence
 
 from emu.results.document import Caution
-from emu.results.limits import Settings, own_traffic
+from emu.results.limits import Settings
 from emu.results.trial import Trial, trial_time
-from emu.results.words.cautions.load import TOLERATED, longer_trial, poisson_loads, runs_out
+from emu.results.words.cautions.load import TOLERATED, OfferedLoad, longer_trial, offered_loads, runs_out
 from emu.results.words.formatting import figure, percent
 
 
 def first_packet(trials: Sequence[Trial], settings: Settings) -> Caution | None:
-    """A trial begins with its first packet, so it lacks the empty slots that `poisson` would put before."""
-    loads = poisson_loads(settings)
-    if not loads or (poisson := loads[0]).timed or own_traffic(settings):
+    """A trial begins with its first packet, so it lacks the empty slots that its traffic would put before."""
+    if not (load := _with_a_head_start(offered_loads(settings))):
         return None
     # A warm-up that delivers that packet leaves it out of the throughput.
     counting = sum(not (trial.warmup and trial.warmup["delivered"]) for trial in trials)
-    skipped = counting * math.exp(-poisson.rate) / -math.expm1(-poisson.rate)
+    skipped = counting * math.exp(-load.rate) / -math.expm1(-load.rate)
     if settings.until == "all":
-        excess, remedy = skipped / _total_time(trials, settings), "poisson,packets=200"
+        excess, remedy = skipped / _total_time(trials, settings), f"{load.name},packets=200"
     elif runs_out(trials, settings):
         return None
     else:
@@ -33,8 +32,16 @@ def first_packet(trials: Sequence[Trial], settings: Settings) -> Caution | None:
         "throughput",
         "the packet forced into slot 1 inflates the throughput",
         f"the throughput is too high. A trial begins with a packet forced into slot 1, so the load is about "
-        f"{size} what poisson's rate asks for. Try {remedy}",
+        f"{size} what {load.name}'s rate asks for{', or more' * (load.name == 'bursts')}. Try {remedy}",
     )
+
+
+def _with_a_head_start(loads: Sequence[OfferedLoad]) -> OfferedLoad | None:
+    """The one that gains most. Only traffic in slots gains: each `poisson`, or else all of it together."""
+    in_slots = [load for load in loads if load.rate and not load.timed]
+    if forced := [load for load in in_slots if load.name == "poisson"]:
+        return min(forced, key=lambda load: load.rate)
+    return loads[0]._replace(rate=sum(load.rate for load in loads)) if in_slots == loads else None
 
 
 def default_cost(trials: Sequence[Trial], settings: Settings) -> Caution | None:

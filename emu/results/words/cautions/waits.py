@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from emu.results.limits import Settings
+from emu.results.sample import Sample
 from emu.results.trial import Trial, measured
 from emu.results.words.cautions.load import queue_count, runs_out
 
@@ -28,11 +29,6 @@ class Waits(NamedTuple):
         return max(0, min(self.unfinished, self.total - self.delivered)) / self.total
 
     @property
-    def missing(self) -> float:
-        """Outside a room these are slot times, and the sojourns lack just as many."""
-        return self.missing_share * self.total
-
-    @property
     def deliveries(self) -> int:
         return sum(map(deliveries, self.trials))
 
@@ -53,6 +49,29 @@ def waiting_in(trials: Sequence[Trial], settings: Settings) -> Waits | None:
         known.append(trial)
     delivered = sum(map(_delays, known))
     return Waits(total, unfinished, delivered, known) if delivered else None
+
+
+def waits_of(sample: Sample) -> Waits:
+    return Waits(
+        sum(row["waiting"] for row in sample),
+        sum(row["unfinished_waiting"] for row in sample),
+        sum((row["delay"] or 0) * row["measured_deliveries"] for row in sample),
+        trials=(),
+    )
+
+
+def whole_sojourns(sample: Sample, settings: Settings, adversary: str) -> float:
+    """The sum of a group's sojourns, with the time that they lack for leaving out its unfinished packets."""
+    if not (rows := [row for row in sample if row.get("waiting")]):
+        return 0
+    waits, sojourns = waits_of(rows), sum((row["sojourn"] or 0) * row["measured_deliveries"] for row in rows)
+    missing = waits.missing_share * waits.total
+    if not settings.radio.room:  # waiting is counted in slot times
+        return float(sojourns + missing)
+    if sojourns and adversary != "saturate":  # packets wait when it is busy, so in slots longer than the mean
+        return float(sojourns / (1 - waits.missing_share))
+    pace = sum(row["measured_time"] for row in rows) / sum(row["measured_slots"] for row in rows)
+    return float(pace * (waits.delivered + missing))
 
 
 def unfinished_packets(trial: Trial) -> int:

@@ -96,8 +96,9 @@ class SweepStore:
     def add(self, cell: Cell, trial: Trial) -> None:
         self._write(cell, "trial", vars(trial))
 
-    def done(self, cell: Cell, exact: Exact, warning: str | None) -> None:
-        self._write(cell, "done", {"exact": asdict(exact), "warning": warning})
+    def done(self, cell: Cell, exact: Exact, warning: str | None, foreseen: Sequence[str]) -> None:
+        more = {"foreseen": [*foreseen]} if foreseen else {}
+        self._write(cell, "done", {"exact": asdict(exact), "warning": warning, **more})
 
     def failed(self, cell: Cell, error: str) -> None:
         self._write(cell, "failed", {"error": error})
@@ -106,7 +107,7 @@ class SweepStore:
         self.sweep.amend(cell, amendment)
         self._amendments[cell] = self._amendments.get(cell, {}) | amendment
         if cell.exact and not cell.error:  # it may have nothing to run, and so no next line
-            self.done(cell, cell.exact, cell.warning)
+            self.done(cell, cell.exact, cell.warning, cell.foreseen)
 
     def _write(self, cell: Cell, event: str, fields: dict[str, Any]) -> None:
         self._commit({"event": event, "cell": cell.number, **fields, **self._amendments.pop(cell, {})})
