@@ -17,10 +17,11 @@ def whole_numbers(axis: Axis, most: int = 8) -> None:
     plain_labels(axis)
 
 
-def whole_decades(axes: Axes) -> None:
-    """Widen the vertical range to powers of ten, so that even a narrow one has two labels."""
-    low, high = (min(max(math.log10(limit), -300), 300) for limit in axes.get_ylim())
-    axes.set_ylim(10.0 ** math.floor(low), 10.0 ** math.ceil(high))
+def whole_decades(axes: Axes, axis: str = "y") -> None:
+    """Widen that range to powers of ten, so that even a narrow one has two labels."""
+    limits = axes.get_xlim() if axis == "x" else axes.get_ylim()
+    low, high = (min(max(math.log10(limit), -300), 300) for limit in limits)
+    (axes.set_xlim if axis == "x" else axes.set_ylim)(10.0 ** math.floor(low), 10.0 ** math.ceil(high))
 
 
 def _label(value: float) -> str:

@@ -9,7 +9,7 @@ from emu.scenario.settings import Scenario
 from emu.web.chances import Chances
 from emu.web.inks import group_ink
 from emu.web.node_rows import MOST_NODES
-from emu.web.radio.phrases import WHY_IT_FAILED, radio_facts, radio_name
+from emu.web.radio.phrases import WHY_IT_FAILED, radio_facts, radio_name, short_names
 
 _DRAWING = "trial.js", "clock.js", "symbols.js", "scene.js", "painter.js", "words.js", "waterfall.js"
 _RADIO = "frames.js", "map.js"
@@ -59,6 +59,8 @@ def terms(scenario: Scenario, chances: Chances, node_rows: bool) -> dict[str, ob
         "room": radio.room,
         "holds": any(each.success or each.collision for each in radio.links),
         "longest_air": max(1 + min(each.success, each.collision) - each.gap for each in radio.links),
+        "gaps": [(each.nodes, each.gap) for each in radio.links],
+        "row_names": short_names(scenario, MOST_NODES, 8),
         "channels": scenario.channels,
         "causes": [*WHY_IT_FAILED.items()],
         "most_named": MOST_NAMED,

@@ -41,6 +41,7 @@ class Sketch:
         self._elapsed, self._room = Elapsed(scenario.radio), scenario.radio.room
         self._group_ends = [*accumulate(link.nodes for link in scenario.radio.links)]
         self._link_bits = [link.bits if link else 0 for link in scenario.links]
+        self._sojourns = [[0, 0] for _ in scenario.links]  # by group: their sum, and how many
         self._failed = dict.fromkeys(CAUSES, 0)  # frames
         self._bin_slots = 1
         self._bins: dict[int, list[int]] = {}  # collisions, deliveries, and the time held by its end
@@ -83,6 +84,7 @@ class Sketch:
             "totals": {
                 "time": time,
                 "rate": self._rate(time),
+                "group_sojourns": [self._shown(total / (count or 1)) for total, count in self._sojourns],
                 "failed": [*self._failed.values()],
                 "carried": self._elapsed.carried,
                 "collision_cost": result.collision_cost if result else self._elapsed.collision_cost,
@@ -208,6 +210,8 @@ class Sketch:
             else:
                 group = bisect_right(self._group_ends, event.node or 0)
                 self._bits += 8 * (event.bytes or 0) or self._link_bits[group]
+                self._sojourns[group][0] += event.sojourn or 0
+                self._sojourns[group][1] += 1
             self.marks.add(marks.GONE, event.left, (packet, *story, event.fate == "dropped", *energy))
 
 

@@ -13,7 +13,9 @@ import emu
 from emu.report.run.choice import choose
 from emu.report.run.contents import run_page
 from emu.report.run.ruler import Ruler
+from emu.report.sweep.contents import sweep_page
 from emu.results.words.summary import warnings
+from emu.study.sweep.order import in_order
 
 LINK = "slot=1ms,success=6ms,collision=4ms,bits=8"
 
@@ -55,3 +57,21 @@ def test_it_says_what_the_run_assumed_and_gives_its_warnings():
     stored.write_text(json.dumps(json.loads(stored.read_text()) | {"assumed": ["The times are seconds."]}))
     text = run_page(Path("run"), None)[0].text
     assert warnings(result) and {"The times are seconds.", *warnings(result)} < {*text}
+
+
+def test_a_wakeup_on_the_radio_is_drawn_in_real_time():
+    flags = {"simulate": True, "seed": 1, "protocol": "dcf", "link": "802.11a-54", "topology": "hidden"}
+    result = emu.run(**flags, nodes=4, trials=10, out="run")
+    curve = drawn(run_page(Path("run"), None))["latency"].axes[1]
+    assert curve.get_xlabel() == "latency (ms)"
+    longest = max(trial.latency for trial in result.trials)
+    assert curve.lines[0].get_xdata()[-2] == pytest.approx(longest * 0.009)
+    cell = emu.sweep(**flags, nodes=[2, 4], trials=10, out="sweep").cells[1]
+    table = sweep_page(Path("sweep"))[-1].table
+    shown = table[2][table[0].index("collision cost (ms)")].split()[0]
+    assert float(shown) == pytest.approx(cell["collision_cost_mean"] * 0.009, rel=1e-3)
+
+
+def test_links_are_ordered_by_their_rates():
+    links = ["802.11a-6", "802.11a-6,rts=on", "802.11a-24", "802.11a-54"]
+    assert sorted(links[::-1], key=in_order) == links

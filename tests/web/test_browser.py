@@ -154,3 +154,12 @@ def test_a_hidden_collision_shows_on_the_map_and_in_its_packets_story(start, tab
     expect(tab.locator(".wf-story")).to_contain_text("it sends for 243 us, and ")
     expect(tab.locator(".wf-holds")).to_be_hidden()
     page.close()
+
+
+def test_a_finished_trial_opens_on_its_last_frames(start, tab):
+    flags = "--protocol dcf --nodes 2 --topology hidden --link 802.11a-6,rts=on --until 10s"
+    page = Served(start, f"{flags} --adversary poisson,rate=5000/s,packets=200 --simulate --seed 1")
+    page.run.expect("page stays")
+    tab.goto(page.address)
+    expect(tab.locator(".wf-range")).to_contain_text(re.compile(r" to \d{3}\.?\d* ms"))  # and not to 10,000
+    page.close()

@@ -86,3 +86,17 @@ def test_the_page_gives_a_links_times_as_the_terminal_does_and_each_groups_sojou
 
 def test_no_two_groups_share_a_colour():
     assert len({group_ink(index) for index in range(100)}) == 100
+
+
+def test_each_groups_sojourn_is_summed_up_while_the_trial_runs():
+    flags = {"adversary": "saturate", "link": "802.11a-54", "until": "20ms", "seed": 1}
+    emu.run(simulate=True, group=["2:dcf", "1:dcf,cw_min=7"], out="run", **flags)
+    data = json.loads(re.search(r'application/json">(.*?)</script>', stored_waterfall(Path("run"), 0))[1])
+    assert data["frame"]["totals"]["group_sojourns"] == data["frame"]["ending"]["group_sojourns"]
+
+
+def test_long_names_stay_apart():
+    names = "sensor-01", "sensor-02", "kitchen-ground-floor", "kitchen-first-floor"
+    Path("t.csv").write_text("name,hears\n" + "".join(f"{name},\n" for name in names))
+    scenario = emu.run(simulate=True, seed=1, topology="t.csv").scenario
+    assert terms(scenario, [], True)["row_names"][:4] == ["sen…r-01", "sen…r-02", "kit… 2", "kit… 3"]

@@ -64,9 +64,9 @@ def figure_sections(chosen: Chosen, model: dict[str, Any], wall_times: bool) -> 
     else:
         sections = [*network.sojourn(chosen), *network.nodes(chosen), distributions.packets(chosen)]
         sections += *course, *distributions.trials(result)
-    sections = [*radio.radio_map(chosen), *radio.failures(chosen), *sections]
-    sections[0].text.insert(0, chosen.why)
-    return sections
+    drawn = [*radio.radio_map(chosen)]
+    (drawn or sections)[0].text.insert(0, chosen.why)  # the table of failures is of all trials
+    return [*drawn, *radio.failures(chosen), *sections]
 
 
 def _summary(result: Result, failures_apart: bool) -> Section:

@@ -38,23 +38,25 @@ def latency(result: Result, exact: list[list[float]] | None) -> Section:
     panels = drawing.subplots(1, 3 if charges.any() else 2)  # without them, the total time is the latency
     left, middle = panels[:2]
     colour = _colour(result)
-    _histogram(left, latencies, edges, colour, f"measured ({counted(len(latencies), 'trial')})")
-    _cumulative(middle, latencies, colour)
     unit = time_unit(result.scenario.timing, result.summary.total_time.mean)
+    own = Unit() if result.scenario.radio.room else unit  # a room's slots differ in length
+    label = f"measured ({counted(len(latencies), 'trial')})"
+    _histogram(left, latencies * own.scale, edges * own.scale, colour, label)
+    _cumulative(middle, latencies, colour, own.scale)
     if charges.any():
         _cumulative(panels[2], latencies + charges, colour, unit.scale)
         panels[2].set(xlabel=unit.label("total time", "slot times"))
     if exact:
         left.stairs(np.diff(np.interp(edges - 0.5, slots, reached)), edges, color="black", label="exact")
         middle.step(slots, reached, where="post", color="black", linewidth=1)
-    left.set(xlabel=f"latency ({_slots(result)})", ylabel="share of trials")
-    middle.set(xlabel=f"latency ({_slots(result)})", xlim=left.get_xlim())
-    for axes in panels[:2] if unit.name else panels:
+    left.set(xlabel=own.label("latency", _slots(result)), ylabel="share of trials")
+    middle.set(xlabel=left.get_xlabel(), xlim=left.get_xlim())
+    for axes in [] if own.name else panels[:2] if unit.name else panels:
         whole_numbers(axes.xaxis, 5)
     drawing.legend(loc="outside upper right", ncols=2)
     text = [] if exact else ["There is no exact distribution for this run."]
     if not result.scenario.radio.room:
-        text.append("There is no common slot, so the latency counts slot times, and includes the holds.")
+        text.append("There is no common slot, so the latency includes the holds.")
     elif not charges.any():
         text.append("No trial paid for a collision, so its total time is its latency.")
     return Section(heading, text, figure=("latency", drawing))

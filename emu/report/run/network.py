@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter
 
 from emu.exact.ages import Floats
 from emu.files.names import inert
-from emu.report.axes import plain_labels, whole_numbers
+from emu.report.axes import plain_labels, whole_decades, whole_numbers
 from emu.report.page import GREY, Section
 from emu.report.run.choice import Chosen
 from emu.report.run.course import COLUMNS
@@ -77,6 +77,7 @@ def sojourn(chosen: Chosen) -> list[Section]:
     plain_labels(tail.yaxis)
     if ordered[-1] > LOG_RANGE * ordered[0]:
         tail.set_xscale("log")
+        whole_decades(tail, "x")
     for axes in body, tail:
         axes.set_xlabel(unit.label("sojourn", "slot times"))
         axes.grid(color="#eeeeee")

@@ -44,7 +44,7 @@ def timeline(chosen: Chosen, chunks: list[list[float]] | None) -> Section:
         text.append(_contention(panels[0], chosen, ruler, chunks))
     else:
         _queue(panels[0], chosen, ruler)
-        text.append("The sending probabilities are not known, so the upper panel counts the active packets.")
+        text.append("The run stored no sending probabilities, so the upper panel counts the active packets.")
     if not bands and _rows_of_events(panels[-1], chosen, ruler):
         text.append("Where a row has too many events to mark, its height shows how dense they are.")
     panels[-1].set(xlabel=ruler.label, xlim=ruler.end(np.array([-0.01, 1.01]) * ruler.last))

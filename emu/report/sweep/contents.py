@@ -13,7 +13,7 @@ from emu.report.sweep.figure import BOUND, is_known, measures, plot
 from emu.report.sweep.heading import sweep_title
 from emu.report.sweep.layout import FAMILIES, FigureLayout, layouts
 from emu.report.sweep.panel import MEASURES, WAITS, is_doubted, measure_title, title
-from emu.report.sweep.rows import group_rows, in_real_units, with_slot_units
+from emu.report.sweep.rows import group_rows, in_real_units, wakeups_in_real_units, with_slot_units
 from emu.results.words.formatting import counted, figure, sentence
 from emu.study.sweep.parts import in_families
 from emu.study.sweep.result import describe
@@ -35,8 +35,8 @@ MAX_FIGURES = 12  # of each kind of trial
 MAX_TABLE_ROWS = 500
 MAX_NAMED = 10
 _WAKEUP_TERMS = (
-    "Latency is the slot of the first success. The collision cost is C for each collision before it, and the "
-    "total time is their sum."
+    "Latency is the slot of the first success. The collision cost is C for each slot in which a frame "
+    "began that failed. The total time is the latency with the holds that came before that success."
 )
 _DELIVERY_TERMS = (
     "Throughput is the share of the total time that carried successes, or with a link the bits that they "
@@ -131,7 +131,8 @@ def _parts(rows: Sequence[Row]) -> Iterator[tuple[str, list[Row]]]:
         heading = "Cells" if len(cells) == len(rows) else kind
         for name, part in (heading, cells), (f"{heading}: each group", list(group_rows(cells))):
             if part:
-                yield name, with_slot_units(in_real_units(part) if kind == _LINKED else part)
+                part = with_slot_units(part)
+                yield name, in_real_units(part) if kind == _LINKED else wakeups_in_real_units(part)
 
 
 def _kind(row: Row) -> str:
@@ -145,6 +146,7 @@ def _figure(layout: FigureLayout, names: Counter[str]) -> Section:
     stem = "groups-" * of_groups + "by-" + re.sub(r"[^\w.-]", "_", column)
     names[stem] += 1
     shared = [name for name in SETTINGS if not differing(rows, [name]) and rows[0][name] != _PLAIN.get(name)]
+    shared = [name for name in shared if not (rows[0]["link"] and name in ("cost", "success_cost"))]
     programs = [_program(rows[0], name) for name in FAMILIES if not differing(rows, [name])]
     settings = show_settings(rows[0], [name for name in shared if name != "engine"])
     engine = [f"the engine is the {rows[0]['engine']}"] * ("engine" in shared)

@@ -47,6 +47,22 @@ def in_real_units(rows: Sequence[Row]) -> list[Row]:
     return converted
 
 
+def wakeups_in_real_units(rows: list[Row]) -> list[Row]:
+    """Where all have a link and use the radio. Exact values and the paper's bound are in slot times."""
+    if not all(row["until"] == "first" and row["link"] and row["failures_jam"] is not None for row in rows):
+        return rows
+    first = link_of(rows[0]["link"])
+    unit = time_unit(first, _typical(rows, "total_time"))
+    measures = ["total_time", "collision_cost", *["latency"] * (not any(row["room"] for row in rows))]
+    converted = []
+    for row in rows:
+        factor = unit.scale * link_of(row["link"]).slot_ns / first.slot_ns
+        for measure in measures:
+            row = row | _scaled(row, measure, factor, measure) | {f"{measure}_unit": unit.name}
+        converted.append(row)
+    return converted
+
+
 def with_slot_units(rows: list[Row]) -> list[Row]:
     """Name the unit of the latency and the delay, where it is not the slot."""
     rooms = {row["room"] for row in rows}

@@ -57,8 +57,9 @@ def remarks(result: Document) -> list[str]:
     lines = [f"{share} with seed {scenario.seed}, {engine(scenario.simulate)}; {collisions}."]
     lines += *failed_frames(result.summary.failures, result.trials, scenario.radio.room), *result.assumed
     if scenario.until == "first":
+        before = "" if scenario.radio.overlaps_are_fatal else " before it"
         lines.append(
-            "Latency is the slot of the success. Total time adds what the collisions cost."
+            f"Latency is the slot of the success. Total time adds what the collisions{before} cost."
             if scenario.radio.room
             else "Latency is when the first success began. Total time is the same, since both include holds."
         )

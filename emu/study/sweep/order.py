@@ -34,4 +34,6 @@ def in_order(value: object) -> tuple[int, str, float]:
     """A key that sorts None, quantities and text among each other."""
     if found := quantity(value):
         return 1, found.unit, found.size
+    if rate := re.match(r"802\.11a-(\d+)", str(value)):
+        return 2, f"802.11a-{rate[1]:0>2}{str(value)[rate.end() :]}", 0
     return (0, "", 0) if value is None else (2, str(value), 0)

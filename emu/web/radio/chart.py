@@ -10,7 +10,7 @@ import numpy as np
 
 from channel_server.radio.topology import Layout, Point, lay_out
 from emu.scenario.settings import Scenario
-from emu.web.radio.phrases import radio_name
+from emu.web.radio.phrases import short_names
 
 MOST_LINES = 400  # of each sort; more would hide the radios
 MOST_LABELS = 40
@@ -49,15 +49,16 @@ def chart_of(scenario: Scenario, trial: int) -> Chart:
         caption.append("There are too many nodes for an arrow to each one's receiver.")
     if not layout.points:
         caption.append("Distances mean nothing.")
-    labels = [_label(scenario, radio) for radio in range(radios)] if radios <= MOST_LABELS else []
+    labels = _labels(scenario, radios) if radios <= MOST_LABELS else []
     points = layout.points or _arranged(scenario, layout)
     return Chart(layout, points[:radios], labels, pairs or [], arrows, " ".join(caption))
 
 
-def _label(scenario: Scenario, radio: int) -> str:
+def _labels(scenario: Scenario, radios: int) -> list[str]:
     if scenario.radios:
-        return radio_name(scenario, radio)[:14]
-    return str(radio) if radio < scenario.nodes else "" if scenario.radio.topology.kind == "row" else "AP"
+        return short_names(scenario, radios, 14)
+    receiver = "" if scenario.radio.topology.kind == "row" else "AP"
+    return [str(radio) if radio < scenario.nodes else receiver for radio in range(radios)]
 
 
 def _pairs(layout: Layout, radios: int) -> list[tuple[int, int]] | None:

@@ -1,5 +1,6 @@
 """The radio's settings, and why a frame fails, in words."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from emu.files.names import inert
@@ -45,6 +46,15 @@ def radio_facts(scenario: Scenario) -> list[str]:
         if given := [f"{name} {value}" for name, value in own.items() if value is not None]:
             facts.append(f"group {number} with {' and '.join(given)}")
     return [*map(inert, facts)]
+
+
+def short_names(scenario: Scenario, count: int, letters: int) -> list[str]:
+    """Of a topology's first radios. Each keeps both its ends, or gets its number if those are alike."""
+    names = [inert(row.name) for row in (scenario.radios or ())[:count]]
+    head = (letters - 1) // 2
+    cut = [name if len(name) <= letters else f"{name[:head]}…{name[head + 1 - letters :]}" for name in names]
+    uses = Counter(cut)
+    return [name if uses[name] == 1 else f"{name[:head]}… {radio}" for radio, name in enumerate(cut)]
 
 
 def radio_name(scenario: Scenario, radio: int, names: Sequence[str] = ()) -> str:

@@ -61,7 +61,7 @@ class RadioMap {
     const { pen, width, height } = sizedPen(canvas);
     pen.clearRect(0, 0, width, height);
     const [wide, tall] = [0, 1].map((axis) => Math.max(...points.map((point) => point[axis])));
-    const scale = Math.min((width - 3.6 * em) / (wide || 1e-9), (height - 2.4 * em) / (tall || 1e-9));
+    const scale = Math.min((width - 4.8 * em) / (wide || 1e-9), (height - 3.2 * em) / (tall || 1e-9));
     const at = points.map(([x, y]) => [width / 2 + (x - wide / 2) * scale, height / 2 - (y - tall / 2) * scale]);
     const radius = labels.length ? (points.length > 16 ? 0.5 : 0.62) * em : Math.max(1, (2.2 * em) / Math.sqrt(points.length));
     for (const { node } of frames) {
@@ -89,7 +89,8 @@ class RadioMap {
       else disc(pen, inks.get(radio) ?? scene.inkOf(radio), [x, y], inks.has(radio) ? Math.max(3, 1.25 * radius) : radius);
       const inside = (labels[radio] ?? "").length <= 2;
       pen.fillStyle = inside ? INK.paper : INK.text;
-      pen.fillText(labels[radio] ?? "", x, inside ? y + 0.5 : y - 1.7 * radius, 4.5 * em);
+      const above = radio < trial.terms.nodes ? -1.7 : 1.9; // a receiver often stands beside a node
+      pen.fillText(labels[radio] ?? "", x, inside ? y + 0.5 : y + above * radius, 4.5 * em);
     });
   }
 }

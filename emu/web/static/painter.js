@@ -101,8 +101,8 @@ class Painter {
     const { pen, scene, em } = this;
     const step = roundStep((0.95 * em) / scene.rowSize);
     for (let row = scene.ranked ? 0 : (step - (scene.lowest % step)) % step; row < scene.rows; row += step) {
-      const name = this.trial.nodes && this.trial.terms.names[row];
-      this.label(name ? (name.length > 8 ? `${name.slice(0, 7)}…` : name) : whole(scene.numberOf(row)), scene.rowY(row));
+      const name = this.trial.nodes && this.trial.terms.row_names[row];
+      this.label(name || whole(scene.numberOf(row)), scene.rowY(row));
     }
     pen.save();
     pen.rotate(-Math.PI / 2);

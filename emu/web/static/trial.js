@@ -98,10 +98,15 @@ class TrialData {
     return this.terms.room ? Math.max(this.outcomes.at(-1)?.held ?? this.heldBefore, end - slot) : 0;
   }
 
-  // The frames that are on the air at a moment.
+  // The frames that are on the air at a moment, or whose rests are.
   onAir(moment) {
     const [from, to] = [moment - this.longest, moment].map((edge) => firstIndex(this.outcomes, ({ time }) => time > edge));
-    return this.outcomes.slice(from, to).flatMap((outcome) => this.asFrames(outcome)).filter(({ time, air }) => moment < time + air);
+    return this.outcomes.slice(from, to).flatMap((outcome) => this.asFrames(outcome)).filter(({ time, air, length, node }) => moment < time + Math.max(air, length - this.gapOf(node)));
+  }
+
+  gapOf(node) {
+    let past = 0;
+    return this.terms.gaps.find(([nodes]) => node < (past += nodes))[1];
   }
 
   // On the paper's channel an outcome has no frames, and stands for one from each of its senders.

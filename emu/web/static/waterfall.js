@@ -275,7 +275,9 @@ class Waterfall {
       this.moving = end - view.now > pixel / 2 && end - view.now < view.to - view.from;
       view.now = this.moving ? view.now + (end - view.now) * (1 - Math.exp(-elapsed / EASE_MS)) : end;
       const all = Math.max(LEAST_SPAN, (view.now - this.start()) * 1.03);
-      this.place(Infinity, this.zoomedSpan ? Math.min(this.zoomedSpan, all) : this.naturalSpan());
+      const span = this.zoomedSpan ? Math.min(this.zoomedSpan, all) : this.naturalSpan();
+      // A lan ends with an idle stretch, which would be all that its view showed.
+      this.place(trial.ending && view.holds && trial.lastEnd ? trial.lastEnd - span / 1.03 : Infinity, span);
     } else {
       this.place(view.from, view.to - view.from);
     }

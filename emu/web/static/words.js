@@ -32,15 +32,15 @@ function setItems(list, items) {
   if (items.map((item) => item.textContent).join("") !== list.textContent) list.replaceChildren(...items);
 }
 
-// Each group with its colour, its share of the deliveries if that is known, and in the end its mean sojourn.
-function groupsOf({ terms, nodes, ending }) {
+// Each group with its colour, its share of the deliveries if that is known, and its mean sojourn.
+function groupsOf({ terms, nodes, ending, totals }) {
   let past = 0;
   return terms.groups.map(([count, protocol], index) => {
     const share = nodes?.slice(past, (past += count)).reduce((sum, node) => sum + node.share, 0);
     const [pair] = pairs([[`${whole(count)} × ${protocol}`, nodes?.some((node) => node.share) ? percent(share) : ""]]);
     pair.style.borderColor = terms.inks[index];
-    const sojourn = terms.until !== "first" && ending?.group_sojourns[index];
-    if (sojourn) pair.append(Object.assign(element("dd", `mean sojourn ${sojourn}`), { className: "wf-sojourn" }));
+    const sojourn = terms.until !== "first" && (ending ? ending.group_sojourns : totals.group_sojourns)[index];
+    if (sojourn) pair.append(Object.assign(element("dd", `mean sojourn ${sojourn}${ending ? "" : " so far"}`), { className: "wf-sojourn" }));
     return pair;
   });
 }
@@ -85,7 +85,7 @@ function totalsOf(trial) {
     ["Collisions", whole(collisions)],
     ...(terms.framed ? failed : []),
     (terms.cost > 0 || totals.collision_cost > 0) && ["Collision cost", clock.length(totals.collision_cost)],
-    !leaves && (delivered || terms.room) && [delivered ? "Latency" : "Without holds", counted(slots, "slot")],
+    !leaves && (delivered || terms.room) && [delivered ? "Latency" : "Without holds", terms.room ? counted(slots, "slot") : clock.length(slots)],
     leaves && ["Delivered", whole(delivered)],
     ["Active packets", whole(arrived - waiting - overflowed - (leaves ? delivered + dropped : 0))],
     leaves && !terms.endless.includes(true) && ["Queued", whole(waiting)],
