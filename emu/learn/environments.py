@@ -59,7 +59,8 @@ class ParallelEnv(pettingzoo.ParallelEnv):  # type: ignore[misc]
         self.observation_spaces = {agent: _observation_space(game) for agent in self.possible_agents}
         self.action_spaces = {agent: Discrete(2) for agent in self.possible_agents}
         self._game = game
-        self._random: np.random.Generator | None = None  # until the first reset, so that copies differ
+        self.np_random: np.random.Generator | None = None  # until the first reset, so that copies differ
+        self._seeded: object = None  # the generator that goes with the game's seed
 
     def observation_space(self, agent: str) -> Box | MultiDiscrete:
         return self.observation_spaces[agent]
@@ -70,9 +71,11 @@ class ParallelEnv(pettingzoo.ParallelEnv):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: Info | None = None
     ) -> tuple[dict[str, Observation], dict[str, Info]]:
-        if (seed := read_seed(seed)) is not None or self._random is None:
-            self._random = np.random.default_rng(seed)
-        self._game.reset(seed, self._random)
+        if (seed := read_seed(seed)) is not None or self.np_random is None:
+            self.np_random = self._seeded = np.random.default_rng(seed)
+        elif self.np_random is not self._seeded:
+            self._game.seed = None
+        self._game.reset(seed, self.np_random)
         self.agents = list(self.possible_agents)
         observations = {agent: _observation(self._game) for agent in self.agents}
         return observations, {agent: {"time": 0} for agent in self.agents}

@@ -79,7 +79,8 @@ def read_setup(
             "topology: a step is one slot of all the agents, and they have a slot in common only where all "
             "hear all; leave it out, or run the trained policy on that topology with emu.run"
         )
-    for text in *setup.notices, *setup.warnings:
+    idle = (f"{key} has no effect on an environment." for key in ("trials", "warmup") if key in given)
+    for text in *setup.notices, *setup.warnings, *idle:
         warnings.warn(inert(text), RuntimeWarning, stacklevel=4)
     # An agent listens, so it hears all that there is unless the user or a built-in rival says otherwise.
     if not setup.may_listen:

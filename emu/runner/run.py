@@ -31,6 +31,8 @@ from nodes.loading.program import Mistake
 from nodes.loading.spelling import split_spec
 from nodes.protocols.catalog import PROTOCOLS
 
+ONE_QUEUE = "All nodes share one queue. With --queue unlimited each has its own."
+
 
 class Run:
     def __init__(
@@ -203,7 +205,7 @@ def assumed_in(setup: Setup) -> list[str]:
     # The kind of queue changes nothing in a wakeup, for a lone node, or where every node always has a packet.
     matters = scenario.until != "first" and scenario.nodes > 1 and scenario.adversary != "saturate"
     if matters and scenario.link and scenario.queue == "shared" and "queue" in setup.defaults:
-        return [*setup.assumed, "All nodes share one queue. With --queue unlimited each has its own."]
+        return [*setup.assumed, ONE_QUEUE]
     return [*setup.assumed]
 
 

@@ -260,6 +260,42 @@ def test_an_adversary_of_ones_own_may_have_a_built_in_name(name):
     assert run(protocol="backoff", adversary=adversary, cost=0, until=500).trials[0].delivered == 2
 
 
+def test_hopeless_frames_that_are_dropped_leave_the_usual_advice():
+    flags = {"group": ["9:dcf", "1:dcf,retries=1"], "set": ["group2.frame-loss=1"], "until": "20ms"}
+    assert "Try --until" in of_kind(run(**WIFI | flags, trials=3), "unfinished")[0].text
+
+
+@pytest.mark.parametrize(("queue", "rate"), [(100, 3500), (10, 2600)])
+def test_the_loss_is_too_low_while_finite_queues_fill_and_a_warm_up_mends_it(queue, rate):
+    flags = WIFI | {"protocol": "dcf", "nodes": 10, "queue": queue, "adversary": f"poisson,rate={rate}/s"}
+    assert [each for each in run(**flags | {"until": "1s"}, trials=2).cautions if each.measure == "loss"]
+    assert not [
+        each for each in run(**flags | {"until": "4s"}, warmup="2s").cautions if each.measure == "loss"
+    ]
+
+
+def test_a_groups_cautions_follow_its_own_traffic():
+    finite = {"group": ["5:dcf"] * 2, "set": ["group2.adversary=batch"], "until": "200ms"}
+    assert not of_kind(run(**WIFI | finite), "few-packets", 2)
+    starved = {"group": ["5:dcf", "1:dcf,cw_min=1"], "set": ["group1.adversary=poisson,rate=500/s"]}
+    [caution] = of_kind(run(**WIFI | starved | {"until": "1s"}), "unfinished", 1)
+    assert "no steady value" in caution.text and "Little" not in caution.text
+
+
+@pytest.mark.parametrize(
+    ("flags", "warned"), [({"queue": "shared"}, True), ({}, False), ({"queue": "shared", **WIFI}, False)]
+)
+def test_eca_under_the_shared_queue_is_said_to_be_dcf(flags, warned):
+    result = run(**WIFI | {"protocol": "eca", "nodes": 4, "adversary": "poisson,rate=2000/s"} | flags)
+    assert bool(of_kind(result, "eca-without-queues")) == warned
+
+
+def test_a_failure_beside_the_winner_is_not_said_to_add_to_the_time():
+    result = run(protocol="aloha,p=1", nodes=6, channels=4, seed=3)
+    assert (result.trials[0].collision_cost, result.trials[0].time) == (256, 1)
+    assert "what the collisions before it cost" in " ".join(summary(result, None))
+
+
 def test_trials_in_which_a_group_delivers_nothing_are_counted():
     result = run(**SELFISH | {"until": "5ms"}, trials=20)
     empty = sum(trial.groups[0]["sojourn"] is None for trial in result.trials)

@@ -76,9 +76,10 @@ def test_a_copy_needs_none_of_the_users_files(copied):
     assert [episode(copied(copied(env)), seed=1) for env in envs] == episodes
 
 
-def test_episodes_come_from_a_generator_that_was_assigned():
+@each_kind
+def test_episodes_come_from_a_generator_that_was_assigned(make):
     played = []
-    for env, seed in (emu.gym_env(**FLAGS), 7), (emu.gym_env(**FLAGS, seed=1), 7), (emu.gym_env(**FLAGS), 8):
+    for env, seed in (make(**FLAGS), 7), (make(**FLAGS, seed=1), 7), (make(**FLAGS), 8):
         episode(env)
         env.np_random = np.random.default_rng(seed)
         played.append((episode(env), episode(env)))
@@ -174,3 +175,10 @@ def test_a_setting_without_effect_gets_a_warning():
     with pytest.warns(RuntimeWarning, match="slot") as caught:
         emu.gym_env(**FLAGS, slot="1ms")
     assert caught[0].filename == __file__
+
+
+@each_kind
+@pytest.mark.parametrize("key", ["trials", "warmup"])
+def test_a_setting_of_runs_alone_is_not_ignored_in_silence(make, key):
+    with pytest.warns(RuntimeWarning, match=f"{key} has no effect"):
+        make(**FLAGS, **{key: 2})

@@ -9,8 +9,9 @@ from emu.errors import BadInput, need_extra
 from emu.results.document import joined
 from emu.results.events import Progress
 from emu.results.trial import Trial
-from emu.runner.run import assumed_in
+from emu.runner.run import ONE_QUEUE, assumed_in
 from emu.scenario.flags import from_flags
+from emu.scenario.radio_checks import NO_COMMON_SLOT
 from emu.scenario.settings import Setup
 from emu.study.sweep.adoption import adopt_released_cells
 from emu.study.sweep.cells import Cell, Sweep
@@ -76,7 +77,8 @@ def run_sweep(
                 for line in *assumed_in(setup), *(f"Warning: {each}." for each in setup.warnings):
                     if line not in said:
                         said.add(line)
-                        watcher.notice(line)
+                        of_some = len(jobs) > 1 and line in (ONE_QUEUE, NO_COMMON_SLOT)
+                        watcher.notice(f"In one cell or more: {line}" if of_some else line)
 
         forecasts = Forecasts(jobs)
         for job, (error, kept_state) in _run(jobs, announce, keep, watcher, cluster):

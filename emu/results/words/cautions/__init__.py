@@ -12,7 +12,7 @@ from emu.results.sample import sample_of
 from emu.results.trial import Trial, measured
 from emu.results.words.cautions.averages import few_packets, means_of_ratios
 from emu.results.words.cautions.channel import channel_cautions
-from emu.results.words.cautions.delays import delay_caution
+from emu.results.words.cautions.delays import delay_caution, low_loss
 from emu.results.words.cautions.groups import group_cautions
 from emu.results.words.cautions.load import runs_out
 from emu.results.words.cautions.throughput import default_cost, first_packet
@@ -74,4 +74,5 @@ def further_cautions(trials: Sequence[Trial], settings: Settings) -> list[Cautio
         return found
     sample, finite = sample_of(kept, settings), runs_out(kept, settings)
     found += *means_of_ratios(sample, settings), *few_packets(sample, finite)
-    return found + group_cautions(kept, settings, finite)
+    found += filter(None, [low_loss(kept, settings)])
+    return found + group_cautions(kept, settings)

@@ -21,6 +21,7 @@ def channel_cautions(trials: Sequence[Trial], settings: Settings) -> list[Cautio
         *(_rounded_link(each.link, settings, number) for number, each in enumerate(settings.group or (), 1)),
         _nothing_to_hear(trials, settings),
         _named_in_vain(trials, settings),
+        _eca_without_queues(settings),
         _deaf_with_holds(trials, settings),
     )
     return [caution for caution in found if caution]
@@ -97,6 +98,21 @@ def _named_in_vain(trials: Sequence[Trial], settings: Settings) -> Caution | Non
         "the shared queue ignored the nodes that the adversary named",
         "the adversary named nodes, but the shared queue ignores the names, so packets that were meant for "
         "one node can collide with each other. Try --queue unlimited",
+    )
+
+
+def _eca_without_queues(settings: Settings) -> Caution | None:
+    protocols = [group.protocol for group in settings.group or ()] or [settings.protocol]
+    if settings.queue != "shared" or settings.until == "first" or settings.adversary == "saturate":
+        return None
+    if "eca" not in (protocol.partition(",")[0] for protocol in protocols):
+        return None
+    return Caution(
+        "eca-without-queues",
+        None,
+        "under the shared queue, eca is dcf",
+        "eca keeps its fixed count only while its node has another packet, and under the shared queue no "
+        "node has. So it behaves as dcf. Try --queue unlimited",
     )
 
 

@@ -12,14 +12,16 @@ from emu.results.words.cautions.load import (
     TOLERATED,
     arrives_at_random,
     longer_trial,
+    may_run_out,
     queue_count,
     runs_out,
-    some_never_succeed,
+    some_stay_for_good,
 )
 from emu.results.words.cautions.waits import (
     Waits,
     deliveries,
     overflowed_in,
+    queued_packets,
     queues_grew,
     unfinished_packets,
     waiting_in,
@@ -27,10 +29,12 @@ from emu.results.words.cautions.waits import (
 )
 from emu.results.words.formatting import counted, figure, percent, show_time
 
+_LEAST_LOSS = 0.002  # a smaller error in the share of packets lost gets no warning
+
 
 def delay_caution(trials: Sequence[Trial], settings: Settings) -> Caution | None:
     found = _growing_queue(trials, settings) or _low_delay(trials, settings)
-    if not (found and some_never_succeed(trials, settings)):
+    if not (found and some_stay_for_good(trials, settings)):
         return found
     left = counted(sum(map(unfinished_packets, trials)), "unfinished packet")
     brief = f"the sojourn and the delay leave out {left}"
@@ -38,7 +42,8 @@ def delay_caution(trials: Sequence[Trial], settings: Settings) -> Caution | None
         "unfinished",
         "delay",
         brief,
-        f"{brief}. Some frames can never get through, so a longer trial would not mend that",
+        f"{brief}. Some of them can never get through, so a longer trial would not mend that"
+        + ". The channel may be overloaded too" * (found.kind == "overloaded"),
     )
 
 
@@ -62,7 +67,21 @@ def _growing_queue(trials: Sequence[Trial], settings: Settings) -> Caution | Non
         "overloaded, so the sojourn and the delay have no steady value",
         f"the sojourn and the delay have no steady value, and grow with --until. Packets arrive faster than "
         f"they leave{where}, and {left} were still there at the end. Lower the load, or compare only the "
-        "throughput",
+        "throughput" + ". If the traffic runs out, try a longer --until" * may_run_out(settings),
+    )
+
+
+def low_loss(trials: Sequence[Trial], settings: Settings) -> Caution | None:
+    """Finite queues that begin empty take packets which, in the long run, would find them full."""
+    if not isinstance(settings.queue, int) or runs_out(trials, settings):
+        return None
+    overflowed, queued = overflowed_in(trials), queued_packets(trials, settings.nodes)
+    noticeable = queued > max(TOLERATED * overflowed, _LEAST_LOSS * sum(each.activated for each in trials))
+    if not (queues_grew(trials, settings) or (overflowed and noticeable and not settings.warmup)):
+        return None
+    brief = "the loss is too low, since the queues began empty"
+    return Caution(
+        "filling", "loss", brief, f"{brief}. Try a longer --until, with a --warmup in which they fill"
     )
 
 

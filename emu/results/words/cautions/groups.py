@@ -8,17 +8,17 @@ from emu.results.limits import Settings, adversaries_of, timing_of
 from emu.results.sample import Sample, sample_of
 from emu.results.trial import Trial
 from emu.results.words.cautions.averages import few_packets, means_of_ratios
-from emu.results.words.cautions.load import TOLERATED, some_never_succeed
-from emu.results.words.cautions.waits import waits_of, whole_sojourns
+from emu.results.words.cautions.load import TOLERATED, runs_out, some_stay_for_good
+from emu.results.words.cautions.waits import queues_grew, waits_of, whole_sojourns
 from emu.results.words.formatting import counted, percent, show_time
 
 
-def group_cautions(trials: Sequence[Trial], settings: Settings, finite: bool) -> list[Caution]:
-    """`finite` is whether the traffic runs out. A single group has only the whole network's cautions."""
+def group_cautions(trials: Sequence[Trial], settings: Settings) -> list[Caution]:
+    """A single group has only the whole network's cautions."""
     groups = len(settings.group or ())
     found: list[Caution] = []
     for index in range(groups if groups > 1 else 0):
-        sample = sample_of(trials, settings, index)
+        sample, finite = sample_of(trials, settings, index), runs_out(trials, settings, index)
         own = (
             *_starved(sample),
             *_unfinished(trials, settings, index, finite),
@@ -49,10 +49,14 @@ def _unfinished(trials: Sequence[Trial], settings: Settings, group: int, finite:
     brief = f"the sojourn leaves out {percent(share)} of the waiting"
     text = f"{brief}, which is that of unfinished packets"
     if finite:
-        cure = ". Try --until all" * (not some_never_succeed(trials, settings))
+        cure = ". Try --until all" * (not some_stay_for_good(trials, settings))
         yield Caution("unfinished", "delay", brief, text + cure)
         return
-    sojourn = whole_sojourns(rows, settings, adversaries_of(settings)[group]) / delivered
+    adversary = adversaries_of(settings)[group]
+    if adversary != "saturate" and queues_grew(trials, settings):
+        yield Caution("unfinished", "delay", brief, f"{text}. Queues grew, so it may have no steady value")
+        return
+    sojourn = whole_sojourns(rows, settings, adversary) / delivered
     little = f"Little's law gives {show_time(timing_of(settings), sojourn)}"
     dropped = ", or less if many would be dropped" * any(trial.dropped for trial in trials)
     yield Caution(

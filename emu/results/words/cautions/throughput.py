@@ -18,7 +18,7 @@ def first_packet(trials: Sequence[Trial], settings: Settings) -> Caution | None:
     counting = sum(not (trial.warmup and trial.warmup["delivered"]) for trial in trials)
     skipped = counting * math.exp(-load.rate) / -math.expm1(-load.rate)
     if settings.until == "all":
-        excess, remedy = skipped / _total_time(trials, settings), f"{load.name},packets=200"
+        excess, remedy = skipped / _total_time(trials, settings), f"{load.name} with packets=200"
     elif runs_out(trials, settings):
         return None
     else:
