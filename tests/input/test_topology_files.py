@@ -47,6 +47,7 @@ def graph(nodes, edges=(), directed=False):
         '"","name","to","hears"\n"1","left","ap","ap left"\n"2","right","ap","ap"\n"3","ap",NA,NA\n',
         "name to hears\nleft ap ap left\nright ap ap\nap\n",
         "name,hears\nleft,\nright,\n",
+        f"The lab, 2025\n{HIDDEN}",
         f"```\n{HIDDEN}```\n",
         "| name | hears |\n|:---|---|\n| left | |\n| right | |\n",
         "name   to  hears\nleft   ap  ap\nright  ap\nap     -   right\n",

@@ -74,4 +74,4 @@ def test_a_wakeup_on_the_radio_is_drawn_in_real_time():
 
 def test_links_are_ordered_by_their_rates():
     links = ["802.11a-6", "802.11a-6,rts=on", "802.11a-24", "802.11a-54"]
-    assert sorted(links[::-1], key=in_order) == links
+    assert sorted({*links}, key=in_order) == links

@@ -95,9 +95,8 @@ def _check_columns(where: str, columns: list[str]) -> None:
     for column in columns:  # left unread, such a column would send every frame to an access point
         if "to" not in columns and _LIKE_TO.fullmatch(column):
             raise BadInput(f"{where}: unknown column {column!r}; did you mean to?")
-    for column in (
-        ("name", "x", "y") if {"x", "y"} & {*columns} and "hears" not in columns else ("name", "hears")
-    ):
+    placed = "hears" not in columns and ("x" in columns or "y" in columns)
+    for column in ("name", "x", "y") if placed else ("name", "hears"):
         if column not in columns:
             raise BadInput(f"{where}: there is no column {column}; the columns are {_NEEDED} in metres")
 
@@ -106,13 +105,10 @@ def _check_title(path: str, lines: list[str], header: _Header, names: Mapping[st
     """Sorting a sheet together with its header can put rows above that."""
     for number, line in enumerate(lines[: header.line - 1], 1):
         words = " ".join(cells.split(line, header.delimiter)[1:]).casefold().split()
-        fits = header.delimiter != " " or len(words) + 1 >= len(header.columns)
-        if (
-            words
-            and fits
-            and "#" not in line
-            and all(each in names or cells.is_number(each) for each in words)
-        ):
+        least = len(header.columns) - 1 if header.delimiter == " " else 1
+        if len(words) < least or "#" in line or cells.is_number(" ".join(words)):  # a title may end in a year
+            continue
+        if all(each in names or cells.is_number(each) for each in words):
             raise BadInput(f"{path}, line {number}: a row stands above the header; move it below")
 
 
