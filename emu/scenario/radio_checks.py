@@ -74,7 +74,7 @@ def radio_assumptions(scenario: Scenario, origin: TopologyOrigin | None) -> Iter
     elif scenario.radio.topology.kind == "scatter" and not scenario.range:
         yield "There is no --range, so all radios hear one another wherever they are placed."
     elif 0 < 2 * scenario.radio.topology.radius <= scenario.radio.topology.reach:
-        yield "All radios are in range of one another, but with --range each still gets a clock of its own."
+        yield "All radios are in range of one another, but with --range the run is still not a room."
     if scenario.link and scenario.timing not in scenario.links:
         yield "Every group has its own link, so --link gives only the slot time."
     if not scenario.radio.room:

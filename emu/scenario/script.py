@@ -132,7 +132,7 @@ def check_script_loads(program: Program, scenario: Scenario, group: int | None) 
             check_loads([(node, count, size, to)], terms.until, queues, dealt, links)
         except BadMove as problem:
             raise BadInput(f"{script.path}, line {line}: {problem}") from None
-        senders = [node] if node != NOBODY else [(dealt + n) % queues for n in range(min(count, queues))]
+        senders = [node] if node != NOBODY else ((dealt + n) % queues for n in range(min(count, queues)))
         if endless and to >= 0 and not all(hears(own[n], own[to]) for n in senders):
             raise BadInput(
                 f"{script.path}, line {line}: its receiver may not hear its sender, so the trial might never "

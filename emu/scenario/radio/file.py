@@ -44,6 +44,9 @@ def read_topology_file(path: str, all_nodes: bool = False) -> TopologyFile:
     heights = {_bare(record.get("z", "")).replace(",", ".") for record in records.values()}
     if len({float(each) if cells.is_number(each) else each for each in heights}) > 1:
         raise BadInput(f"{path}: its radios differ in z, but positions have only x and y; leave z out")
+    # Only now, so that a file with too many radios is refused quickly.
+    for number, text in enumerate(lines[header.line :], header.line + 1):
+        _check_line(f"{path}, line {number}", text, lines[header.line - 1], header.delimiter)
     names = {record["name"].casefold(): record["name"] for record in reversed(records.values())}
     _check_title(path, lines, header, names)
     numbers = (_bare(record.get(axis, "")) for record in records.values() for axis in "xy")
@@ -118,8 +121,6 @@ def _check_line(where: str, line: str, header_line: str, delimiter: str) -> None
         raise BadInput(
             f"{where}: it may be a row or a comment; begin no name with #, and a comment with '# '"
         )
-    if len(line) > _LONGEST_LINE:
-        raise BadInput(f"{where}: it is too long; hearing is mutual, so name this radio in the others' rows")
     if delimiter == " " and not line.lstrip().startswith("#"):
         columns, own = ([*re.finditer(r"\S+", each)] for each in (header_line, line))
         for place, cell in enumerate(own[: len(columns)]):
@@ -132,7 +133,9 @@ def _check_line(where: str, line: str, header_line: str, delimiter: str) -> None
 def _records(path: str, lines: list[str], header: _Header) -> Iterator[tuple[int, Record]]:
     _, delimiter, columns = header
     for number, text in enumerate(lines[header.line :], header.line + 1):
-        _check_line(f"{path}, line {number}", text, lines[header.line - 1], delimiter)
+        if len(text) > _LONGEST_LINE:
+            cure = "hearing is mutual, so name this radio in the others' rows"
+            raise BadInput(f"{path}, line {number}: it is too long; {cure}")
     lines = ["" if _NO_ROW.match(line) else line for line in lines]  # a quote in one must not open a cell
     for count, (line, untrimmed) in enumerate(cells.rows(path, lines, delimiter, header.line), 1):
         if count > MAX_RADIOS:

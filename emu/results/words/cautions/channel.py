@@ -36,6 +36,11 @@ def _uses_the_runs_link(settings: Settings) -> bool:
     return not (settings.group and all(group.link for group in settings.group))
 
 
+def _protocol_names(settings: Settings) -> list[str]:
+    protocols = [group.protocol for group in settings.group] if settings.group else [settings.protocol]
+    return [protocol.partition(",")[0] for protocol in protocols]
+
+
 def _has_own_links(settings: Settings) -> bool:
     return any(group.link for group in settings.group or ())
 
@@ -49,13 +54,10 @@ def _rounded_link(link: str | None, settings: Settings, group: int | None = None
     slot, times = timing.slot_ns, {outcome: written_ns(link, outcome) for outcome in ("success", "collision")}
     if not (moved := _moved({outcome: times[outcome] for outcome in outcomes}, slot)):
         return None
-    shorter = (step * 10**power for power in range(len(str(slot)), -1, -1) for step in (5, 2, 1))
-    better = next(each for each in shorter if each < slot and not _moved(times, each))
-    finer = f"slot={show_duration(better)},{timings_of(link).partition(',')[2]}"
-    finer += " with that slot in every other link too" * _has_own_links(settings)
-    cure = f"Try the link {finer}, though its slot also shortens every wait that a protocol counts in slots"
-    if timing.rate:  # a finer slot would shorten the backoff, which is the larger error
-        cure = "The slot is 802.11's own, so allow for that"
+    # For a named link a finer slot would shorten the backoff, which is the larger error.
+    cure = (
+        "The slot is 802.11's own, so allow for that" if timing.rate else _finer_link(link, times, settings)
+    )
     changes = (f"a {key} from {span(times[key] / 1e9)} to {span(time / 1e9)}" for key, time in moved.items())
     most = max(abs(time / times[key] - 1) for key, time in moved.items())
     return Caution(
@@ -66,6 +68,15 @@ def _rounded_link(link: str | None, settings: Settings, group: int | None = None
         f"times and rates are not the link's own. {cure}",
         group,
     )
+
+
+def _finer_link(link: str, times: dict[str, int], settings: Settings) -> str:
+    slot = link_of(link).slot_ns
+    shorter = (step * 10**power for power in range(len(str(slot)), -1, -1) for step in (5, 2, 1))
+    better = next(each for each in shorter if each < slot and not _moved(times, each))
+    finer = f"slot={show_duration(better)},{timings_of(link).partition(',')[2]}"
+    finer += " with that slot in every other link too" * _has_own_links(settings)
+    return f"Try the link {finer}, though its slot also shortens every wait that a protocol counts in slots"
 
 
 def _moved(times: dict[str, int], slot: int) -> dict[str, int]:
@@ -102,10 +113,9 @@ def _named_in_vain(trials: Sequence[Trial], settings: Settings) -> Caution | Non
 
 
 def _eca_without_queues(settings: Settings) -> Caution | None:
-    protocols = [group.protocol for group in settings.group or ()] or [settings.protocol]
     if settings.queue != "shared" or settings.until == "first" or settings.adversary == "saturate":
         return None
-    if "eca" not in (protocol.partition(",")[0] for protocol in protocols):
+    if "eca" not in _protocol_names(settings):
         return None
     return Caution(
         "eca-without-queues",
@@ -125,8 +135,7 @@ def _deaf_with_holds(trials: Sequence[Trial], settings: Settings) -> Caution | N
     if not radio.room:  # a node may hear no other, and whoever chose that has left the textbook's channel
         return None
     nobody_listened = not any(trial.listens for trial in trials)
-    protocols = [group.protocol for group in settings.group] if settings.group else [settings.protocol]
-    names = (protocol.partition(",")[0] for protocol in protocols)
+    names = _protocol_names(settings)
     if not any(name not in FEEDBACK and (name in PROTOCOLS or nobody_listened) for name in names):
         return None
     textbook = "--cost 0 --success-cost 0"

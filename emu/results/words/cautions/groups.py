@@ -21,7 +21,7 @@ def group_cautions(trials: Sequence[Trial], settings: Settings) -> list[Caution]
         sample, finite = sample_of(trials, settings, index), runs_out(trials, settings, index)
         own = (
             *_starved(sample),
-            *_unfinished(trials, settings, index, finite),
+            *_unfinished(sample, trials, settings, index, finite),
             *means_of_ratios(sample, settings),
             *few_packets(sample, finite),
         )
@@ -41,8 +41,10 @@ def _starved(sample: Sample) -> Iterator[Caution]:
         yield Caution("starved", "delay", brief, f"{brief}, in which the group delivered nothing")
 
 
-def _unfinished(trials: Sequence[Trial], settings: Settings, group: int, finite: bool) -> Iterator[Caution]:
-    rows = [row for row in sample_of(trials, settings, group) if row.get("waiting")]
+def _unfinished(
+    sample: Sample, trials: Sequence[Trial], settings: Settings, group: int, finite: bool
+) -> Iterator[Caution]:
+    rows = [row for row in sample if row.get("waiting")]
     delivered = sum(row["measured_deliveries"] for row in rows)
     if not delivered or (share := waits_of(rows).missing_share) <= TOLERATED:
         return
